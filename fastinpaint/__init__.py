@@ -1,0 +1,42 @@
+"""Fill the holes in images, quickly. Start with `inpaint`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ._api import Plan as Plan
+    from ._api import inpaint as inpaint
+    from ._api import solve as solve
+    from ._methods import Biharmonic as Biharmonic
+    from ._methods import Harmonic as Harmonic
+    from ._methods import Sobolev as Sobolev
+    from ._methods import Viscous as Viscous
+    from ._solution import ConvergenceWarning as ConvergenceWarning
+    from ._solution import Solution as Solution
+
+__version__ = "0.1.0"
+
+# Each name loads on first use, so that `fastinpaint --help` pays for neither NumPy nor Numba.
+_HOMES = {
+    "Biharmonic": "_methods",
+    "ConvergenceWarning": "_solution",
+    "Harmonic": "_methods",
+    "Plan": "_api",
+    "Sobolev": "_methods",
+    "Solution": "_solution",
+    "Viscous": "_methods",
+    "inpaint": "_api",
+    "solve": "_api",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

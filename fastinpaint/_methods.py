@@ -1,0 +1,101 @@
+"""The methods and their settings. Imports nothing heavy: the command line builds its help from here."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    """Raise unless `value` is an integer from `least` to `most`."""
+    span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number {span}, not {value!r}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def require_real(name: str, value: object, *, zero: bool = False) -> None:
+    """Raise unless `value` is a finite number above zero, or zero itself if `zero` allows it."""
+    span = "of at least 0" if zero else "above 0"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number {span}, not {value!r}")
+    if not (0 < float(value) < math.inf or (zero and float(value) == 0)):
+        raise ValueError(f"{name} must be a finite number {span}, not {value!r}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viscous:
+    """The default: the paper's energy plus a viscosity that follows edges, coarse to fine in wide holes.
+
+    Attributes:
+        viscosity: The weight of the viscous term beside the paper's F term.
+        rounds: How many times the direction of the edges is measured afresh.
+        steps: The most descent steps in each round.
+    """
+
+    viscosity: float = 0.3
+    rounds: int = 2
+    steps: int = 6
+
+    def __post_init__(self) -> None:
+        require_real("viscosity", self.viscosity)
+        require_whole("rounds", self.rounds, 1, 20)
+        require_whole("steps", self.steps, 1, 200)
+
+
+@dataclass(frozen=True)
+class Sobolev:
+    """Kazemi and Danaila's descent on the energy of F, from the solution of Laplace's equation.
+
+    Attributes:
+        order: How many times the gradient is smoothed, from 0 (Euler-Lagrange) to 3.
+        tol: Stop once no pixel moves by this share of the range of the known pixels.
+        max_steps: Warn and stop after this many steps.
+    """
+
+    order: int = 1
+    tol: float = 1e-4
+    max_steps: int = 10_000
+
+    def __post_init__(self) -> None:
+        require_whole("order", self.order, 0, 3)
+        require_real("tol", self.tol, zero=True)
+        require_whole("max_steps", self.max_steps, 0)
+
+
+@dataclass(frozen=True)
+class Harmonic:
+    """The solution of Laplace's equation: the smoothest fill, with no regard for edges.
+
+    Attributes:
+        tol: Stop once no pixel moves by this share of the range of the known pixels.
+        max_steps: Warn and stop after this many steps.
+    """
+
+    tol: float = 1e-6
+    max_steps: int = 500
+
+    def __post_init__(self) -> None:
+        require_real("tol", self.tol, zero=True)
+        require_whole("max_steps", self.max_steps, 0)
+
+
+@dataclass(frozen=True)
+class Biharmonic:
+    """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole."""
+
+
+Method = Viscous | Sobolev | Harmonic | Biharmonic
+METHODS: dict[str, type[Method]] = {kind.__name__.lower(): kind for kind in Method.__args__}
+
+
+def as_method(method: object) -> Method:
+    """The settings that a name stands for; settings themselves pass through."""
+    if isinstance(method, Method):
+        return method
+    choices = f"use one of {', '.join(map(repr, METHODS))}, or settings such as fastinpaint.Sobolev(order=2)"
+    if not isinstance(method, str):
+        raise TypeError(f"method cannot be {method!r}: {choices}")
+    if method.lower() not in METHODS:
+        raise ValueError(f"there is no method {method!r}: {choices}")
+    return METHODS[method.lower()]()
