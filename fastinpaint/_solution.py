@@ -1,5 +1,7 @@
 """What a solve returns, and how it says that it fell short."""
 
+import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -32,3 +34,14 @@ class Solution:
     steps: int
     energy: NDArray[np.float64] = field(repr=False)
     max_update: NDArray[np.float64] = field(repr=False)
+
+
+def warn_unconverged(method: object) -> None:
+    """Warn at the first caller outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    remedy = "raise max_steps or tol" if hasattr(method, "max_steps") else "try another method"
+    warnings.warn(
+        f"{method} ran out of steps before it converged: {remedy}", ConvergenceWarning, stacklevel=level
+    )

@@ -1,0 +1,30 @@
+"""A stopwatch inside compiled code, for the profiler. An empty clock is off, and costs one branch a lap."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+
+from .._jit import inline
+from .lanes import Value, primitive
+from .spans import Span, length
+
+# Slots of a clock. Each counts the ticks spent in its stage, but for LAST, the reading at the last lap.
+LAST, GATHER, START, STEERING, GRADIENT, PRECONDITIONER, LINE_SEARCH, SCATTER = range(8)
+STAGES = ("gather", "Laplace start", "steering", "gradient", "preconditioner", "line search", "scatter")
+
+
+@primitive(lambda: types.int64)
+def _ticks(context: Any, builder: ir.IRBuilder, signature: Any) -> Value:
+    kind = ir.FunctionType(ir.IntType(64), [])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.readcyclecounter"), [])
+
+
+@inline
+def lap(clock: Span, slot: int) -> None:
+    """Charge the time since the last lap to a slot. A lap charged to LAST starts the clock."""
+    if length(clock):
+        now = _ticks()
+        clock[slot] += now - clock[LAST]
+        clock[LAST] = now

@@ -1,0 +1,111 @@
+"""Moving a job's pixels between the image and its fields, in units where the known pixels span 0 to 1."""
+
+import math
+
+import numpy as np
+
+from .._jit import routine
+from .grid import Grid
+from .lanes import ALL_LANES, choose, larger, largest, narrow, smaller, smallest, splat, total, widen
+from .raster import Raster, read_tile, write_tile
+from .spans import Field, Span, layer
+from .stencils import EAST, NORTH, SOUTH, WEST
+from .tile_map import origin
+
+NEIGHBOUR_SHARE = 0.05  # of a known pixel in the next tile, beside one in the tile itself, in a first guess
+GUESS_SHARE = 1e-3  # of a guessed pixel: it matters only where nothing is known
+GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyramid
+
+
+@routine
+def gather(
+    raster: Raster, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field, limits: Span
+) -> bool:
+    """Read the job's samples, and each channel's lowest and highest known value. Return whether all are finite.
+
+    A job with no known pixel leaves `limits` as they were.
+    """
+    channels, any_known = raster.channels, 0
+    for t in range(1, grid.rows):
+        y, x = origin(cells[t], pitch)
+        read_tile(raster, y, x, 1, layer(samples, t, channels))
+        any_known |= known[t]
+    poison = widen(splat(0.0))
+    for c in range(channels if any_known else 0):
+        low, high = widen(splat(math.inf)), widen(splat(-math.inf))
+        for t in range(1, grid.rows):
+            value = samples[t * channels + c]
+            low, high = (
+                choose(known[t], smaller(value, low), low),
+                choose(known[t], larger(value, high), high),
+            )
+            poison += choose(known[t], value - value, 0.0)
+        limits[2 * c], limits[2 * c + 1] = smallest(low), largest(high)
+    return total(poison) == 0
+
+
+@routine
+def half_range(limits: Span, first: int, end: int) -> float:
+    """Half the widest range among these channels. The whole of it could overflow."""
+    widest = 0.0
+    for c in range(first, end):
+        widest = max(widest, 0.5 * limits[2 * c + 1] - 0.5 * limits[2 * c])
+    return widest
+
+
+@routine
+def normalise(
+    grid: Grid, known: Span, samples: Field, limits: Span, half: float, channels: int, u: Field
+) -> None:
+    """Set u to the known samples, less each channel's lowest, over twice `half`; and to zero elsewhere."""
+    gain = 1 / half if half > 1e-308 else 0.0
+    for c in range(channels):
+        channel, low = layer(u, c, grid.rows), 0.5 * limits[2 * c]
+        channel[0] = splat(0.0)
+        for t in range(1, grid.rows):
+            channel[t] = choose(known[t], narrow((0.5 * samples[t * channels + c] - low) * gain), 0.0)
+
+
+@routine
+def guess(grid: Grid, known: Span, channels: int, u: Field, weights: Field) -> None:
+    """Give each tile's holes the mean of the known pixels in and beside it, or else of the guesses beside it."""
+    for t in range(grid.rows):
+        weights[t] = grid.inside[t] - grid.hole[t]
+    for sweep in range(GUESS_SWEEPS):
+        for t in range(1, grid.holes):
+            if sweep and known[t]:
+                continue
+            at = grid.near[t]
+            w, e, n, s = at[WEST], at[EAST], at[NORTH], at[SOUTH]
+            own = grid.inside[t] - grid.hole[t]
+            mass = total(own + NEIGHBOUR_SHARE * (weights[w] + weights[e] + weights[n] + weights[s]))
+            if mass > 0:
+                for c in range(channels):
+                    f = layer(u, c, grid.rows)
+                    beside = f[w] * weights[w] + f[e] * weights[e] + f[n] * weights[n] + f[s] * weights[s]
+                    f[t] = f[t] * own + total(f[t] * own + NEIGHBOUR_SHARE * beside) / mass * grid.hole[t]
+                weights[t] = own + GUESS_SHARE * grid.hole[t]
+
+
+@routine
+def scatter(
+    raster: Raster,
+    grid: Grid,
+    cells: Span,
+    words: Span,
+    pitch: int,
+    owned: int,
+    u: Field,
+    limits: Span,
+    half: float,
+    clip: bool,
+    samples: Field,
+) -> None:
+    """Write the holes of the job's own tiles, in the image's units."""
+    for t in range(1, owned + 1):
+        for c in range(raster.channels):
+            offset = widen(u[c * grid.rows + t]) * half
+            value = (limits[2 * c] + offset) + offset
+            samples[c] = smaller(larger(value, limits[2 * c]), limits[2 * c + 1]) if clip else value
+        y, x = origin(cells[t], pitch)
+        write_tile(raster, y, x, 1, samples, np.int64(words[cells[t]] & ALL_LANES))

@@ -1,0 +1,50 @@
+"""What every method is told about a call, and what it reports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._solution import Callback
+from .stopwatch import OFF, Idle
+
+
+@dataclass(frozen=True)
+class Run:
+    workers: int
+    record: bool = False  # whether anyone will read the energy, which costs a pass at each step
+    callback: Callback | None = None
+    stopwatch: Idle = OFF
+
+
+class Record(NamedTuple):
+    """The course of a descent, as in a Solution."""
+
+    converged: bool
+    energy: NDArray[np.float64]
+    max_update: NDArray[np.float64]
+
+    def replay(self, callback: Callback | None) -> None:
+        if callback is not None:
+            for step, pair in enumerate(
+                zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True), 1
+            ):
+                callback(step, *pair)
+
+
+def no_steps(converged: bool = True) -> Record:
+    return Record(converged, np.zeros(1), np.zeros(0))
+
+
+def combine(records: Sequence[Record]) -> Record:
+    """The record of descents taken side by side. One that ended early keeps its last energy."""
+    steps = max(record.max_update.size for record in records)
+    energy = [np.pad(record.energy, (0, steps + 1 - record.energy.size), "edge") for record in records]
+    updates = [np.pad(record.max_update, (0, steps - record.max_update.size)) for record in records]
+    return Record(all(record.converged for record in records), np.sum(energy, 0), np.max(updates, 0))
+
+
+class NotFinite(Exception):
+    """A method met a known pixel that is NaN or infinite. Looking for these first would cost a pass."""

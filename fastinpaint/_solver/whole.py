@@ -1,0 +1,136 @@
+"""The whole mask as one problem, with one step for each channel: the frame of the paper's methods."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._jit import kernel
+from .._threads import for_each, interruptibly
+from .grid import UNSOLVED, GridStore, grid_store, mark_pixels, number_tiles, open_grid
+from .multigrid import Hierarchy
+from .pixels import gather, half_range, normalise, scatter
+from .raster import Raster, raster_of
+from .run import NotFinite, Record, Run
+from .spans import aligned_tiles, field, span
+from .tile_map import TileMap
+
+THREADED_TILES = 2000  # below this, handing a step to a thread costs more than it saves
+SLOW_TILES = 20_000  # above this, a step may outlast the patience of Ctrl-C
+
+
+class Channel(NamedTuple):
+    u: NDArray[np.float32]  # a field, in normalised units
+    limits: NDArray[np.float64]  # the lowest and highest known value around the holes
+    half: float  # half the unit, in the image's units
+
+
+@kernel
+def _lay_out(
+    store: GridStore, words: NDArray[np.uint32], roles: NDArray[np.uint8], owned: int, overlap: int
+) -> None:
+    number_tiles(store, span(roles), words.shape[1], owned, overlap)
+    mark_pixels(open_grid(store), span(store.cells), span(store.known), span(words), span(roles))
+
+
+@kernel
+def _read(
+    raster: Raster, store: GridStore, pitch: int, channel: Channel, samples: NDArray[np.float64]
+) -> float:
+    """Return half the unit, which is at least the channel's own, or -1 if a known pixel is not finite."""
+    grid, known, limits = open_grid(store), span(store.known), span(channel.limits)
+    if not gather(raster, grid, span(store.cells), known, pitch, field(samples), limits):
+        return -1.0
+    half = max(channel.half, half_range(limits, 0, raster.channels))
+    normalise(grid, known, field(samples), limits, half, raster.channels, field(channel.u))
+    return half
+
+
+@kernel
+def _write(
+    raster: Raster,
+    store: GridStore,
+    words: NDArray[np.uint32],
+    channel: Channel,
+    clip: bool,
+    samples: NDArray[np.float64],
+) -> None:
+    grid, cells, u, limits = open_grid(store), span(store.cells), field(channel.u), span(channel.limits)
+    scatter(
+        raster,
+        grid,
+        cells,
+        span(words),
+        words.shape[1],
+        grid.holes - 1,
+        u,
+        limits,
+        channel.half,
+        clip,
+        field(samples),
+    )
+
+
+class WholeMask:
+    """The grid of all of a mask's holes. Nothing in it changes after it is built, so threads may share it."""
+
+    def __init__(self, tiles: TileMap) -> None:
+        self.words, cells = tiles.words, tiles.hole_cells()
+        self.store = grid_store(cells.size, min(9 * cells.size, self.words.size), self.words.size)
+        self.store.cells[1 : cells.size + 1] = cells
+        _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size, 0)
+        self.holes, self.rows = self.store.counts.tolist()
+
+    @cached_property
+    def hierarchy(self) -> Hierarchy:
+        return Hierarchy(self.store)
+
+    def read(self, image: NDArray[Any], half: float, run: Run) -> list[Channel]:
+        """Each channel, in units of twice `half` or, if that is 0, of its own range around the holes."""
+        channels = []
+        with run.stopwatch.stage("gather"):
+            samples = aligned_tiles(self.rows, dtype=np.float64, zeroed=False)
+            for c in range(image.shape[2]):
+                channel = Channel(aligned_tiles(self.rows), np.zeros(2), half)
+                own = _read(
+                    raster_of(image[..., c : c + 1]), self.store, self.words.shape[1], channel, samples
+                )
+                if own < 0:
+                    raise NotFinite
+                channels.append(channel._replace(half=own))
+        return channels
+
+    def write(self, image: NDArray[Any], channels: Sequence[Channel], clip: bool, run: Run) -> None:
+        """Write the holes, clipped to each channel's known range around them if `clip`."""
+        with run.stopwatch.stage("scatter"):
+            samples = aligned_tiles(1, dtype=np.float64)
+            for c, channel in enumerate(channels):
+                _write(raster_of(image[..., c : c + 1]), self.store, self.words, channel, clip, samples)
+
+
+class Stepper(Protocol):
+    """One channel's iteration."""
+
+    energy: float  # as of the last step
+    update: float  # the largest change of a pixel in the last step
+
+    def step(self) -> None: ...
+
+
+def iterate(grid: WholeMask, steppers: Sequence[Stepper], tol: float, max_steps: int, run: Run) -> Record:
+    """Step each channel until it moves no pixel by `tol`, or cannot move at all."""
+    workers = run.workers if grid.holes >= THREADED_TILES else 1
+    patiently: Callable[[Callable[[], None]], None] = (
+        interruptibly if grid.holes >= SLOW_TILES else lambda work: work()
+    )
+    moving, energies, updates = list(steppers), [sum(stepper.energy for stepper in steppers)], list[float]()
+    while moving and len(updates) < max_steps:
+        patiently(lambda now=moving: for_each(now, lambda stepper: stepper.step(), workers))  # type: ignore[misc]
+        energies.append(sum(stepper.energy for stepper in steppers))
+        updates.append(max(stepper.update for stepper in moving))
+        moving = [stepper for stepper in moving if stepper.update >= tol and stepper.update > 0]
+        if run.callback is not None:
+            run.callback(len(updates), energies[-1], updates[-1])
+    return Record(not moving, np.array(energies), np.array(updates))
