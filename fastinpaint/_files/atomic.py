@@ -1,0 +1,99 @@
+"""Outputs that appear whole or not at all."""
+
+import hashlib
+import os
+import shutil
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from .problems import Refused, blame
+
+_unfinished: set[Path] = set()
+
+
+def _partial_path(path: Path) -> Path:
+    """Always the same for one output, so that a second try takes over what a killed one left."""
+    return path.with_name(f".fastinpaint-{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:16]}.partial")
+
+
+def _claim(partial: Path) -> BinaryIO:
+    """Open the temporary file, empty, once no other process is writing it."""
+    while True:
+        file = open(partial, "r+b", opener=lambda name, flags: os.open(name, flags | os.O_CREAT, 0o666))  # noqa: SIM115
+        try:
+            if sys.platform != "win32":
+                import fcntl
+
+                with suppress(OSError):  # some network disks have no locks
+                    fcntl.flock(file, fcntl.LOCK_EX)
+            with suppress(FileNotFoundError):  # the last holder may have renamed it
+                if os.path.samestat(os.fstat(file.fileno()), partial.stat()):
+                    file.truncate(0)
+                    return file
+        except BaseException:
+            file.close()
+            raise
+        file.close()
+
+
+@contextmanager
+def atomic_write(path: Path) -> Iterator[BinaryIO]:
+    """A seekable file that takes the name `path` if the block ends well, and vanishes if not."""
+    with blame(path, "it cannot be written"):
+        target = Path(os.path.realpath(path))
+        if target.exists() and not target.is_file():
+            raise Refused("it is a folder or a device: name a file for the output")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = _partial_path(target)
+        with _claim(partial) as file:
+            _unfinished.add(partial)
+            try:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())  # or a power cut could leave the name without the data
+                with suppress(OSError):
+                    shutil.copymode(target, partial)
+                if sys.platform == "win32":  # cannot rename an open file; elsewhere the lock must be held
+                    file.close()
+                os.replace(partial, target)
+            except BaseException:
+                if sys.platform == "win32":
+                    with suppress(OSError):
+                        file.close()
+                partial.unlink(missing_ok=True)
+                raise
+            finally:
+                _unfinished.discard(partial)
+
+
+def check_writable(folder: Path) -> None:
+    """Raise now, before any work is done, if files cannot be made in `folder` or it cannot be made itself."""
+    with blame(folder):
+        nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+        if not nearest.is_dir():
+            raise Refused(f"{nearest} is a file, so it cannot be used as a folder")
+        if not os.access(nearest, os.W_OK | os.X_OK):
+            raise Refused(
+                "the folder is read-only, or you may not write in it: choose another for the output"
+            )
+
+
+def sweep(path: Path) -> None:
+    """Remove what a killed attempt to write `path` left."""
+    partial = _partial_path(Path(os.path.realpath(path)))
+    with suppress(OSError):
+        if partial.exists():
+            with _claim(partial) as file:
+                if sys.platform == "win32":
+                    file.close()
+                partial.unlink()
+
+
+def abandon_unfinished() -> None:
+    """Remove the temporary files of all threads, for a process that is about to exit without them."""
+    for partial in list(_unfinished):
+        with suppress(OSError):
+            partial.unlink()

@@ -1,0 +1,102 @@
+"""Fit a page and its metadata to another format, and name all that is lost on the way."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from . import exif
+from .formats import JPEG, NPY, Format
+from .image_file import Metadata
+from .page import Model, Page, as_shown, swaps_axes
+from .problems import Refused
+
+LONGEST_JPEG_BLOCK = 65500  # of EXIF or XMP: each has to fit one segment
+METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution", "text": "text"}
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
+
+
+def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metadata, list[str]]:
+    """The page turned upright, since not every viewer of every format heeds EXIF; and what is dropped."""
+    lost = list(metadata.stranded)
+    metadata = _upright(metadata, page.orientation)
+    page = page.direct()
+    page = replace(page, pixels=as_shown(page.pixels, page.orientation), orientation=1)
+    page.pixels = page.pixels.astype(page.pixels.dtype.newbyteorder("="), copy=False)
+    if page.nodata is not None and "nodata" not in target.holds:
+        lost.append("nodata value")
+    if target is not NPY:
+        if page.model is Model.CMYK and "cmyk" not in target.holds:
+            metadata.icc = None
+        page = _fit_depth(_fit_channels(page, target, lost), target, lost)
+    for field, name in METADATA_NAMES.items():
+        value = getattr(metadata, field)
+        too_long = target is JPEG and field in ("exif", "xmp") and len(value or b"") > LONGEST_JPEG_BLOCK
+        if value and (too_long or field not in target.holds):
+            lost.append(name)
+            setattr(metadata, field, {} if field == "text" else None)
+    return page, metadata, lost
+
+
+def _upright(metadata: Metadata, orientation: int) -> Metadata:
+    return replace(
+        metadata,
+        exif=metadata.exif and exif.upright(metadata.exif),
+        xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
+        dpi=metadata.dpi[::-1] if metadata.dpi and swaps_axes(orientation) else metadata.dpi,
+    )
+
+
+def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
+    if page.model is Model.OTHER:
+        raise Refused(f"{page.model.value} colour cannot be converted to {target.name}: write a TIFF")
+    if "numbers" in target.holds:
+        return page
+    model, channels = page.model, [page.pixels[..., index] for index in range(page.model.channels)]
+    if extra := page.pixels.shape[2] - model.channels - (page.alpha is not None):
+        lost.append(f"last {extra} bands" if extra > 1 else "last band")
+    if model is Model.CMYK and "cmyk" not in target.holds:
+        lost.append("CMYK inks (they become RGB, with no profile)")
+        model, channels = Model.RGB, page.shown_channels()
+    alpha = None
+    if page.alpha is not None:
+        opacity = page.pixels[..., page.alpha]
+        if page.premultiplied:
+            gain = page.white / np.where(opacity > 0, opacity, page.white)
+            half = 0 if opacity.dtype.kind == "f" else 0.5
+            channels = [np.minimum(c * gain + half, page.white).astype(opacity.dtype) for c in channels]
+        if "alpha" in target.holds:
+            alpha, channels = len(channels), [*channels, opacity]
+        else:
+            lost.append("alpha")
+    return replace(page, pixels=np.stack(channels, axis=2), model=model, alpha=alpha, premultiplied=False)
+
+
+def _fit_depth(page: Page, target: Format, lost: list[str]) -> Page:
+    pixels, kind = page.pixels, page.pixels.dtype.kind
+    bits = 1 if kind == "b" else page.bits or 8 * pixels.itemsize
+    if "numbers" in target.holds and kind != "b" and bits == 8 * pixels.itemsize:
+        return page
+    dtype: np.dtype[Any] = np.dtype(
+        np.uint16 if bits > 8 and target.holds & {"16-bit", "numbers"} else np.uint8
+    )
+    white = np.iinfo(dtype).max
+    if kind in "ub" and bits <= 16:
+        if bits > 8 * dtype.itemsize:
+            lost.append(f"depth ({bits} bits become 8)")
+        if page.white != white:
+            pixels = np.rint(np.arange(page.white + 1) * (white / page.white)).astype(dtype)[
+                pixels.view(f"u{pixels.itemsize}")
+            ]
+        return replace(page, pixels=pixels, bits=0)
+    valid = np.isfinite(pixels) & ~page.missing(pixels)
+    low, high = (float(pixels[valid].min()), float(pixels[valid].max())) if valid.any() else (0.0, 1.0)
+    if kind == "f" and low >= 0 and high <= 1:
+        low, high = 0, 1
+    elif kind != "f" and low >= 0 and high <= white:  # whole numbers that fit keep their values
+        dtype = np.dtype(np.uint8) if high <= 255 else dtype
+        low, high = 0, (white := np.iinfo(dtype).max)
+    lost.append(f"depth ({pixels.dtype} from {low:g} to {high:g} becomes {dtype} from 0 to {white})")
+    scaled = (np.where(valid, pixels, low).astype(np.float64) - low) * (white / (high - low or 1))
+    return replace(page, pixels=np.rint(scaled).astype(dtype), bits=0)

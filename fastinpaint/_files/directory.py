@@ -1,0 +1,182 @@
+"""TIFF's tree of tags, read and written without interpreting them. EXIF is such a tree too.
+
+tifffile decodes pixels, but its writer drops EXIF and GPS directories and cannot copy a page as it is.
+"""
+
+import struct
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import BinaryIO, NamedTuple
+
+import numpy as np
+
+from .problems import Refused, cut_short
+
+BYTE, ASCII, SHORT, LONG, RATIONAL, UNDEFINED, IFD, LONG8, IFD8 = 1, 2, 3, 4, 5, 7, 13, 16, 18
+# Each type's number format, and how many numbers make one value.
+_TYPES = {
+    **dict.fromkeys((BYTE, ASCII, UNDEFINED), ("u1", 1)),
+    SHORT: ("u2", 1),
+    LONG: ("u4", 1),
+    RATIONAL: ("u4", 2),
+    IFD: ("u4", 1),
+    LONG8: ("u8", 1),
+    6: ("i1", 1),
+    8: ("i2", 1),
+    9: ("i4", 1),
+    10: ("i4", 2),
+    11: ("f4", 1),
+    12: ("f8", 1),
+    17: ("i8", 1),
+    IFD8: ("u8", 1),
+}
+SUB_IFDS, EXIF_IFD, GPS_IFD = 330, 34665, 34853
+_POINTERS = {SUB_IFDS, 400, EXIF_IFD, GPS_IFD, 40965}
+
+
+class Tag(NamedTuple):
+    kind: int
+    numbers: np.ndarray
+
+
+@dataclass(eq=False)
+class Directory:
+    tags: dict[int, Tag] = field(default_factory=dict)
+    children: dict[int, list["Directory"]] = field(default_factory=dict)
+    offset: int = 0  # in the file that it was read from
+
+    def set(self, code: int, kind: int, value: bytes | Sequence[int] | np.ndarray) -> None:
+        numbers = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value
+        self.tags[code] = Tag(kind, np.array(numbers, _TYPES[kind][0]))
+
+    def number(self, code: int, default: int = 0) -> int:
+        return (
+            int(self.tags[code].numbers[0]) if code in self.tags and self.tags[code].numbers.size else default
+        )
+
+    def raw(self, code: int) -> bytes | None:
+        return self.tags[code].numbers.tobytes() if code in self.tags else None
+
+    def drop(self, *codes: int) -> None:
+        for code in codes:
+            self.tags.pop(code, None)
+
+    def walk(self) -> Iterator["Directory"]:
+        yield self
+        for children in self.children.values():
+            for child in children:
+                yield from child.walk()
+
+
+class Layout(NamedTuple):
+    order: str  # "<" or ">"
+    big: bool
+
+    @property
+    def word(self) -> struct.Struct:
+        """An offset."""
+        return struct.Struct(self.order + ("Q" if self.big else "I"))
+
+    @property
+    def tally(self) -> struct.Struct:
+        """The number of entries in a directory."""
+        return struct.Struct(self.order + ("Q" if self.big else "H"))
+
+    @property
+    def entry(self) -> struct.Struct:
+        """Code, type, count, and the value or its offset."""
+        return struct.Struct(self.order + ("HHQ8s" if self.big else "HHI4s"))
+
+
+class DirectoryReader:
+    def __init__(self, file: BinaryIO) -> None:
+        self._file, self._size = file, file.seek(0, 2)
+        self._seen: set[int] = set()
+        head = self.bytes_at(0, 4)
+        self.layout = Layout("<" if head[:2] == b"II" else ">", b"+" in head)
+        self._first = self._number_at(self.layout.word.size, self.layout.word)
+
+    def bytes_at(self, offset: int, length: int) -> bytes:
+        if offset + length > self._size:
+            raise cut_short()
+        self._file.seek(offset)
+        return self._file.read(length)
+
+    def _number_at(self, offset: int, form: struct.Struct) -> int:
+        return form.unpack(self.bytes_at(offset, form.size))[0]
+
+    def chain(self, offset: int | None = None) -> Iterator[Directory]:
+        """The directories that follow one another from `offset`, or from the first."""
+        offset = self._first if offset is None else offset
+        while offset and offset not in self._seen:
+            self._seen.add(offset)
+            count = self._number_at(offset, self.layout.tally)
+            start, length = offset + self.layout.tally.size, count * self.layout.entry.size
+            yield self._directory(offset, self.bytes_at(start, length))
+            offset = self._number_at(start + length, self.layout.word)
+
+    def _directory(self, offset: int, entries: bytes) -> Directory:
+        directory = Directory(offset=offset)
+        for code, kind, count, value in self.layout.entry.iter_unpack(entries):
+            if kind not in _TYPES or code in directory.tags:
+                continue
+            dtype = np.dtype(self.layout.order + _TYPES[kind][0])
+            length = count * _TYPES[kind][1] * dtype.itemsize
+            if length > len(value):
+                value = self.bytes_at(self.layout.word.unpack(value)[0], length)
+            numbers = np.frombuffer(value[:length], dtype)
+            if code not in _POINTERS and kind not in (IFD, IFD8):
+                directory.tags[code] = Tag(kind, numbers)
+            elif children := self._children(code, numbers.tolist()):
+                directory.children[code] = children
+        return directory
+
+    def _children(self, code: int, offsets: list[int]) -> list[Directory]:
+        if code == SUB_IFDS:
+            return [child for offset in offsets for child in self.chain(offset)]
+        try:
+            self._seen.difference_update(offsets)  # pages may share one EXIF directory
+            return [next(self.chain(offset)) for offset in offsets]
+        except (Refused, StopIteration, RecursionError):  # editors often copy a pointer but not its target
+            return []
+
+
+def serialise(chain: Sequence[Directory], layout: Layout, start: int = 0) -> bytes:
+    """The header, then all the directories: to be stored right after it, or else at `start`."""
+    word = layout.word
+    shift = start - 2 * word.size if start else 0
+    out = bytearray(b"II" if layout.order == "<" else b"MM")
+    out += struct.pack(layout.order + "HHH", 43, 8, 0) if layout.big else struct.pack(layout.order + "H", 42)
+
+    def append(directory: Directory, link: int) -> int:
+        """Add a directory, and point the word at `link` to it. Returns where its own link is."""
+        out.extend(bytes(len(out) % 2))
+        word.pack_into(out, link, len(out) + shift)
+        tags = dict(directory.tags)
+        for code, children in directory.children.items():
+            kind = IFD8 if layout.big else LONG
+            tags[code] = Tag(kind, np.zeros(len(children), _TYPES[kind][0]))
+        out.extend(layout.tally.pack(len(tags)))
+        entry = len(out)
+        out.extend(bytes(len(tags) * layout.entry.size + word.size))
+        places = {}
+        for code, (kind, numbers) in sorted(tags.items()):
+            value = numbers.astype(layout.order + _TYPES[kind][0]).tobytes()
+            places[code] = entry + layout.entry.size - word.size
+            if len(value) > word.size:
+                out.extend(bytes(len(out) % 2))
+                places[code] = len(out)
+                out.extend(value)
+                value = word.pack(places[code] + shift)
+            layout.entry.pack_into(out, entry, code, kind, numbers.size // _TYPES[kind][1], value)
+            entry += layout.entry.size
+        for code, children in directory.children.items():
+            for index, child in enumerate(children):
+                append(child, places[code] + index * word.size)
+        return entry
+
+    link = len(out)
+    out.extend(bytes(word.size))
+    for directory in chain:
+        link = append(directory, link)
+    return bytes(out + bytes(-len(out) % 16))

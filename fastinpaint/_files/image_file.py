@@ -1,0 +1,101 @@
+"""What every format offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO, NamedTuple, Self
+
+from .formats import Format
+from .page import Page, swaps_axes
+from .problems import Refused, blame
+
+
+class Size(NamedTuple):
+    """What a header says of a page."""
+
+    height: int
+    width: int
+    channels: int
+    itemsize: int = 1
+    orientation: int = 1
+
+    @property
+    def nbytes(self) -> int:
+        return self.height * self.width * self.channels * self.itemsize
+
+    @property
+    def shown(self) -> tuple[int, int]:
+        return (self.width, self.height) if swaps_axes(self.orientation) else (self.height, self.width)
+
+    def check(self, max_pixels: float) -> None:
+        if min(self.height, self.width, self.channels) < 1:
+            raise Refused(f"it has no pixels: its header says {self.width} x {self.height}")
+        pixels = self.height * self.width * -(-self.channels // 4)  # each four bands count as a pixel
+        if pixels > max_pixels:
+            bands = f" in {self.channels} bands" if self.channels > 4 else ""
+            raise Refused(
+                f"its header claims {self.width} x {self.height} pixels{bands}, over the limit of "
+                f"{max_pixels:,}: if that is right, raise the limit with --max-pixels {pixels}"
+            )
+
+
+@dataclass
+class Metadata:
+    """What can move from one format to another."""
+
+    icc: bytes | None = None
+    exif: bytes | None = None  # from the TIFF header on
+    xmp: bytes | None = None
+    dpi: tuple[float, float] | None = None  # across, down
+    text: dict[str, str] = field(default_factory=dict)
+    stranded: list[str] = field(default_factory=list)  # names for what only this format can hold
+
+
+class ImageFile(ABC):
+    """An open file. Opening reads the header; pages are decoded one at a time, when asked for."""
+
+    sizes: list[Size]  # one for each page
+
+    def __init__(self, path: Path, kind: Format) -> None:
+        self.path, self.format = path, kind
+        self.notes: list[str] = []  # what `rewrite` could not keep
+        self._open()
+
+    @abstractmethod
+    def _open(self) -> None:
+        """Set `sizes`."""
+
+    @abstractmethod
+    def _decode(self, index: int) -> Page: ...
+
+    def claimed_sizes(self) -> list[Size]:
+        """Every size for which decoding takes memory."""
+        return self.sizes
+
+    def read(self, index: int = 0) -> Page:
+        with blame(self.path, f"the {self.format.name} data cannot be decoded"):
+            page = self._decode(index)
+        page.orientation = self.sizes[index].orientation
+        return page
+
+    def metadata(self) -> Metadata:
+        return Metadata()
+
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+        """Write this file again, with the pages that `read` gave, changed where `Page.changed` says."""
+        self.create(file, pages, self.metadata())
+
+    @classmethod
+    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
+        """Write a new file, from pages that `convert` has fitted to the format."""
+        raise NotImplementedError
+
+    def close(self) -> None:  # noqa: B027 (most formats hold nothing open)
+        pass
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

@@ -1,0 +1,173 @@
+"""PNG. libpng filters and unfilters the rows; every chunk but the pixel data is copied as it is."""
+
+import logging
+import struct
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from typing import BinaryIO
+
+import imagecodecs
+import numpy as np
+
+from . import exif
+from .bits import pack_rows
+from .image_file import ImageFile, Metadata, Size
+from .page import Model, Page, for_codec
+from .problems import Refused, cut_short
+
+SIGNATURE = b"\x89PNG\r\n\x1a\n"
+HEADER = struct.Struct(">IIBBBBB")  # width, height, bits, colour type, compression, filter, interlace
+GREY, RGB, PALETTE, GREY_ALPHA, RGB_ALPHA = 0, 2, 3, 4, 6
+CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGB_ALPHA: 4}
+XMP_KEY = "XML:com.adobe.xmp"
+INCHES_PER_METRE = 1 / 0.0254
+MOST_TEXT_BYTES = 1 << 26  # a compressed chunk is inflated no further
+IDAT_BYTES = 1 << 20
+
+Chunk = tuple[bytes, bytes | memoryview]
+
+# libpng says this of every interlaced file, and then decodes it rightly.
+logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
+
+
+def _chunks(data: bytes) -> Iterator[Chunk]:
+    view, start = memoryview(data), len(SIGNATURE)
+    if data[:start] != SIGNATURE[: len(data)]:
+        raise Refused("the PNG signature is damaged, as by a transfer in text mode: copy the file again")
+    while True:
+        end = start + 8 + int.from_bytes(view[start : start + 4])
+        if end + 4 > len(view):
+            raise cut_short()
+        name = bytes(view[start + 4 : start + 8])
+        if name[:1].isupper() and zlib.crc32(view[start + 4 : end]) != int.from_bytes(view[end : end + 4]):
+            raise Refused(f"the file is damaged: its {name.decode('latin-1')} chunk fails its checksum")
+        yield name, view[start + 8 : end]
+        if name == b"IEND":
+            return
+        start = end + 4
+
+
+def _pieces(chunks: Iterable[Chunk]) -> Iterator[bytes | memoryview]:
+    yield SIGNATURE
+    for name, body in chunks:
+        yield struct.pack(">I4s", len(body), name)
+        yield body
+        yield struct.pack(">I", zlib.crc32(body, zlib.crc32(name)))
+
+
+def _pixel_chunks(pixels: np.ndarray, bits: int, smooth: bool) -> list[Chunk]:
+    """libpng only filters here: libdeflate then packs the rows as tightly as zlib, four times as fast."""
+    rows = pack_rows(pixels[..., 0], bits) if bits < 8 else for_codec(pixels)
+    choice = imagecodecs.PNG.FILTER.ALL if smooth and bits >= 8 else imagecodecs.PNG.FILTER.NONE
+    room = rows.nbytes + rows.nbytes // 64 + 2 * len(rows) + 4096
+    stored = bytes(imagecodecs.png_encode(rows, level=0, filter=choice, out=room))
+    inflate = zlib.decompressobj().decompress
+    filtered = b"".join(inflate(body) for name, body in _chunks(stored) if name == b"IDAT")
+    del stored
+    packed = memoryview(imagecodecs.deflate_encode(filtered, level=6))
+    return [(b"IDAT", packed[start : start + IDAT_BYTES]) for start in range(0, len(packed), IDAT_BYTES)]
+
+
+def _inflate(packed: bytes) -> bytes:
+    return zlib.decompressobj().decompress(packed, MOST_TEXT_BYTES)
+
+
+def _text(name: bytes, body: bytes) -> tuple[str, str]:
+    key, _, rest = body.partition(b"\0")
+    if name == b"iTXt":
+        words = rest[2:].split(b"\0", 2)[2]
+        return key.decode("latin-1"), (_inflate(words) if rest[0] else words).decode(errors="replace")
+    return key.decode("latin-1"), (_inflate(rest[1:]) if name == b"zTXt" else rest).decode("latin-1")
+
+
+class PngFile(ImageFile):
+    def _open(self) -> None:
+        chunks = _chunks(self.path.read_bytes())
+        name, header = next(chunks)
+        if name != b"IHDR":
+            raise Refused("it does not start with a PNG header; Apple's CgBI variant must be converted first")
+        width, height, self._bits, self._kind, _, _, self._interlace = HEADER.unpack(header)
+        if self._kind not in CHANNELS:
+            raise Refused(f"the file is damaged: PNG has no colour type {self._kind}")
+        self._chunks = list(chunks)
+        if self._chunk(b"acTL") is not None:
+            raise Refused("it is an animated PNG: save its frames as files, and fill those as a batch")
+        orientation = exif.orientation(self.metadata().exif)
+        self.sizes = [Size(height, width, CHANNELS[self._kind], -(-self._bits // 8), orientation)]
+
+    def _chunk(self, wanted: bytes) -> bytes | None:
+        return next((bytes(body) for name, body in self._chunks if name == wanted), None)
+
+    def _header(self, kind: int, interlace: int) -> Chunk:
+        size = self.sizes[0]
+        return b"IHDR", HEADER.pack(size.width, size.height, self._bits, kind, 0, 0, interlace)
+
+    def _decode(self, index: int) -> Page:
+        # Shown no palette and no transparency, libpng gives the samples themselves.
+        header = self._header(GREY if self._kind == PALETTE else self._kind, self._interlace)
+        bare = [header, *(chunk for chunk in self._chunks if chunk[0] in (b"IDAT", b"IEND"))]
+        page = Page.guess(imagecodecs.png_decode(b"".join(_pieces(bare))))
+        if self._bits < 8:
+            page.bits = self._bits
+            page.pixels >>= 8 - self._bits
+        clear = self._chunk(b"tRNS")
+        if self._kind == PALETTE:
+            if not (colours := self._chunk(b"PLTE")):
+                raise Refused("the file is damaged: its palette is missing")
+            palette = np.frombuffer(colours, np.uint8).reshape(-1, 3)[: 2**self._bits]
+            if clear:
+                opacity = np.frombuffer(clear.ljust(len(palette), b"\xff"), np.uint8, len(palette))
+                palette = np.column_stack([palette, opacity])
+            page.model, page.palette = Model.PALETTE, palette
+        elif clear and page.alpha is None and len(clear) == 2 * CHANNELS[self._kind]:
+            page.clear_color = tuple(np.frombuffer(clear, ">u2").tolist())
+        return page
+
+    def metadata(self) -> Metadata:
+        found = Metadata(exif=self._chunk(b"eXIf"))
+        for name, body in self._chunks:
+            with suppress(zlib.error, struct.error, IndexError):  # viewers pass over these chunks if damaged
+                if name in (b"tEXt", b"zTXt", b"iTXt"):
+                    found.text.update([_text(name, bytes(body))])
+                elif name == b"iCCP":
+                    found.icc = _inflate(bytes(body).partition(b"\0")[2][1:])
+                elif name == b"pHYs" and body[8] == 1:
+                    across, down = struct.unpack_from(">II", body)
+                    found.dpi = across / INCHES_PER_METRE, down / INCHES_PER_METRE
+        found.xmp = found.text.pop(XMP_KEY, "").encode() or None
+        for key in ("Raw profile type exif", "Raw profile type APP1"):  # ImageMagick's and GIMP's older way
+            with suppress(KeyError, ValueError):
+                found.exif = found.exif or bytes.fromhex("".join(found.text[key].split()[2:]))
+                del found.text[key]
+        found.exif = found.exif and found.exif.removeprefix(exif.PREFIX)
+        return found
+
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+        (page,) = pages
+        chunks = [self._header(self._kind, interlace=0)]
+        pixel_chunks = _pixel_chunks(page.pixels, self._bits, smooth=self._kind != PALETTE)
+        for name, body in self._chunks:
+            if name == b"IDAT":
+                chunks += pixel_chunks
+                pixel_chunks = []
+            elif name != b"iDOT":  # Apple's index into the old pixel data
+                chunks.append((name, body))
+        file.writelines(_pieces(chunks))
+
+    @classmethod
+    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
+        (page,) = pages
+        height, width, channels = page.pixels.shape
+        bits, kind = 8 * page.pixels.itemsize, (GREY, GREY_ALPHA, RGB, RGB_ALPHA)[channels - 1]
+        chunks: list[Chunk] = [(b"IHDR", HEADER.pack(width, height, bits, kind, 0, 0, 0))]
+        if metadata.icc:
+            chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
+        if metadata.dpi:
+            per_metre = (round(dots * INCHES_PER_METRE) for dots in metadata.dpi)
+            chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+        if metadata.exif:
+            chunks.append((b"eXIf", metadata.exif))
+        texts = {key: words.encode() for key, words in metadata.text.items()} | {XMP_KEY: metadata.xmp}
+        chunks += [(b"iTXt", key.encode("latin-1") + bytes(5) + text) for key, text in texts.items() if text]
+        file.writelines(_pieces([*chunks, *_pixel_chunks(page.pixels, bits, smooth=True), (b"IEND", b"")]))

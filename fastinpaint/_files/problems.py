@@ -1,0 +1,54 @@
+"""One line for whatever goes wrong with a file: its name, the cause and, where there is one, the remedy."""
+
+import errno
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+DISK_FULL = {errno.ENOSPC, errno.EDQUOT}
+_CAUSES = {
+    errno.ENOENT: "there is no such file or folder",
+    errno.EACCES: "permission denied: check who may read and write it and its folder",
+    errno.EISDIR: "it is a folder, not a file",
+    errno.ENOSPC: "the disk is full: free some space and run the same command again",
+    errno.EDQUOT: "the disk quota is used up: free some space and run the same command again",
+    errno.EROFS: "the disk is read-only: choose another place for the output",
+}
+
+
+class FileProblem(ValueError):
+    """A file cannot be read, filled or written."""
+
+    def __init__(self, path: Path, cause: str, code: int | None = None) -> None:
+        super().__init__(path, cause, code)
+        self.path, self.cause, self.code = path, cause, code
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.cause}"
+
+
+class Refused(ValueError):
+    """A cause in words meant for the user, raised where the file's name is not at hand."""
+
+
+def cut_short() -> Refused:
+    return Refused("the file is truncated: copy or download it again")
+
+
+@contextmanager
+def blame(path: Path, context: str = "") -> Iterator[None]:
+    """Turn any error into a `FileProblem` about `path`. `context` leads in a library's own words."""
+    try:
+        yield
+    except FileProblem:
+        raise
+    except Refused as error:
+        raise FileProblem(path, str(error)) from error
+    except MemoryError as error:
+        raise FileProblem(path, "there is not enough memory for it") from error
+    except Exception as error:  # codecs raise every kind there is
+        if isinstance(error, OSError) and error.errno:
+            cause = _CAUSES.get(error.errno, str(error.strerror).lower())
+            raise FileProblem(path, cause, error.errno) from error
+        words = " ".join(str(error).split()) or type(error).__name__
+        raise FileProblem(path, f"{context} ({words})" if context else words) from error
