@@ -7,10 +7,12 @@ if TYPE_CHECKING:
     from ._api import Plan as Plan
     from ._api import inpaint as inpaint
     from ._api import solve as solve
+    from ._batch.api import batch as batch
     from ._methods import Biharmonic as Biharmonic
     from ._methods import Harmonic as Harmonic
     from ._methods import Sobolev as Sobolev
     from ._methods import Viscous as Viscous
+    from ._result import FileResult as FileResult
     from ._solution import ConvergenceWarning as ConvergenceWarning
     from ._solution import Solution as Solution
 
@@ -20,11 +22,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "Biharmonic": "_methods",
     "ConvergenceWarning": "_solution",
+    "FileResult": "_result",
     "Harmonic": "_methods",
     "Plan": "_api",
     "Sobolev": "_methods",
     "Solution": "_solution",
     "Viscous": "_methods",
+    "batch": "_batch.api",
     "inpaint": "_api",
     "solve": "_api",
 }

@@ -56,7 +56,7 @@ _STRANGERS = {
     rb"....ftyp(hei[cx]|mif1)": "a HEIF image",
     rb"....jP  |\xff\x4f\xff\x51": "a JPEG 2000 image",
     rb"....JXL |\xff\x0a": "a JPEG XL image",
-    rb"PK\3\4": "a ZIP or .npz archive",
+    rb"PK\x03\x04": "a ZIP or .npz archive",
     rb"(?i)\s*<(!doctype html|html)": "a web page",
     rb"version https://git-lfs": "a Git LFS pointer",
 }

@@ -141,6 +141,9 @@ class TiffFile(ImageFile):
             raise Refused("the file is damaged: it lists fewer strips or tiles than its size needs")
         if any(offset + length > self._tiff.filehandle.size for offset, length in extents):
             raise cut_short()
+        if stored.compression in JPEGS and stored.planarconfig == 2:
+            stored = copy.copy(stored)
+            stored.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
         planes = stored.asarray(squeeze=False)[:, 0]  # (planes, H, W, samples), one of the two counts being 1
         pixels = planes[0] if len(planes) == 1 else np.ascontiguousarray(np.moveaxis(planes[..., 0], 0, 2))
         return pixels.view(np.uint8) if pixels.dtype == bool else np.require(pixels, requirements="W")

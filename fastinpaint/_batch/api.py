@@ -1,0 +1,106 @@
+"""`fastinpaint.batch`."""
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._files.formats import MAX_PIXELS, format_named
+from .._fill_file import Settings
+from .._masks.options import HoleOptions
+from .._methods import Method, as_method, require_whole
+from .._result import FileResult
+from .run import Batch
+
+PathLike = str | os.PathLike[str]
+
+
+def batch(
+    folder: PathLike,
+    output: PathLike,
+    *,
+    mask: PathLike | ArrayLike | None = None,
+    masks: PathLike | None = None,
+    color: str | None = None,
+    tolerance: int | None = None,
+    transparent: bool = False,
+    nodata: float | None = None,
+    invert: bool = False,
+    grow: int = 0,
+    max_hole: int | None = None,
+    method: str | Method = "viscous",
+    format: str | None = None,
+    overwrite: bool = False,
+    report: PathLike | None = None,
+    max_pixels: int = MAX_PIXELS,
+    workers: int | None = None,
+    callback: Callable[[FileResult], object] | None = None,
+) -> list[FileResult]:
+    """Fill every image below `folder`, and write each to the same place below `output`.
+
+    With no mask and none of `color`, `transparent` and `nodata`, the holes are a raster's nodata or NaN.
+
+    Args:
+        mask: One mask for all the images: a file, or a 2-D array that is nonzero in the holes.
+        masks: A folder with a mask for each image, at the same relative path and stem, or with `_mask` added.
+        color: Pixels of this colour, as "RRGGBB", are holes.
+        tolerance: How far, out of 255, each channel may be from `color`. By default 0, or 60 in a lossy file.
+        transparent: Pixels that are transparent, even in part, are holes.
+        nodata: Samples of this value are holes.
+        invert: The holes are the black part of the mask.
+        grow: Widen the holes by this many pixels.
+        max_hole: Holes of more pixels than this are neither filled nor used.
+        method: As for `inpaint`.
+        format: "png", "jpeg", "tiff", "webp", "bmp" or "npy". By default each image keeps its own.
+        overwrite: Redo the outputs that exist. Inputs are never written.
+        report: A file to get one line of JSON for each image.
+        max_pixels: Refuse an image whose header claims more.
+        workers: How many cores to use. By default, all.
+        callback: Called with each result as it comes, from any thread but never from two at once.
+
+    Returns:
+        A result for each image, in order of name. A bad file does not raise: its status is "failed".
+
+    Raises:
+        ValueError: The options, the folders or the shared mask cannot be used. Nothing has been written.
+        OSError: The disk is full or has turned read-only. The outputs so far are whole.
+    """
+    if mask is not None and masks is not None:
+        raise ValueError("give either mask, for all the images, or masks, a folder with one for each")
+    holes = HoleOptions(
+        color=color,
+        tolerance=tolerance,
+        transparent=transparent,
+        nodata=nodata,
+        invert=invert,
+        grow=grow,
+        max_hole=max_hole,
+    )
+    holes.check_mask(mask is not None or masks is not None)
+    require_whole("max_pixels", max_pixels, 1)
+    job = Batch(
+        Path(folder),
+        Path(output),
+        mask=None if mask is None else Path(mask) if isinstance(mask, str | os.PathLike) else _as_mask(mask),
+        masks=None if masks is None else Path(masks),
+        target=None if format is None else format_named(format),
+        settings=Settings(holes, as_method(method), max_pixels),
+        overwrite=overwrite,
+        report=None if report is None else Path(report),
+    )
+    for note in job.mask.notes if job.mask else []:
+        warnings.warn(note, stacklevel=2)
+    return job.run(workers, callback or (lambda result: None))
+
+
+def _as_mask(mask: ArrayLike) -> np.ndarray:
+    array = np.asarray(mask)
+    array = array[..., 0] if array.shape[2:] == (1,) else array
+    if array.ndim != 2 or array.dtype.kind not in "buif" or not array.size:
+        raise ValueError(
+            f"mask must be a path or a 2-D array of numbers, not {array.dtype} of shape {array.shape}"
+        )
+    return array

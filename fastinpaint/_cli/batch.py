@@ -1,0 +1,83 @@
+"""`fastinpaint batch`."""
+
+import time
+from contextlib import closing
+from pathlib import Path
+
+import click
+
+from .._files.formats import format_named
+from .._masks.options import HoleOptions
+from .._methods import Method
+from .options import PATH, as_usage_error, hole_options, max_pixels_option, method_options, workers_option
+from .progress import Progress
+from .terminal import count, say, session
+
+NAMES_SHOWN = 5
+
+
+@click.command(short_help="Fill every image in a folder.")
+@click.argument("folder", type=PATH)
+@click.option("-o", "--output", type=PATH, required=True, metavar="FOLDER", help="Where to write.")
+@click.option("--mask", type=PATH, metavar="FILE", help="One mask for all the images.")
+@click.option("--masks", type=PATH, metavar="FOLDER", help="A mask for each image: NAME.* or NAME_mask.*.")
+@hole_options
+@method_options
+@click.option("--format", "format_name", metavar="NAME", help="Convert to png, jpeg, tiff, webp, bmp or npy.")
+@click.option("--overwrite", is_flag=True, help="Redo the outputs that exist.")
+@click.option("--report", type=PATH, metavar="FILE", help="Write a line of JSON for each image.")
+@max_pixels_option
+@workers_option
+def batch(
+    folder: Path,
+    output: Path,
+    mask: Path | None,
+    masks: Path | None,
+    holes: HoleOptions,
+    method: Method,
+    format_name: str | None,
+    overwrite: bool,
+    report: Path | None,
+    max_pixels: int,
+    workers: int | None,
+) -> None:
+    """Fill every image in FOLDER and its subfolders.
+
+    A bad file is named and the rest go on. If the batch is stopped, the same command finishes it.
+    """
+    if mask and masks:
+        raise click.UsageError("give either --mask, for all the images, or --masks, with one for each")
+    with as_usage_error():
+        target = None if format_name is None else format_named(format_name)
+    started, stopped = time.perf_counter(), False
+    with session():
+        from .._batch.run import Batch
+        from .._fill_file import Settings
+
+        settings = Settings(holes, method, max_pixels)
+        job = Batch(
+            folder,
+            output,
+            mask=mask,
+            masks=masks,
+            target=target,
+            settings=settings,
+            overwrite=overwrite,
+            report=report,
+        )
+        for note in job.mask.notes if job.mask else []:
+            say(f"Warning: {note}")
+        if others := job.passed_over:
+            names = [str(path.relative_to(folder)) for path in others[:NAMES_SHOWN]] + ["..."] * (
+                len(others) > NAMES_SHOWN
+            )
+            say(f"Passing over {count(len(others), 'file')} of other kinds: {', '.join(names)}")
+        with closing(Progress(len(job.tasks), sum(map(job.is_done, job.tasks)))) as progress:
+            try:
+                job.run(workers, progress.show)
+            except OSError as error:
+                stopped = True
+                say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")
+    say(f"{progress.summary()}, in {time.perf_counter() - started:.1f} s", err=False)
+    if stopped or progress.counts["failed"]:
+        raise click.exceptions.Exit(1)

@@ -1,0 +1,37 @@
+"""`fastinpaint demo`."""
+
+from pathlib import Path
+
+import click
+
+from .._files.atomic import atomic_write, check_writable
+from .._methods import Method
+from .options import PATH, method_options, output_format, workers_option
+from .terminal import count, say, session
+
+
+@click.command(short_help="Damage a photograph, repair it, and show both.")
+@click.option(
+    "-o", "--output", type=PATH, default="fastinpaint-demo.png", show_default=True, help="The file to write."
+)
+@method_options
+@workers_option
+def demo(output: Path, method: Method, workers: int | None) -> None:
+    """Scratch and write on a photograph, repair it, and save the two side by side.
+
+    The photograph is NASA's public-domain portrait of Eileen Collins, which scikit-image installs.
+    """
+    target = output_format(output)
+    assert target is not None
+    with session():
+        from .._demo import run_demo
+        from .._files.image_file import Metadata
+        from .._files.page import Page
+
+        check_writable(output.parent)
+        shown = run_demo(method, workers)
+        with atomic_write(output) as file:
+            target.codec.create(file, [Page.guess(shown.before_and_after)], Metadata())
+    say(f"Filled {count(shown.hole_pixels, 'pixel')} in {shown.seconds * 1000:.1f} ms.", err=False)
+    say(f"PSNR in the holes: {shown.psnr:.1f} dB, from {shown.damaged_psnr:.1f} dB when damaged.", err=False)
+    say(f"Wrote {output}: damaged on the left, repaired on the right.", err=False)

@@ -1,0 +1,68 @@
+"""`fastinpaint fill`."""
+
+import os
+from pathlib import Path
+
+import click
+
+from .._files.atomic import check_writable
+from .._files.formats import open_image
+from .._masks.options import HoleOptions
+from .._methods import Method
+from .._threads import count_workers
+from .options import PATH, hole_options, max_pixels_option, method_options, output_format, workers_option
+from .terminal import count, say, session
+
+
+def protect_inputs(output: Path, *inputs: Path | None) -> None:
+    for path in filter(None, inputs):
+        if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
+            raise click.UsageError(
+                f"{output} is an input: choose another output, or add --overwrite to replace it"
+            )
+
+
+@click.command(short_help="Fill the holes in one image.")
+@click.argument("image", type=PATH)
+@click.argument("mask", type=PATH, required=False)
+@click.option(
+    "-o", "--output", type=PATH, required=True, help="The file to write. Its suffix sets the format."
+)
+@hole_options
+@method_options
+@click.option("--overwrite", is_flag=True, help="Allow the output to replace an input.")
+@max_pixels_option
+@workers_option
+def fill(
+    image: Path,
+    mask: Path | None,
+    output: Path,
+    holes: HoleOptions,
+    method: Method,
+    overwrite: bool,
+    max_pixels: int,
+    workers: int | None,
+) -> None:
+    """Fill the holes in IMAGE, which are white in MASK.
+
+    With no MASK, the holes are what --color, --transparent or --nodata finds, or else a raster's own nodata
+    value or NaN.
+    """
+    if os.path.isdir(image):
+        raise click.UsageError(f"{image} is a folder: use `fastinpaint batch` for those")
+    target = output_format(output, image)
+    if not overwrite:
+        protect_inputs(output, image, mask)
+    with session(), open_image(image, max_pixels) as source:
+        from .._fill_file import Settings, fill_file
+        from .._masks.mask import Mask
+
+        check_writable(output.parent)
+        drawn = None if mask is None else Mask(mask, holes, max_pixels)
+        for note in drawn.notes if drawn else []:
+            say(f"Warning: {note}")
+        settings = Settings(holes, method, max_pixels)
+        result = fill_file(source, drawn, output, target or source.format, settings, count_workers(workers))
+    for note in result.notes:
+        say(f"Warning: {image}: {note}")
+    say(f"Filled {count(result.pixels, 'pixel')} in {result.seconds:.2f} s and wrote {output}", err=False)

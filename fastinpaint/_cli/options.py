@@ -1,0 +1,131 @@
+"""Groups of options that commands share. Each group reaches the command as one argument."""
+
+import dataclasses
+import functools
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import click
+
+from .._files.formats import FORMAT_NAMES, MAX_PIXELS, Format, format_for_suffix
+from .._masks.options import LOSSY_TOLERANCE, HoleOptions
+from .._methods import METHODS
+
+Command = Callable[..., None]
+# The command itself finds out if a file can be read: that is a failed input, not wrong usage.
+PATH = click.Path(path_type=Path, readable=False)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+@contextmanager
+def as_usage_error(*names: str) -> Iterator[None]:
+    """Report a bad setting as wrong usage, with a flag for the name that starts the message."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        first, _, rest = str(error).partition(" ")
+        raise click.UsageError(f"{_flag(first) if first in names else first} {rest}") from None
+
+
+def _with_options(command: Command, options: list[Callable[[Command], Command]]) -> Command:
+    return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+
+
+def hole_options(command: Command) -> Command:
+    """Adds the ways to mark holes, and passes `holes`."""
+    names = [field.name for field in dataclasses.fields(HoleOptions)]
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        with as_usage_error(*names):
+            holes = HoleOptions(**{name: arguments.pop(name) for name in names})
+            holes.check_mask(bool(arguments.get("mask") or arguments.get("masks")))
+        command(holes=holes, **arguments)
+
+    tolerance = (
+        f"How far each channel may be from --color, out of 255.  [default: 0; {LOSSY_TOLERANCE} if lossy]"
+    )
+    return _with_options(
+        run,
+        [
+            click.option("--invert", is_flag=True, help="The holes are the black part of the mask."),
+            click.option("--color", metavar="RRGGBB", help="Pixels of this colour are holes."),
+            click.option("--tolerance", type=int, metavar="N", help=tolerance),
+            click.option(
+                "--transparent", is_flag=True, help="Pixels that are transparent, even in part, are holes."
+            ),
+            click.option("--nodata", type=float, metavar="VALUE", help="Samples of this value are holes."),
+            click.option("--grow", type=int, default=0, metavar="N", help="Widen the holes by N pixels."),
+            click.option("--max-hole", type=int, metavar="N", help="Leave holes of over N pixels alone."),
+        ],
+    )
+
+
+def _setting_options() -> dict[str, Callable[[Command], Command]]:
+    """An option for each field of any method, with the help that its docstring gives."""
+    owners: dict[str, dict[str, dataclasses.Field[Any]]] = {}
+    for method, kind in METHODS.items():
+        for field in dataclasses.fields(kind):
+            owners.setdefault(field.name, {})[method] = field
+    options: dict[str, Callable[[Command], Command]] = {}
+    for name, fields in owners.items():
+        method, field = next(iter(fields.items()))
+        meaning = re.search(rf"^\s+{name}: (.+)", METHODS[method].__doc__ or "", re.MULTILINE)
+        defaults = "; ".join(f"{owner}: {each.default}" for owner, each in fields.items())
+        text = f"{meaning[1] if meaning else ''}  [{defaults}]"
+        metavar = "N" if field.type is int else "X"
+        options[name] = click.option(
+            _flag(name), type=int if field.type is int else float, metavar=metavar, help=text
+        )
+    return options
+
+
+def method_options(command: Command) -> Command:
+    """Adds --method and the settings of every method, and passes `method`."""
+    settings = _setting_options()
+
+    @functools.wraps(command)
+    def run(method: str, **arguments: Any) -> None:
+        given = {name: value for name in settings if (value := arguments.pop(name)) is not None}
+        for name in given:
+            owners = [each for each, kind in METHODS.items() if name in kind.__dataclass_fields__]
+            if method not in owners:
+                raise click.UsageError(
+                    f"{_flag(name)} is a setting of --method {' or '.join(owners)}, not {method}"
+                )
+        with as_usage_error(*settings):
+            chosen = METHODS[method](**given)
+        command(method=chosen, **arguments)
+
+    names = click.Choice(list(METHODS), case_sensitive=False)
+    choice = click.option("--method", type=names, default="viscous", show_default=True, help="How to fill.")
+    return _with_options(run, [choice, *settings.values()])
+
+
+workers_option = click.option(
+    "--workers", type=click.IntRange(min=1), metavar="N", help="How many cores to use.  [default: all]"
+)
+max_pixels_option = click.option(
+    "--max-pixels",
+    type=click.IntRange(min=1),
+    default=MAX_PIXELS,
+    show_default=True,
+    metavar="N",
+    help="Refuse a file whose header claims more pixels.",
+)
+
+
+def output_format(output: Path, source: Path | None = None) -> Format | None:
+    """The format that the name of `output` asks for. None for an odd suffix that `source` has too."""
+    if output.is_dir():
+        raise click.UsageError(f"{output} is a folder: give -o the name of a file")
+    target = format_for_suffix(output)
+    if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
+        raise click.UsageError(f"the name {output} does not end as a {FORMAT_NAMES} file does")
+    return target

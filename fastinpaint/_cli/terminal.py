@@ -1,0 +1,87 @@
+"""How commands speak: results go to standard output, and all else to standard error, a line each."""
+
+import logging
+import os
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+
+import click
+
+from .._files.atomic import abandon_unfinished
+from .._files.problems import FileProblem
+
+
+def say(line: str, *, err: bool = True) -> None:
+    """Print a line, above the progress bar if there is one. No file name can break it or fail to print."""
+    stream = sys.stderr if err else sys.stdout
+    line = "".join(letter if letter >= " " else repr(letter)[1:-1] for letter in line)
+    encoding = getattr(stream, "encoding", None) or "utf-8"
+    line = line.encode(encoding, "backslashreplace").decode(encoding)
+    with suppress(OSError):  # a closed pipe is no reason to stop a batch
+        if tqdm := sys.modules.get("tqdm"):
+            tqdm.tqdm.write(line, file=stream)
+        else:
+            stream.write(line + "\n")
+        stream.flush()
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def _leave_at_once(number: int, frame: object) -> None:
+    """Other threads may be deep in a file, and Python would wait for them."""
+    abandon_unfinished()
+    with suppress(OSError):
+        os.write(2, b"\nStopped. No output is left half written.\n")
+    os._exit(128 + number)
+
+
+@contextmanager
+def _handling(number: int, handler: Callable[[int, object], None]) -> Iterator[None]:
+    if (
+        threading.current_thread() is not threading.main_thread()
+        or signal.getsignal(number) == signal.SIG_IGN
+    ):
+        yield
+        return
+    previous = signal.signal(number, handler)
+    try:
+        yield
+    finally:
+        signal.signal(number, previous)
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """What every command does its work in: plain errors and warnings, word of compiling, and a clean stop."""
+    with _handling(signal.SIGINT, _leave_at_once), _handling(signal.SIGTERM, _leave_at_once):
+        from .._fill_file import current_notes
+        from .._jit_cache import on_compile
+        from .._solution import ConvergenceWarning
+
+        def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
+            if (notes := current_notes.get()) is None:
+                say(f"Warning: {message}")
+            else:
+                notes.append(str(message))
+
+        @cache
+        def announce() -> None:
+            say("Compiling for this processor. This happens once, and takes up to half a minute.")
+
+        for library in ("tifffile", "imagecodecs"):  # they log oddities that are either harmless or raised
+            logging.getLogger(library).setLevel(logging.CRITICAL)
+        with warnings.catch_warnings(), on_compile(announce):
+            warnings.showwarning = show_warning
+            warnings.filterwarnings("always", category=ConvergenceWarning)
+            try:
+                yield
+            except FileProblem as problem:
+                say(f"Error: {problem}")
+                raise click.exceptions.Exit(1) from None

@@ -1,0 +1,121 @@
+"""Fill one file: read each page, find its holes, fill them and write the result."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from itertools import chain
+from pathlib import Path
+from typing import BinaryIO
+
+from ._files.atomic import atomic_write
+from ._files.convert import convert
+from ._files.formats import MAX_PIXELS, Format, format_for_suffix
+from ._files.image_file import ImageFile
+from ._files.page import Page
+from ._files.problems import Refused, blame
+from ._files.sidecars import copy_sidecars
+from ._fill_page import fill_page
+from ._masks.holes import Holes, holes_by_channel, painted
+from ._masks.mask import Mask
+from ._masks.options import HoleOptions
+from ._methods import Method, Viscous
+from ._result import FileResult
+
+# The notes of the file that this thread is filling, for a handler of warnings to add to.
+current_notes: ContextVar[list[str] | None] = ContextVar("current_notes", default=None)
+
+
+@dataclass(frozen=True)
+class Settings:
+    holes: HoleOptions = field(default_factory=HoleOptions)
+    method: Method = field(default_factory=Viscous)
+    max_pixels: float = MAX_PIXELS
+
+
+def fill_file(
+    image: ImageFile, mask: Mask | None, output: Path, target: Format, settings: Settings, workers: int
+) -> FileResult:
+    """Write `image`, filled, to `output`. Raises `FileProblem`, and then leaves `output` as it was."""
+    started = time.perf_counter()
+    notes: list[str] = []
+    filled = 0
+    if format_for_suffix(image.path) not in (None, image.format):
+        notes.append(f"despite its name, it is a {image.format.name} file")
+    with blame(image.path):
+        fits = [True] * len(image.sizes) if mask is None else mask.fitting_pages(image.sizes)
+
+    def filled_page(index: int) -> Page:
+        nonlocal filled
+        page = image.read(index)
+        if fits[index]:
+            with blame(image.path):
+                groups = find_holes(page, index, mask, settings.holes, notes)
+                fill_page(page, groups, settings.method, workers)
+            if page.changed is not None:
+                filled += groups[0][1].count if len(groups) == 1 else int(page.changed.sum())
+        else:
+            notes.append(f"page {index + 1} is not the size of the mask, and is left as it is")
+        return page
+
+    token = current_notes.set(notes)
+    try:
+        first = [filled_page(0)]  # before any folder is made for the output
+        if target is image.format:
+            copy_sidecars(image.path, output)  # first, since the output's presence says that all is done
+        with atomic_write(output) as file:
+            if target is image.format and len(fits) == 1 and not filled:
+                with image.path.open("rb") as source:
+                    shutil.copyfileobj(source, file)
+            else:
+                pages = chain((first.pop() for _ in range(1)), map(filled_page, range(1, len(fits))))
+                notes += write_pages(file, image, pages, target)
+            image.close()  # Windows cannot replace a file that is open
+    finally:
+        current_notes.reset(token)
+    if not filled:
+        notes.append("it has no holes to fill")
+    seconds = time.perf_counter() - started
+    return FileResult(image.path, output, "filled", filled, seconds, tuple(dict.fromkeys(notes)))
+
+
+def find_holes(
+    page: Page, index: int, mask: Mask | None, options: HoleOptions, notes: list[str]
+) -> list[tuple[list[int] | None, Holes]]:
+    """The holes of page `index`, for `fill_page`."""
+    groups: list[tuple[list[int] | None, Holes]]
+    if mask is not None and not options.search_picture and page.nodata is None:
+        groups = [(None, mask.holes(index, page.orientation))]
+    else:
+        marked = painted(page, options, notes)
+        if mask is not None:
+            drawn = mask.marked(index, page.orientation)
+            marked = drawn if marked is None else marked | drawn
+        if (
+            marked is None
+            and options.nodata is None
+            and page.nodata is None
+            and page.pixels.dtype.kind != "f"
+        ):
+            raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+        groups = holes_by_channel(page, marked, options)
+    return groups
+
+
+def write_pages(file: BinaryIO, image: ImageFile, pages: Iterator[Page], target: Format) -> list[str]:
+    """Write the pages of `image` in the format `target`. Returns notes on whatever is not kept."""
+    if target is image.format:
+        image.rewrite(file, pages)
+        return image.notes
+    with blame(image.path):
+        page, metadata, lost = convert(next(pages), image.metadata(), target)
+    if len(image.sizes) > 1:
+        lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
+    target.codec.create(file, [page], metadata)
+    notes = [f"converting to {target.name} drops its {', '.join(lost)}"] if lost else []
+    if target.name == "JPEG" or (target.name == "WebP" and page.lossy):
+        notes.append(
+            f"the {target.name} is compressed with loss, so pixels outside the holes change a little"
+        )
+    return notes

@@ -1,0 +1,1 @@
+"""Where the holes are: from a mask as someone drew it, or from the picture itself."""

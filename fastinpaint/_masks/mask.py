@@ -1,0 +1,86 @@
+"""A mask that the user gives: read once, and fitted to each picture as a viewer shows it."""
+
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._files.formats import open_image
+from .._files.image_file import Size
+from .._files.page import as_shown, as_stored
+from .._files.problems import FileProblem, Refused, blame
+from .drawn import drawn_holes
+from .holes import Holes
+from .options import HoleOptions
+
+
+def _size_text(shape: tuple[int, ...]) -> str:
+    return f"{shape[1]} x {shape[0]}"
+
+
+class Mask:
+    """Safe to share between threads. A mask of one page serves every page of its size."""
+
+    def __init__(self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float) -> None:
+        self._options = options
+        self._lock = threading.Lock()
+        self._holes: dict[int, Holes] = {}  # by orientation
+        self.notes: list[str] = []
+        self._shapes: list[tuple[int, int]] = []
+        self._packed: list[np.ndarray] = []  # a bit a pixel, as a mask may have hundreds of pages
+        if isinstance(source, Path):
+            self.name = f"the mask {source}"
+            with open_image(source, max_pixels, mask=True) as file, blame(source):
+                for page in map(file.read, range(len(file.sizes))):
+                    self._add(as_shown(drawn_holes(page, options.invert), page.orientation))
+        else:
+            self.name = "the mask"
+            self._add((source != 0) != options.invert)
+        covered = sum(int(np.bitwise_count(packed).sum()) for packed in self._packed)
+        total = sum(height * width for height, width in self._shapes)
+        advice = "leave out --invert" if options.invert else "if its holes are the black part, add --invert"
+        if covered == total and isinstance(source, Path):
+            raise FileProblem(source, f"the mask covers the whole picture, so nothing is known: {advice}")
+        if 2 * covered > total:
+            self.notes.append(f"{self.name} covers {covered * 100 // total}% of the picture: {advice}")
+
+    def _add(self, shown: np.ndarray) -> None:
+        self._shapes.append((shown.shape[0], shown.shape[1]))
+        self._packed.append(np.packbits(shown, axis=1))
+
+    def _page_for(self, index: int) -> int:
+        return index if len(self._shapes) > 1 else 0
+
+    def fitting_pages(self, sizes: Sequence[Size]) -> list[bool]:
+        """Which pages of a picture the mask applies to. Raises if none."""
+        if len(self._shapes) not in (1, len(sizes)):
+            raise Refused(
+                f"{self.name} has {len(self._shapes)} pages and the picture has {len(sizes)}: "
+                "give a mask with one page, or with one for each"
+            )
+        fits = [size.shown == self._shapes[self._page_for(index)] for index, size in enumerate(sizes)]
+        if all(fits) or (any(fits) and len(self._shapes) == 1):
+            return fits
+        index = fits.index(False)
+        shown, own = sizes[index].shown, self._shapes[self._page_for(index)]
+        remedy = "turn the mask to match the picture as a viewer shows it"
+        raise Refused(
+            f"the picture is {_size_text(shown)} pixels but {self.name} is {_size_text(own)}: "
+            + (remedy if shown == own[::-1] else "give a mask of the same size")
+        )
+
+    def marked(self, index: int, orientation: int) -> np.ndarray:
+        """The holes of a page, laid as that page is stored."""
+        own = self._page_for(index)
+        shown = np.unpackbits(self._packed[own], axis=1, count=self._shapes[own][1]).view(bool)
+        return np.ascontiguousarray(as_stored(shown, orientation))
+
+    def holes(self, index: int, orientation: int) -> Holes:
+        """The same with the options applied, and with a plan that all pictures share."""
+        if len(self._shapes) > 1:
+            return Holes(self.marked(index, orientation), self._options)
+        with self._lock:
+            if orientation not in self._holes:
+                self._holes[orientation] = Holes(self.marked(index, orientation), self._options)
+            return self._holes[orientation]

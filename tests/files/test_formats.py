@@ -1,0 +1,105 @@
+import struct
+import zlib
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from fastinpaint._files.formats import FORMATS, open_image
+from fastinpaint._files.problems import FileProblem
+from tests.pictures import SHAPE, noise, read, save
+
+
+def sample(folder, name):
+    path = folder / f"sample.{name}"
+    np.save(path, noise()) if name == "npy" else save(path, noise())
+    return path
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_the_format_comes_from_the_content(tmp_path, name):
+    with open_image(sample(tmp_path, name).rename(tmp_path / "żółw [1] 写真.JPG")) as image:
+        assert image.format is FORMATS[name]
+        assert image.read().shape == SHAPE
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_a_file_cut_anywhere_is_called_truncated(tmp_path, name):
+    path = sample(tmp_path, name)
+    data = path.read_bytes()
+    for length in (20, 40, 100, 200, len(data) // 2, len(data) - 20):
+        path.write_bytes(data[:length])
+        with pytest.raises(FileProblem, match=r"sample.*(truncated|header is damaged)") as caught:
+            read(path)
+        assert length < 200 or "truncated" in caught.value.cause
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_random_damage_gives_a_picture_or_one_line(tmp_path, name):
+    path = sample(tmp_path, name)
+    original, rng = path.read_bytes(), np.random.default_rng(0)
+    causes = []
+    for _ in range(100):
+        data = np.frombuffer(original, np.uint8).copy()
+        data[rng.integers(0, 700, 3)] = rng.integers(0, 256, 3)
+        path.write_bytes(data)
+        try:
+            with open_image(path, max_pixels=10**6) as image:
+                assert image.read().pixels.ndim == 3
+        except FileProblem as problem:
+            causes.append(problem.cause)
+    assert causes
+    assert not any("\n" in cause for cause in causes)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "empty"),
+        (b"BMW parts list, 1998", "not an image"),
+        (b"<!DOCTYPE html>", "web page"),
+        (b"GIF89a", "a GIF"),
+    ],
+)
+def test_other_content_is_named(tmp_path, content, cause):
+    (tmp_path / "a.png").write_bytes(content)
+    with pytest.raises(FileProblem, match=f"a.png: .*{cause}"):
+        open_image(tmp_path / "a.png")
+
+
+def claim(path, name, side):
+    data = bytearray(path.read_bytes())
+    if name == "png":
+        struct.pack_into(">II", data, 16, side, side)
+        struct.pack_into(">I", data, 29, zlib.crc32(data[12:29]))
+    elif name == "jpeg":
+        struct.pack_into(">HH", data, data.index(b"\xff\xc0") + 5, side, side)
+    elif name == "bmp":
+        struct.pack_into("<ii", data, 18, side, side)
+    elif name == "npy":
+        data = data.replace(b"(45, 70, 3), }      ", f"({side}, {side}, 3), }}".encode())
+    path.write_bytes(data)
+    if name == "tiff":
+        with tifffile.TiffFile(path, mode="r+") as file:
+            for code in (256, 257):
+                file.pages[0].tags[code].overwrite(side)
+    return path
+
+
+@pytest.mark.parametrize("name", ["png", "jpeg", "bmp", "tiff", "npy"])
+def test_the_limit_on_pixels_is_checked_on_the_header(tmp_path, name):
+    with pytest.raises(FileProblem, match="60000 x 60000 pixels.*--max-pixels 3600000000"):
+        open_image(claim(sample(tmp_path, name), name, 60000))
+    open_image(tmp_path / f"sample.{name}", 3600000000).close()
+    with pytest.raises(FileProblem):  # under the limit, the missing data gives it away
+        read(claim(sample(tmp_path, name), name, 10000))
+
+
+@pytest.mark.parametrize("name", ["png", "webp"])
+def test_an_animation_is_not_cut_to_one_frame(tmp_path, name):
+    path = save(
+        tmp_path / f"a.{name}", noise(), save_all=True, append_images=[Image.fromarray(noise(seed=1))]
+    )
+    with pytest.raises(FileProblem, match="animated"):
+        open_image(path)

@@ -1,0 +1,73 @@
+import numpy as np
+import png
+import pytest
+from PIL import Image, PngImagePlugin
+
+from fastinpaint._files.formats import open_image
+from fastinpaint._files.problems import FileProblem
+from tests.pictures import SHAPE, load, noise, read, repaint, save
+
+
+def write(path, samples, **options):
+    with path.open("wb") as file:
+        png.Writer(*SHAPE[::-1], **options).write(file, samples.reshape(SHAPE[0], -1).tolist())
+    return path
+
+
+def pypng_load(path):
+    width, height, rows, info = png.Reader(bytes=path.read_bytes()).read()
+    return np.array(list(map(list, rows))).reshape(height, width, -1), info
+
+
+@pytest.mark.parametrize("interlace", [False, True])
+@pytest.mark.parametrize(
+    ("channels", "bits"), [(1, 1), (1, 2), (1, 4), *((c, b) for c in (1, 2, 3, 4) for b in (8, 16))]
+)
+def test_every_depth_and_colour_type_is_kept(tmp_path, caplog, channels, bits, interlace):
+    samples = noise(channels, np.uint16, white=2**bits - 1)
+    kind = {"greyscale": channels < 3, "alpha": channels % 2 == 0, "bitdepth": bits}
+    path = write(tmp_path / "a.png", samples, interlace=interlace, **kind)
+    np.testing.assert_array_equal(read(path).pixels, samples)
+    output, expected = repaint(path)
+    pixels, info = pypng_load(output)
+    np.testing.assert_array_equal(pixels, expected)
+    assert kind.items() <= info.items()
+    assert not caplog.records
+
+
+@pytest.mark.parametrize("bits", [1, 2, 4, 8])
+def test_a_palette_and_its_indices_are_kept(tmp_path, bits):
+    palette = list(map(tuple, noise(0, shape=(2**bits, 4)).tolist()))
+    path = write(tmp_path / "a.png", noise(1, white=2**bits - 1), palette=palette, bitdepth=bits)
+    np.testing.assert_array_equal(read(path).direct().pixels, np.array(Image.open(path).convert("RGBA")))
+    output, expected = repaint(path)
+    pixels, info = pypng_load(output)
+    np.testing.assert_array_equal(pixels, expected)
+    assert info["palette"] == palette
+
+
+def test_every_other_chunk_is_copied_in_order(tmp_path):
+    extra = PngImagePlugin.PngInfo()
+    extra.add_text("Title", "Zażółć")
+    extra.add_text("Notes", "long " * 99, zip=True)
+    extra.add(b"prVt", b"private", after_idat=True)
+    path = save(tmp_path / "a.png", noise(), pnginfo=extra, dpi=(300, 200), icc_profile=b"profile")
+    before, after = (
+        [chunk for chunk in png.Reader(bytes=each.read_bytes()).chunks() if chunk[0] != b"IDAT"]
+        for each in (path, repaint(path)[0])
+    )
+    assert len(before) == 7
+    assert after == before
+
+
+def test_pixel_data_may_span_many_chunks(tmp_path):
+    output, expected = repaint(save(tmp_path / "a.png", noise(shape=(700, 700)), compress_level=0))
+    np.testing.assert_array_equal(load(output), expected)
+
+
+def test_a_flipped_bit_is_found(tmp_path):
+    data = bytearray(save(tmp_path / "a.png", noise()).read_bytes())
+    data[500] ^= 1
+    (tmp_path / "a.png").write_bytes(data)
+    with pytest.raises(FileProblem, match="IDAT chunk fails its checksum"):
+        open_image(tmp_path / "a.png")
