@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ._result import FileResult as FileResult
     from ._solution import ConvergenceWarning as ConvergenceWarning
     from ._solution import Solution as Solution
+    from .compat._patch import patch as patch
 
 __version__ = "0.1.0"
 
@@ -30,6 +31,7 @@ _HOMES = {
     "Viscous": "_methods",
     "batch": "_batch.api",
     "inpaint": "_api",
+    "patch": "compat._patch",
     "solve": "_api",
 }
 __all__ = list(_HOMES)

@@ -52,7 +52,7 @@ def locate(cells: Indices, wanted: Indices) -> Indices:
 
 
 @inline
-def _root(parents: Indices, member: int) -> int:
+def _root(parents: Indices, member: Any) -> int:
     while parents[member] != member:
         parents[member] = parents[parents[member]]
         member = parents[member]

@@ -36,13 +36,26 @@ def known_range(
     return np.min(extremes, axis=(0, 2)), np.max(extremes, axis=(0, 2))
 
 
+def rounded_for(dtype: np.dtype[Any], values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Values within the range of `dtype`, made ready to store in it."""
+    if dtype.kind == "f":
+        return values
+    return np.minimum(np.rint(values), np.nextafter(np.iinfo(dtype).max + 1.0, 0))  # 64-bit limits round up
+
+
 def fill_biharmonic(
-    image: NDArray[Any], hole: NDArray[np.bool_], ignore: NDArray[np.bool_] | None, workers: int | None
+    image: NDArray[Any],
+    hole: NDArray[np.bool_],
+    ignore: NDArray[np.bool_] | None,
+    workers: int | None,
+    tension: float = 0.0,
 ) -> bool:
     """Fill `image`, of shape (*hole.shape, channels), in place, and say whether every solve converged.
 
     Pixels in `ignore` count as outside the image. Every hole must touch a known pixel, and known pixels
     must be finite. The fill is clipped to each channel's known range.
+
+    A `tension` above 0 adds that weight of ‖∇u‖², so slopes fade within about tension ** -0.5 pixels.
     """
     if ignore is not None:
         hole = hole & ~ignore
@@ -51,13 +64,13 @@ def fill_biharmonic(
     threads = count_workers(workers)
     least, greatest = known_range(image, hole, ignore, threads)
     flat_ignore = None if ignore is None else ignore.ravel()
-    tol = DOUBLE_TOL if image.dtype == np.float64 else OTHER_TOL
+    tol = DOUBLE_TOL if image.dtype.kind == "f" and image.itemsize >= 8 else OTHER_TOL
     jobs = split_into_jobs(hole)
     total = sum(len(job.cells) for job in jobs)
     failures = []
 
     def run(job: Job) -> None:
-        system = System(job, hole.shape, flat_ignore)
+        system = System(job, hole.shape, flat_ignore, tension)
 
         def attempt(multigrid: Multigrid, channels: list[int], max_steps: int) -> list[int]:
             """Fill these channels, and return those that fell short."""
@@ -68,7 +81,7 @@ def fill_biharmonic(
                 problem = system.problem(plane)
                 solution, converged = multigrid.solve(problem.rhs, tol, max_steps)
                 values = np.clip(system.values(problem, solution), least[channel], greatest[channel])
-                plane[where] = values if image.dtype.kind == "f" else np.rint(values)
+                plane[where] = rounded_for(image.dtype, values)
                 if not converged:
                     short.append(channel)
 

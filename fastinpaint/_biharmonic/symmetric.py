@@ -23,7 +23,8 @@ class Symmetric(NamedTuple):
 
 def fixed_width_matrix(weights: NDArray[Any], columns: Indices, width: int) -> csr_array:
     """The matrix whose row i holds weights[i] at columns[i]. Entries in the same place add up."""
-    starts = np.arange(0, columns.size + 1, columns.shape[1], np.int32 if columns.size < 2**31 else np.int64)
+    index = np.int32 if columns.size < 2**31 else np.int64
+    starts = np.arange(0, columns.size + 1, columns.shape[1], dtype=index)
     return csr_array((weights.ravel(), columns.ravel(), starts), (len(columns), width))
 
 

@@ -1,4 +1,4 @@
-"""The equations of one job: with B the columns of Δ at the holes, BᵀB x = -BᵀΔu."""
+"""The equations of one job: Δ(Δ - tension)u = 0 at its cells."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -36,10 +36,12 @@ def _neighbours(
 class System:
     """What the channels share. Δu changes at the holes and at their `ring` of known neighbours."""
 
-    def __init__(self, job: Job, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None) -> None:
+    def __init__(
+        self, job: Job, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None, tension: float
+    ) -> None:
         """`ignore` is flat."""
         self.cells, self.labels = job
-        self.shape = shape
+        self.shape, self._tension = shape, tension
         count, links = len(self.cells), 2 * len(shape)
 
         columns = np.empty((count, links + 1), np.int32)
@@ -55,8 +57,10 @@ class System:
             places = locate(self.ring, known)
             columns[rim, link] = count + places
             self._ring_labels[places] = self.labels[rim]
-        weights = np.tile(np.array([1] * links + [-links], np.int8), (count, 1))
-        self._laplacian = fixed_width_matrix(weights, columns, count + len(self.ring))  # Bᵀ
+        weights = np.tile([1.0] * links + [-links], (count, 1))
+        self._laplacian = fixed_width_matrix(
+            weights, columns, count + len(self.ring)
+        )  # cells × (cells, ring)
 
         self._ring_at = np.unravel_index(self.ring, shape)
         self._beside_ring = [
@@ -67,24 +71,25 @@ class System:
         self._anchors[self._ring_labels] = np.arange(len(self.ring))
 
     def matrix(self) -> csr_array:
-        """BᵀB, which is positive definite."""
-        laplacian = self._laplacian.astype(np.int16)
-        product = laplacian @ laplacian.T
-        return csr_array((product.data.astype(np.float64), product.indices, product.indptr), product.shape)
+        """The left-hand side, which is positive definite."""
+        tightened = self._laplacian.copy()
+        width = 2 * len(self.shape) + 1
+        tightened.data[width - 1 :: width] -= self._tension
+        return self._laplacian @ tightened.T
 
     def problem(self, plane: NDArray[Any]) -> Problem:
         """The equations for one channel, about a start that is flat in each hole."""
-        ring = plane[self._ring_at] * np.float64(HEADROOM)
+        ring = plane[self._ring_at].astype(np.float64) * HEADROOM
         offset = ring[self._anchors]
         start = offset[self._ring_labels]
         at_holes = self._laplacian @ np.concatenate([np.zeros(len(self.cells)), ring - start])
         at_ring = np.zeros(len(ring))
         for beside, is_hole in self._beside_ring:
-            known = np.where(is_hole, 0, plane[beside]) * np.float64(HEADROOM)
+            known = np.where(is_hole, 0, plane[beside]).astype(np.float64) * HEADROOM
             at_ring += np.where(is_hole, start, known) - ring
         scale = np.full(len(offset), np.finfo(np.float64).tiny)
         np.maximum.at(scale, self._ring_labels, np.maximum(np.abs(at_ring), np.abs(ring - start)))
-        rhs = self._laplacian @ np.concatenate([at_holes, at_ring])
+        rhs = self._laplacian @ np.concatenate([at_holes, at_ring]) - self._tension * at_holes
         return Problem(-rhs / scale[self.labels], offset, scale)
 
     def values(self, problem: Problem, solution: Vector) -> Vector:

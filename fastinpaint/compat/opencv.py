@@ -1,0 +1,142 @@
+"""A stand-in for `cv2.inpaint`."""
+
+import sys
+from collections.abc import Callable
+from functools import wraps
+from numbers import Integral, Real
+from typing import Any, ParamSpec
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .. import _api
+from ._errors import peer_error
+
+__all__ = ["INPAINT_NS", "INPAINT_TELEA", "inpaint"]
+
+INPAINT_NS = 0
+INPAINT_TELEA = 1
+
+_BAD_ARGUMENT, _UNMATCHED_SIZES, _UNSUPPORTED_FORMAT = -5, -209, -210  # OpenCV's error codes
+_Arguments = ParamSpec("_Arguments")
+
+
+def _refusal(builtin: type[Exception], message: str, code: int = _BAD_ARGUMENT) -> Exception:
+    details = {"code": code, "err": message, "msg": message, "func": "inpaint", "file": "", "line": -1}
+    return peer_error("cv2.error", builtin, message, details)
+
+
+def _refusing_like_opencv(function: Callable[_Arguments, Any]) -> Callable[_Arguments, Any]:
+    """OpenCV has one kind of error for every bad call, even for a missing argument."""
+
+    @wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> Any:
+        try:
+            return function(*args, **kwargs)
+        except (TypeError, ValueError) as error:
+            if hasattr(error, "code"):
+                raise
+            refusal = _refusal(TypeError if isinstance(error, TypeError) else ValueError, str(error))
+            raise refusal.with_traceback(error.__traceback__) from None
+
+    return wrapper
+
+
+def _is_umat(value: object) -> bool:
+    return isinstance(value, getattr(sys.modules.get("cv2"), "UMat", ()))
+
+
+def _as_matrix(name: str, value: Any) -> NDArray[Any]:
+    """An array of shape (rows, columns) or (rows, columns, channels), as OpenCV would see `value`."""
+    if _is_umat(value):
+        value = value.get()
+    if value is None:
+        message = f"{name} is empty: if it came from cv2.imread, check that the file exists and is an image"
+        raise _refusal(TypeError, message, _UNMATCHED_SIZES)
+    if not isinstance(value, np.ndarray):
+        raise TypeError(f"{name} is a {type(value).__name__}: pass a NumPy array or a cv2.UMat")
+    if not 1 <= value.ndim <= 3:
+        raise ValueError(f"{name} has shape {value.shape}: pass one image, as (rows, columns[, channels])")
+    matrix = np.atleast_2d(np.asarray(value, value.dtype.newbyteorder("=")))
+    return matrix[..., 0] if matrix.shape[2:] == (1,) else matrix
+
+
+def _check_settings(radius: object, flags: object) -> None:
+    if radius is not None and (isinstance(radius, bool) or not isinstance(radius, Real)):
+        raise TypeError(f"inpaintRadius must be a number, not {radius!r}")
+    if flags is not None and (isinstance(flags, bool) or not isinstance(flags, Integral)):
+        raise TypeError(f"flags must be the integer INPAINT_NS or INPAINT_TELEA, not {flags!r}")
+    if flags not in (None, INPAINT_NS, INPAINT_TELEA):
+        raise ValueError(f"flags must be INPAINT_NS (0) or INPAINT_TELEA (1), not {flags}")
+
+
+def _check_formats(image: NDArray[Any], mask: NDArray[Any]) -> None:
+    if image.shape[:2] != mask.shape[:2]:
+        message = f"src has shape {image.shape} but inpaintMask has {mask.shape}: give them the same size"
+        raise _refusal(ValueError, message, _UNMATCHED_SIZES)
+    if image.dtype not in (np.uint8, np.uint16, np.float32):
+        message = f"src is {image.dtype}: convert it to uint8, uint16 or float32, or call fastinpaint.inpaint"
+        raise _refusal(TypeError, message, _UNSUPPORTED_FORMAT)
+    if image.ndim == 3 and not 1 <= image.shape[2] <= 4:
+        message = f"src has {image.shape[2]} channels: pass 1 to 4, or call fastinpaint.inpaint"
+        raise _refusal(ValueError, message, _UNSUPPORTED_FORMAT)
+    if mask.ndim == 3:
+        message = f"inpaintMask has {mask.shape[2]} channels: pass one, such as mask.any(axis=2)"
+        raise _refusal(ValueError, message, _UNSUPPORTED_FORMAT)
+    if mask.dtype not in (np.uint8, np.bool_):
+        message = f"inpaintMask is {mask.dtype}: pass uint8 or bool, such as mask != 0"
+        raise _refusal(TypeError, message, _UNSUPPORTED_FORMAT)
+
+
+def _check_destination(dst: Any) -> None:
+    if dst is None or _is_umat(dst):
+        return
+    matrix = _as_matrix("dst", dst)
+    if not dst.flags.writeable:
+        raise ValueError("dst is read-only: pass a writable array, or leave it out")
+    rows_in_order = len(matrix) == 1 or matrix.strides[0] > 0
+    if matrix.size and not (rows_in_order and matrix[0].flags.c_contiguous):
+        raise ValueError("dst must have contiguous rows in order, like a cv::Mat: use np.ascontiguousarray")
+
+
+def _deliver(result: NDArray[Any], dst: Any, as_umat: bool) -> Any:
+    """Write to `dst` if it fits. Like OpenCV, leave it alone if it does not."""
+    if as_umat:
+        cv2 = sys.modules["cv2"]
+        return cv2.copyTo(cv2.UMat(result), None, dst if _is_umat(dst) else None)
+    if dst is not None and dst.dtype == result.dtype:
+        matrix = _as_matrix("dst", dst)
+        if matrix.shape == result.shape:
+            matrix[...] = result
+            return dst
+    return result
+
+
+@_refusing_like_opencv
+def inpaint(src: Any, inpaintMask: Any, inpaintRadius: float, flags: int, dst: Any = None) -> Any:
+    """Fill the pixels of `src` where `inpaintMask` is nonzero, with fastinpaint's default method.
+
+    Args:
+        src: A uint8, uint16 or float32 array or `cv2.UMat`, with 1 to 4 channels.
+        inpaintMask: One channel of uint8 or bool, the size of `src`. If it covers everything, the result
+            is a copy of `src`.
+        inpaintRadius: Has no effect: the method sets its own reach from the width of each hole.
+        flags: `INPAINT_NS` or `INPAINT_TELEA`. Both give the same result.
+        dst: Receives the result if it has the size and type of `src`. It may be `src` itself.
+
+    Returns:
+        `dst` if it fits, or else a new image, with no channel axis if there is one channel. It is a
+        `cv2.UMat` if any argument is.
+
+    Raises:
+        ValueError, TypeError: For bad input. Where OpenCV is installed, each is also a `cv2.error`.
+    """
+    image, mask = _as_matrix("src", src), _as_matrix("inpaintMask", inpaintMask)
+    _check_settings(inpaintRadius, flags)
+    _check_formats(image, mask)
+    _check_destination(dst)
+    if mask[:1].all() and mask.all():  # the first row nearly always settles it
+        result = image.copy()
+    else:
+        result = np.ascontiguousarray(_api.inpaint(image, mask))
+    return _deliver(result, dst, any(map(_is_umat, (src, inpaintMask, dst))))

@@ -1,0 +1,100 @@
+"""A stand-in for `skimage.restoration.inpaint_biharmonic`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._biharmonic import fill_biharmonic
+from .._methods import Biharmonic, Method, as_method
+from ._errors import warn_unconverged
+
+__all__ = ["inpaint_biharmonic"]
+
+
+def _float_copy(image: NDArray[Any]) -> NDArray[Any]:
+    """A C-ordered copy in scikit-image's convention: integers are divided by their type's greatest value."""
+    kind = image.dtype.kind
+    if kind in "bf":
+        return image.astype(np.float32 if kind == "f" and image.itemsize <= 4 else np.float64, order="C")
+    if kind not in "iu":
+        raise ValueError(f"cannot fill an image of {image.dtype}: convert it to a real number type")
+    scaled = np.multiply(image, 1 / np.iinfo(image.dtype).max, dtype=np.float64, order="C")
+    return np.maximum(scaled, -1, out=scaled) if kind == "i" else scaled
+
+
+def _channels_last(image: NDArray[Any], channel_axis: Any) -> tuple[NDArray[Any], int | None]:
+    if channel_axis is None:
+        return image[..., None], None
+    if np.size(channel_axis) != 1:
+        raise ValueError(f"channel_axis is {channel_axis!r}: name a single axis, or None for no channels")
+    axis = np.ravel(channel_axis)[0]
+    return np.moveaxis(image, axis, -1), axis
+
+
+def _fill_around_non_finite(image: NDArray[Any], hole: NDArray[np.bool_]) -> bool:
+    """A pixel that is not finite is no data: it is solved for with the holes, and then put back."""
+    finite = np.isfinite(image)
+    finite[hole] = True
+    if finite.all():
+        del finite
+        return fill_biharmonic(image, hole, None, None)
+    unusable = ~finite.all(axis=-1)
+    if (hole | unusable).all():
+        raise ValueError("every pixel outside the mask is NaN or infinite, so there is nothing to fill from")
+    kept = image[unusable]
+    converged = fill_biharmonic(image, hole | unusable, None, None)
+    image[unusable] = kept
+    return converged
+
+
+def inpaint_biharmonic(
+    image: NDArray[Any],
+    mask: NDArray[Any],
+    *,
+    split_into_regions: bool = False,
+    channel_axis: int | None = None,
+    method: str | Method = "biharmonic",
+) -> NDArray[np.floating[Any]]:
+    """Fill the pixels where `mask` is nonzero, and give scikit-image's answer.
+
+    Args:
+        image: An array with any number of dimensions.
+        mask: The shape of one channel of `image`.
+        split_into_regions: Has no effect: separate holes are always solved separately.
+        channel_axis: The axis that holds the channels, or None if there is none.
+        method: Another of fastinpaint's methods, such as "viscous", for images with two spatial axes.
+
+    Returns:
+        A new array: float32 for float16 or float32 input, and otherwise float64, with integers scaled to
+        [0, 1] or [-1, 1]. The fill is clipped to each channel's known range.
+    """
+    settings = as_method(method)
+    image, hole = np.asanyarray(image), np.asarray(mask, bool)
+    if image.ndim < 1:
+        raise ValueError("Input array has to be at least 1D, but the image is a single number")
+    pixels, axis = _channels_last(image, channel_axis)
+    if pixels.shape[:-1] != hole.shape or hole.ndim < 1:
+        raise ValueError(
+            f"Input arrays have to be the same shape, but a channel of the image is {pixels.shape[:-1]} and "
+            f"the mask is {hole.shape}. For a colour image, pass channel_axis."
+        )
+    if np.ma.isMaskedArray(image):
+        raise TypeError(
+            "Masked arrays are not supported: pass image.data as the image and image.mask as mask"
+        )
+    result = _float_copy(np.asarray(pixels))
+    if hole.all():
+        raise ValueError(
+            "the mask covers every pixel, so there is nothing to fill from: nonzero marks a hole"
+        )
+
+    if not isinstance(settings, Biharmonic):
+        if hole.ndim != 2:
+            raise ValueError(f"method {method!r} needs 2 spatial axes, not {hole.ndim}: leave method out")
+        from .._region import Region  # the tile solver takes time to load
+
+        result = Region(hole).fill(result, settings, overwrite=True)
+    elif not _fill_around_non_finite(result, hole):
+        warn_unconverged()
+    return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)
