@@ -79,7 +79,7 @@ def fill_biharmonic(
             def fill_channel(channel: int) -> None:
                 plane = image[..., channel]
                 problem = system.problem(plane)
-                solution, converged = multigrid.solve(problem.rhs, tol, max_steps)
+                solution, converged = multigrid.solve(system.apply, problem.rhs, tol, max_steps)
                 values = np.clip(system.values(problem, solution), least[channel], greatest[channel])
                 plane[where] = rounded_for(image.dtype, values)
                 if not converged:
@@ -90,9 +90,10 @@ def fill_biharmonic(
 
         levels = by_halving(system.cells, system.ring, hole.shape)
         short = attempt(Multigrid(system.matrix(), levels), list(range(image.shape[-1])), HALVING_STEPS)
-        if short:
+        if short and ignore is not None:  # with no walls the cause is rounding, which nothing here cures
             matrix = system.matrix()
-            failures.extend(attempt(Multigrid(matrix, by_strength(matrix)), short, STRENGTH_STEPS))
+            short = attempt(Multigrid(matrix, by_strength(matrix)), short, STRENGTH_STEPS)
+        failures.extend(short)
 
     for_each(jobs, run, threads)
     return not failures

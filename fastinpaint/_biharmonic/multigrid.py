@@ -1,13 +1,13 @@
 """Conjugate gradients with a V-cycle. A small or thin hole has one level, whose cycle is a direct solve."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from .._jit import kernel
 from .cholesky import factorise_if_narrow, substitute
-from .symmetric import Vector, lower_half, multiply, sweep_backward, sweep_forward
+from .symmetric import Vector, lower_half, sweep_backward, sweep_forward
 
 
 @kernel
@@ -54,9 +54,11 @@ class Multigrid:
         sweep_backward(self._matrices[level], residual, x)
         return x
 
-    def solve(self, rhs: Vector, tol: float, max_steps: int) -> tuple[Vector, bool]:
-        """The solution, and whether the cycle's estimate of its largest error fell to `tol`."""
-        x, direction, response = np.zeros_like(rhs), np.zeros_like(rhs), np.empty_like(rhs)
+    def solve(
+        self, apply: Callable[[Vector], Vector], rhs: Vector, tol: float, max_steps: int
+    ) -> tuple[Vector, bool]:
+        """The solution of apply(x) = rhs, and whether the cycle's estimate of its largest error fell to `tol`."""
+        x, direction = np.zeros_like(rhs), np.zeros_like(rhs)
         residual, previous = rhs.copy(), np.inf
         for _ in range(max_steps):
             error = self._cycle(residual)
@@ -65,7 +67,7 @@ class Multigrid:
             current = _inner(residual, error)
             direction *= current / previous
             direction += error
-            multiply(self._matrices[0], direction, response)
+            response = apply(direction)
             curvature = _inner(direction, response)
             if not (current > 0 and curvature > 0):  # rounding has swamped the equations
                 break

@@ -1,4 +1,4 @@
-"""A sparse symmetric matrix stored as its lower half, with products and Gauss-Seidel sweeps in one pass."""
+"""A sparse symmetric matrix stored as its lower half, and its Gauss-Seidel sweeps."""
 
 from typing import Any, NamedTuple
 
@@ -54,19 +54,6 @@ def lower_half(matrix: csr_array) -> Symmetric:
         room = _copy_lower(matrix.indptr, matrix.indices, matrix.data, lower)
         if room <= len(lower.values):
             return lower
-
-
-@kernel
-def multiply(matrix: Symmetric, x: Vector, product: Vector) -> None:
-    """product = matrix @ x."""
-    starts, columns, values, diagonal = matrix
-    for row in range(len(x)):
-        own = x[row]
-        total = diagonal[row] * own
-        for entry in range(starts[row], starts[row + 1]):
-            total += values[entry] * x[columns[entry]]
-            product[columns[entry]] += values[entry] * own
-        product[row] = total
 
 
 @kernel

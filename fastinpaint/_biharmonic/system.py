@@ -77,6 +77,17 @@ class System:
         tightened.data[width - 1 :: width] -= self._tension
         return self._laplacian @ tightened.T
 
+    def _outer(self, laplacian: Vector) -> Vector:
+        """(Δ - tension) at the cells, of values at the cells and the ring."""
+        result = self._laplacian @ laplacian
+        if self._tension:
+            result -= self._tension * laplacian[: len(result)]
+        return result
+
+    def apply(self, x: Vector) -> Vector:
+        """matrix() @ x in two stages, so rounding grows with a hole's width squared, not to the fourth."""
+        return self._outer(self._laplacian.T @ x)
+
     def problem(self, plane: NDArray[Any]) -> Problem:
         """The equations for one channel, about a start that is flat in each hole."""
         ring = plane[self._ring_at].astype(np.float64) * HEADROOM
@@ -89,7 +100,7 @@ class System:
             at_ring += np.where(is_hole, start, known) - ring
         scale = np.full(len(offset), np.finfo(np.float64).tiny)
         np.maximum.at(scale, self._ring_labels, np.maximum(np.abs(at_ring), np.abs(ring - start)))
-        rhs = self._laplacian @ np.concatenate([at_holes, at_ring]) - self._tension * at_holes
+        rhs = self._outer(np.concatenate([at_holes, at_ring]))
         return Problem(-rhs / scale[self.labels], offset, scale)
 
     def values(self, problem: Problem, solution: Vector) -> Vector:

@@ -26,8 +26,7 @@ def peer_error(peer: str, builtin: type[Exception], message: str, details: dict[
     kind: Any = builtin
     with suppress(ImportError):
         kind = _blend(kind, *peer.rsplit(".", 1))
-    error = kind.__new__(kind)
-    error.args = (message,)
+    error = kind.__new__(kind, message)  # not __init__, whose arguments vary
     for attribute, value in details.items():
         setattr(error, attribute, value)
     return error

@@ -80,7 +80,6 @@ def test_walls_that_stall_halving_are_solved_algebraically(monkeypatch):
 
 def test_running_out_of_steps_is_reported(monkeypatch):
     monkeypatch.setattr(fill, "HALVING_STEPS", 1)
-    monkeypatch.setattr(fill, "STRENGTH_STEPS", 1)
     image = surface((101, 104, 1))
     assert not fill_biharmonic(image, HOLES["wide"], None, 1)
     assert np.isfinite(image).all()
@@ -93,7 +92,7 @@ def test_a_wide_hole_takes_few_steps_and_a_small_factor(monkeypatch, radius):
     y, x = np.indices((500, 500)) / 500
     cubic = x**3 + x * y**2 - y  # its own biharmonic fill
     hole = disc(cubic.shape, radius)
-    np.testing.assert_allclose(filled(np.where(hole, 0, cubic), hole), cubic, rtol=0, atol=1e-8)
+    np.testing.assert_allclose(filled(np.where(hole, 0, cubic), hole), cubic, rtol=0, atol=1e-10)
     assert 0 < len(factors) <= 30
     assert factors[0].values.nbytes < 2e6
 

@@ -138,6 +138,5 @@ def test_the_biharmonic_method_of_inpaint_gives_scikit_images_answer():
 
 def test_warns_when_it_falls_short(monkeypatch):
     monkeypatch.setattr(fill, "HALVING_STEPS", 1)
-    monkeypatch.setattr(fill, "STRENGTH_STEPS", 1)
     with pytest.warns(fastinpaint.ConvergenceWarning):
         ours(IMAGE, MASK)
