@@ -34,7 +34,7 @@ ACCEPTED = {
     "Fortran order": (np.asfortranarray(COLOUR), np.asfortranarray(MASK)),
     "reversed channels": (COLOUR[..., ::-1], MASK),
     "masked array": (np.ma.array(GREY, mask=MASK), MASK),
-    "Mat": (cv2.Mat(COLOUR), cv2.Mat(MASK)),
+    "Mat": (cv2.Mat(COLOUR, wrap_channels=True), cv2.Mat(MASK)),
     "one row": (GREY[9:10], MASK[9:10]),
     "empty mask": (COLOUR, MASK * 0),
     "full mask": (COLOUR, MASK | 1),
