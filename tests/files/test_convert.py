@@ -1,0 +1,97 @@
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+
+from fastinpaint._files.formats import FORMATS
+from tests.pictures import SHAPE, damaged, gdal_load, gdal_save, load, noise, read, run, save, smooth
+
+
+def convert(source, name):
+    """With no holes, so that all that changes is the format. Returns the output and the warnings."""
+    output = source.with_name(name)
+    blank = save(source.with_name("m.png"), np.zeros(SHAPE, bool))
+    return output, run("fill", source, blank, "-o", output).stderr
+
+
+@pytest.mark.parametrize("name", ["png", "tiff", "webp", "bmp", "npy"])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4])
+def test_lossless_formats_take_the_pixels_as_they_are(tmp_path, channels, name):
+    source = save(tmp_path / ("a.tif" if name == "png" else "a.png"), noise(channels).squeeze())
+    output, warnings = convert(source, f"b.{name.upper()}")
+    assert "drops" not in warnings
+    if name == "npy":
+        np.testing.assert_array_equal(np.load(output), load(source))
+    else:
+        with Image.open(source) as old, Image.open(output) as new:
+            assert new.format == name.upper()
+            assert new.convert("RGBA").tobytes() == old.convert("RGBA").tobytes()
+
+
+def test_sixteen_bit_colour_passes_between_png_and_tiff(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise(3, np.uint16), byteorder=">")
+    output, _ = convert(convert(tmp_path / "a.tif", "b.png")[0], "c.tif")
+    np.testing.assert_array_equal(gdal_load(output), noise(3, np.uint16))
+
+
+@pytest.mark.parametrize("target", ["jpg", "png", "tif", "webp"])
+@pytest.mark.parametrize("origin", ["jpg", "png", "tif"])
+def test_metadata_moves_with_the_picture(tmp_path, origin, target):
+    exif = Image.Exif()
+    exif[315], exif[34665], exif[34853] = "Ada", {36867: "2001:02:03 04:05:06"}, {1: "N"}
+    first = save(tmp_path / "first.jpg", smooth(), exif=exif, xmp=b"<x/>", icc_profile=b"icc", dpi=(300, 150))
+    output, warnings = convert(convert(first, f"a.{origin}")[0], f"b.{target}")
+    with Image.open(output) as image:
+        kept = image.getexif()
+        assert (kept[315], kept.get_ifd(34665), kept.get_ifd(34853)) == ("Ada", exif[34665], exif[34853])
+        assert (image.info["xmp"], image.info["icc_profile"]) == (b"<x/>", b"icc")
+        assert (
+            "resolution" in warnings
+            if target == "webp"
+            else np.allclose(np.float64(image.info["dpi"]), (300, 150), 1e-3)
+        )
+
+
+def test_dropped_depth_and_alpha_are_named(tmp_path):
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(smooth(4, np.uint16)))
+    output, warnings = convert(tmp_path / "a.png", "b.jpg")
+    assert "drops its alpha, depth (16 bits become 8)" in warnings
+    assert np.abs(load(output) - smooth().astype(int)).max() <= 4
+
+
+def test_dropped_pages_are_named(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", np.stack([noise(seed=0), noise(seed=1)]))
+    output, warnings = convert(tmp_path / "a.tif", "b.png")
+    assert "pages after the first (it has 2)" in warnings
+    np.testing.assert_array_equal(load(output), noise(seed=0))
+
+
+def test_elevations_are_stretched_without_their_nodata(tmp_path):
+    heights = np.linspace(-100, 900, SHAPE[0] * SHAPE[1], dtype=np.float32).reshape(SHAPE)
+    output, warnings = convert(
+        gdal_save(tmp_path / "a.tif", damaged(heights, value=-9999), nodata=-9999), "b.png"
+    )
+    assert "georeferencing, nodata value, depth (float32 from -100 to 900 becomes uint16" in warnings
+    assert np.abs(load(output) - damaged((heights + 100) * 65.535)).max() < 0.6
+
+
+@pytest.mark.parametrize(
+    "options", [{"photometric": "miniswhite"}, {"photometric": "separated"}, {"extrasamples": [1]}]
+)
+def test_other_colour_models_look_the_same(tmp_path, options):
+    stored = smooth(0 if "miniswhite" in options.values() else 4)
+    tifffile.imwrite(
+        tmp_path / "a.tif", stored // 2 + np.uint8([0, 0, 0, 99]) if stored.ndim > 2 else stored, **options
+    )
+    with Image.open(tmp_path / "a.tif") as old, Image.open(convert(tmp_path / "a.tif", "b.png")[0]) as new:
+        assert np.abs(np.array(new.convert("RGBA"), int) - np.array(old.convert("RGBA"))).max() <= 1
+
+
+@pytest.mark.parametrize("name", FORMATS)
+@pytest.mark.parametrize("dtype", ["?", "i1", ">u2", "f2", "i8"])
+def test_any_array_can_be_written_in_any_format(tmp_path, dtype, name):
+    white = 60000 if "u2" in dtype else 100
+    np.save(tmp_path / "a.npy", ((smooth(0) > 128) * white).astype(dtype))
+    result = read(convert(tmp_path / "a.npy", f"b.{name}")[0]).pixels[..., 0]
+    np.testing.assert_array_equal(result > result.max() / 2, smooth(0) > 128)
