@@ -12,7 +12,7 @@ from ._solution import Solution, warn_unconverged
 from ._solver.run import Record, Run, no_steps
 
 
-def _channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
+def channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
     return array[..., None] if axis is None else array if axis == 2 else np.moveaxis(array, axis, 2)
 
 
@@ -34,8 +34,8 @@ def solve_array(given: Any, mask: Any, method: Method, channel_axis: int | None,
     """Fill what a caller gave. `mask` may also be a Region, which keeps its plans."""
     array = as_real("image", given)
     axis = find_channel_axis(array.shape, channel_axis)
-    image = _channels_last(array, axis)
-    masked = _channels_last(np.ma.getmaskarray(given), axis) if is_masked(given) else None
+    image = channels_last(array, axis)
+    masked = channels_last(np.ma.getmaskarray(given), axis) if is_masked(given) else None
     if isinstance(mask, Region):
         fit_mask(mask.shape, array.shape, axis)
     elif mask is not None:

@@ -184,19 +184,22 @@ def _copies(target: NDArray[Any], source: NDArray[Any], run: Run) -> Iterator[Ca
     return (partial(copy, first) for first in range(0, len(target), count))
 
 
+def group_channels(*masks: Mask) -> list[list[int]]:
+    """The channels that agree in all of these (height, width, channels) masks."""
+    groups: dict[bytes, list[int]] = {}
+    for c in range(masks[0].shape[2]):
+        groups.setdefault(b"".join(np.packbits(mask[..., c]).tobytes() for mask in masks), []).append(c)
+    return list(groups.values())
+
+
 def fill_by_channel(
     image: NDArray[Any], holes: Mask, missing: Mask | None, method: Method, run: Run
 ) -> Record:
     """Fill in place where each channel has its own holes and ignored pixels. Channels that agree go together."""
     holes = np.broadcast_to(holes, image.shape)
     missing = np.broadcast_to(False, image.shape) if missing is None else missing & ~holes
-    groups: dict[bytes, list[int]] = {}
-    for c in range(image.shape[2]):
-        groups.setdefault(
-            np.packbits(holes[..., c]).tobytes() + np.packbits(missing[..., c]).tobytes(), []
-        ).append(c)
-    records = []
-    for group in groups.values():
+    groups, records = group_channels(holes, missing), []
+    for group in groups:
         region, together = Region(holes[..., group[0]], missing[..., group[0]]), len(groups) == 1
         part = image if together else image[..., group]
         records.append(region.solve(part, method, run if together else replace(run, callback=None), True)[1])

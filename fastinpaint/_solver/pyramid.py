@@ -58,7 +58,8 @@ def _marked(tiles: TileMap, cells: Cells, offsets: Offsets) -> NDArray[np.bool_]
     return marks
 
 
-def _core(tiles: TileMap, cells: Cells) -> Cells:
+def find_core(tiles: TileMap, cells: Cells) -> Cells:
+    """Those of these hole cells that take their fill from the next level."""
     inner = _blank_around(tiles, cells, [(0, 0), *INNER])
     deep = _blank_around(tiles, inner, DEEP)
     return inner[_marked(tiles, deep, INNER)[inner]] if deep.size else deep
@@ -73,7 +74,7 @@ def plan_levels(tiles: TileMap) -> list[Level]:
     """The levels that a mask needs, finest first. It must leave a known pixel."""
     levels, cells, reads = [], tiles.hole_cells(), []
     while True:
-        core, roles = _core(tiles, cells), np.zeros(tiles.words.size, np.uint8)
+        core, roles = find_core(tiles, cells), np.zeros(tiles.words.size, np.uint8)
         roles[cells] = UNSOLVED
         roles[core] = CORE
         rim = cells[roles[cells] == UNSOLVED] if core.size else cells
