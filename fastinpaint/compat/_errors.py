@@ -1,12 +1,9 @@
-"""Errors that a program written for a peer already catches, and the warning that the drop-ins share."""
+"""Errors that a program written for a peer already catches."""
 
-import warnings
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from typing import Any
-
-from .._solution import ConvergenceWarning
 
 
 @cache
@@ -30,9 +27,3 @@ def peer_error(peer: str, builtin: type[Exception], message: str, details: dict[
     for attribute, value in details.items():
         setattr(error, attribute, value)
     return error
-
-
-def warn_unconverged() -> None:
-    """Warn the caller of the function that calls this."""
-    message = "the biharmonic fill did not converge, so it is approximate: the hole is too long or too wide"
-    warnings.warn(message, ConvergenceWarning, stacklevel=3)

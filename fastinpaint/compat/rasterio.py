@@ -7,7 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._biharmonic import fill_biharmonic
-from ._errors import peer_error, warn_unconverged
+from .._methods import Biharmonic
+from .._solution import warn_unconverged
+from ._errors import peer_error
 from ._terrain import Mask, fit_tension, smooth, within_reach
 
 __all__ = ["fillnodata"]
@@ -89,7 +91,7 @@ def _fill_band(band: NDArray[Any], valid: Mask, settings: _Settings) -> bool:
         _copy_nearest(band, known, filled)
     else:
         # Valid cells that hold no data are solved for and put back, so that they cut no void off.
-        unusable = np.nonzero(reached & valid & ~known)
+        unusable = np.unravel_index(np.flatnonzero(reached & valid & ~known), band.shape)
         kept, beyond = band[unusable], None if reached.all() else ~reached
         try:
             converged = fill_biharmonic(band[..., None], ~known, beyond, None, fit_tension(band, known))
@@ -138,5 +140,5 @@ def fillnodata(
     for band, valid in zip(bands, masks, strict=True):
         for part in (band.real, band.imag) if band.dtype.kind == "c" else (band,):
             if not _fill_band(part, valid, settings):
-                warn_unconverged()
+                warn_unconverged(Biharmonic())
     return result

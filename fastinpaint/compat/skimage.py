@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from .._biharmonic import fill_biharmonic
 from .._methods import Biharmonic, Method, as_method
-from ._errors import warn_unconverged
+from .._solution import warn_unconverged
 
 __all__ = ["inpaint_biharmonic"]
 
@@ -96,5 +96,5 @@ def inpaint_biharmonic(
 
         result = Region(hole).fill(result, settings, overwrite=True)
     elif not _fill_around_non_finite(result, hole):
-        warn_unconverged()
+        warn_unconverged(settings)
     return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)
