@@ -15,7 +15,7 @@ Mask = NDArray[np.bool_]
 LEAST_TENSION = 0.02  # even the smoothest terrain forgets its slope, which this does within some 7 cells
 MOST_TENSION = 10.0  # beyond this the fill is Laplace's
 USUAL_TENSION = 0.3  # for data too scattered to show its roughness
-SAMPLE_CELLS, LEAST_SAMPLE = 100_000, 100
+SAMPLE_CELLS, LEAST_SAMPLE = 20_000, 100
 
 
 @kernel
