@@ -11,8 +11,6 @@ from .._jit import inline, kernel
 from .cells import Indices
 from .symmetric import Symmetric, Vector
 
-# Work grows with the square of the width, and passes the multigrid's near here: a disc 40 pixels across.
-WIDEST_ENVELOPE = 64
 LEAST_PIVOT = 1e-14  # as a share of the diagonal; any less is rounding error
 
 
@@ -80,14 +78,14 @@ def _substitute(factor: Factor, x: Vector) -> None:
             x[np.uintp(row - end + place)] -= values[np.uintp(place)] * own
 
 
-def factorise_if_narrow(matrix: csr_array, lower: Symmetric) -> Factor | None:
-    """The factor of a matrix given in both forms, or None if another level of multigrid would cost less."""
+def factorise_if_narrow(matrix: csr_array, lower: Symmetric, widest: int) -> Factor | None:
+    """The factor of a matrix given in both forms, or None if its rows are over `widest` long, in RMS."""
     order = reverse_cuthill_mckee(matrix, symmetric_mode=True).astype(np.intp)
     ranks = np.empty_like(order)
     ranks[order] = np.arange(len(order))
     widths = np.ones_like(order)
     _measure(lower, ranks, widths)
-    if np.mean(np.square(widths, dtype=np.float64)) > WIDEST_ENVELOPE**2:
+    if np.mean(np.square(widths, dtype=np.float64)) > widest**2:
         return None
     ends = np.concatenate([[0], np.cumsum(widths)]) - 1
     factor = Factor(order, ends, np.zeros(ends[-1] + 1))

@@ -1,18 +1,24 @@
 """From an image to jobs, and from their solutions back to pixels."""
 
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._threads import count_workers, for_each
-from .cells import Job, split_into_jobs
+from .cells import JOB_PIXELS, Job, split_into_jobs
 from .coarsening import by_halving, by_strength
+from .conjugate_gradients import Operator, solve
 from .multigrid import Multigrid
+from .slabs import slab_preconditioner
 from .system import System
 
 # Errors as a share of the contrast round a hole. Other types hold too few digits to show the second.
 DOUBLE_TOL, OTHER_TOL = 1e-11, 1e-7
+WEB_HALF_THICKNESS = 10  # hole pixels for each known neighbour; more would make slabs too wide
+SLAB_STEPS = 25  # each costs about as much as a step of multigrid
 HALVING_STEPS = 120  # five times the usual number
 STRENGTH_STEPS = 2000
 BLOCK_PIXELS = 1 << 17  # few enough to stay in cache while each channel is read
@@ -43,6 +49,17 @@ def rounded_for(dtype: np.dtype[Any], values: NDArray[np.float64]) -> NDArray[np
     return np.minimum(np.rint(values), np.nextafter(np.iinfo(dtype).max + 1.0, 0))  # 64-bit limits round up
 
 
+def _solvers(system: System, has_walls: bool, workers: int) -> Iterator[tuple[Operator, int]]:
+    """Preconditioners to try in turn, each with its limit on steps. The first is nearly always enough."""
+    is_web = JOB_PIXELS < len(system.cells) < WEB_HALF_THICKNESS * len(system.ring)
+    if is_web and (by_slabs := slab_preconditioner(system.matrix(), workers)):
+        yield by_slabs, SLAB_STEPS
+    yield Multigrid(system.matrix(), by_halving(system.cells, system.ring, system.shape)).cycle, HALVING_STEPS
+    if has_walls:  # with none, the cause of a failure is rounding, which nothing here cures
+        matrix = system.matrix()
+        yield Multigrid(matrix, by_strength(matrix)).cycle, STRENGTH_STEPS
+
+
 def fill_biharmonic(
     image: NDArray[Any],
     hole: NDArray[np.bool_],
@@ -71,29 +88,24 @@ def fill_biharmonic(
 
     def run(job: Job) -> None:
         system = System(job, hole.shape, flat_ignore, tension)
+        where = np.unravel_index(job.cells, hole.shape)
+        share = max(1, round(threads * len(job.cells) / total))
+        unfinished = set(range(image.shape[-1]))
 
-        def attempt(multigrid: Multigrid, channels: list[int], max_steps: int) -> list[int]:
-            """Fill these channels, and return those that fell short."""
-            where, short = np.unravel_index(job.cells, hole.shape), []
+        def fill_channel(precondition: Operator, max_steps: int, channel: int) -> None:
+            plane = image[..., channel]
+            problem = system.problem(plane)
+            solution, converged = solve(system.apply, precondition, problem.rhs, tol, max_steps)
+            values = np.clip(system.values(problem, solution), least[channel], greatest[channel])
+            plane[where] = rounded_for(image.dtype, values)
+            if converged:
+                unfinished.remove(channel)
 
-            def fill_channel(channel: int) -> None:
-                plane = image[..., channel]
-                problem = system.problem(plane)
-                solution, converged = multigrid.solve(system.apply, problem.rhs, tol, max_steps)
-                values = np.clip(system.values(problem, solution), least[channel], greatest[channel])
-                plane[where] = rounded_for(image.dtype, values)
-                if not converged:
-                    short.append(channel)
-
-            for_each(channels, fill_channel, max(1, round(threads * len(job.cells) / total)))
-            return short
-
-        levels = by_halving(system.cells, system.ring, hole.shape)
-        short = attempt(Multigrid(system.matrix(), levels), list(range(image.shape[-1])), HALVING_STEPS)
-        if short and ignore is not None:  # with no walls the cause is rounding, which nothing here cures
-            matrix = system.matrix()
-            short = attempt(Multigrid(matrix, by_strength(matrix)), short, STRENGTH_STEPS)
-        failures.extend(short)
+        for precondition, max_steps in _solvers(system, ignore is not None, share):
+            for_each(list(unfinished), partial(fill_channel, precondition, max_steps), share)
+            if not unfinished:
+                return
+        failures.append(job)
 
     for_each(jobs, run, threads)
     return not failures

@@ -32,18 +32,22 @@ def _channels_last(image: NDArray[Any], channel_axis: Any) -> tuple[NDArray[Any]
     return np.moveaxis(image, axis, -1), axis
 
 
+def _fill(image: NDArray[Any], hole: NDArray[np.bool_]) -> bool:
+    return fill_biharmonic(image, hole, None, None)
+
+
 def _fill_around_non_finite(image: NDArray[Any], hole: NDArray[np.bool_]) -> bool:
     """A pixel that is not finite is no data: it is solved for with the holes, and then put back."""
     finite = np.isfinite(image)
     finite[hole] = True
     if finite.all():
         del finite
-        return fill_biharmonic(image, hole, None, None)
+        return _fill(image, hole)
     unusable = ~finite.all(axis=-1)
     if (hole | unusable).all():
         raise ValueError("every pixel outside the mask is NaN or infinite, so there is nothing to fill from")
     kept = image[unusable]
-    converged = fill_biharmonic(image, hole | unusable, None, None)
+    converged = _fill(image, hole | unusable)
     image[unusable] = kept
     return converged
 
@@ -95,6 +99,6 @@ def inpaint_biharmonic(
         from .._region import Region  # the tile solver takes time to load
 
         result = Region(hole).fill(result, settings, overwrite=True)
-    elif not _fill_around_non_finite(result, hole):
+    elif not (_fill_around_non_finite if image.dtype.kind == "f" else _fill)(result, hole):
         warn_unconverged(settings)
     return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
-from fastinpaint._biharmonic import cells, fill, fill_biharmonic, multigrid
+from fastinpaint._biharmonic import cells, fill, fill_biharmonic, multigrid, slabs
 
 
 def exact(plane, hole, ignore=None, tension=0.0):
@@ -78,6 +78,24 @@ def test_walls_that_stall_halving_are_solved_algebraically(monkeypatch):
     assert calls
 
 
+def web(shape):
+    y, x = np.indices(shape)
+    return ((y + x // 9) % 70 < 6) | ((x - y // 7) % 90 < 5)
+
+
+@pytest.mark.parametrize("tension", [0.0, 0.3])
+def test_a_web_of_scratches_is_solved_by_slabs_in_a_few_steps(monkeypatch, tension):
+    monkeypatch.setattr(fill, "SLAB_STEPS", 8)
+    monkeypatch.setattr(fill, "Multigrid", None)
+    assert_exact(surface((400, 450)), web((400, 450)), tension=tension)
+
+
+@pytest.mark.parametrize(("module", "limit"), [(fill, "SLAB_STEPS"), (slabs, "WIDEST_ENVELOPE")])
+def test_the_multigrid_takes_over_where_slabs_fail(monkeypatch, module, limit):
+    monkeypatch.setattr(module, limit, 1)
+    assert_exact(surface((400, 450)), web((400, 450)))
+
+
 def test_running_out_of_steps_is_reported(monkeypatch):
     monkeypatch.setattr(fill, "HALVING_STEPS", 1)
     image = surface((101, 104, 1))
@@ -107,10 +125,11 @@ def test_holes_in_different_jobs_do_not_interact(monkeypatch, seed):
     assert_exact(rng.random(shape), hole)
 
 
-def test_the_result_is_the_same_for_any_number_of_workers(monkeypatch):
+@pytest.mark.parametrize("hole", [disc((140, 140), 50), web((300, 300))])
+def test_the_result_is_the_same_for_any_number_of_workers(monkeypatch, hole):
     monkeypatch.setattr(cells, "JOB_PIXELS", 50)
-    hole = disc((140, 140), 50) | (np.random.default_rng(0).random((140, 140)) < 0.05)
-    images = [surface((140, 140, 3)) for _ in range(3)]
+    hole = hole | (np.random.default_rng(0).random(hole.shape) < 0.05)
+    images = [surface((*hole.shape, 3)) for _ in range(3)]
     for image, workers in zip(images, (1, 2, 7), strict=True):
         fill_biharmonic(image, hole, None, workers)
         np.testing.assert_array_equal(image, images[0])
