@@ -11,13 +11,13 @@ from typing import BinaryIO
 
 from ._files.atomic import atomic_write
 from ._files.convert import convert
-from ._files.formats import MAX_PIXELS, Format, format_for_suffix
+from ._files.formats import JPEG, MAX_PIXELS, WEBP, Format, format_for_suffix
 from ._files.image_file import ImageFile
 from ._files.page import Page
 from ._files.problems import Refused, blame
 from ._files.sidecars import copy_sidecars
 from ._fill_page import fill_page
-from ._masks.holes import Holes, holes_by_channel, painted
+from ._masks.holes import Holes, has_nodata, holes_by_channel, painted
 from ._masks.mask import Mask
 from ._masks.options import HoleOptions
 from ._methods import Method, Viscous
@@ -61,16 +61,15 @@ def fill_file(
 
     token = current_notes.set(notes)
     try:
-        first = [filled_page(0)]  # before any folder is made for the output
-        if target is image.format:
-            copy_sidecars(image.path, output)  # first, since the output's presence says that all is done
+        first = filled_page(0)  # before any folder is made for the output
+        copy_sidecars(image.path, output)  # before the output, whose presence says that all is done
         with atomic_write(output) as file:
             if target is image.format and len(fits) == 1 and not filled:
                 with image.path.open("rb") as source:
                     shutil.copyfileobj(source, file)
             else:
-                pages = chain((first.pop() for _ in range(1)), map(filled_page, range(1, len(fits))))
-                notes += write_pages(file, image, pages, target)
+                pages = chain([first], map(filled_page, range(1, len(fits))))
+                notes += write_pages(file, image, pages, target, workers)
             image.close()  # Windows cannot replace a file that is open
     finally:
         current_notes.reset(token)
@@ -84,37 +83,31 @@ def find_holes(
     page: Page, index: int, mask: Mask | None, options: HoleOptions, notes: list[str]
 ) -> list[tuple[list[int] | None, Holes]]:
     """The holes of page `index`, for `fill_page`."""
-    groups: list[tuple[list[int] | None, Holes]]
-    if mask is not None and not options.search_picture and page.nodata is None:
-        groups = [(None, mask.holes(index, page.orientation))]
-    else:
-        marked = painted(page, options, notes)
-        if mask is not None:
-            drawn = mask.marked(index, page.orientation)
-            marked = drawn if marked is None else marked | drawn
-        if (
-            marked is None
-            and options.nodata is None
-            and page.nodata is None
-            and page.pixels.dtype.kind != "f"
-        ):
-            raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
-        groups = holes_by_channel(page, marked, options)
-    return groups
+    if mask is not None and not options.search_picture and not has_nodata(page):
+        return [(None, mask.holes(index, page.orientation))]
+    marked = painted(page, options, notes)
+    if mask is not None:
+        drawn = mask.marked(index, page.orientation)
+        marked = drawn if marked is None else marked | drawn
+    if marked is None and options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
+        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+    return holes_by_channel(page, marked, options)
 
 
-def write_pages(file: BinaryIO, image: ImageFile, pages: Iterator[Page], target: Format) -> list[str]:
+def write_pages(
+    file: BinaryIO, image: ImageFile, pages: Iterator[Page], target: Format, workers: int
+) -> list[str]:
     """Write the pages of `image` in the format `target`. Returns notes on whatever is not kept."""
     if target is image.format:
-        image.rewrite(file, pages)
+        image.rewrite(file, pages, workers)
         return image.notes
     with blame(image.path):
         page, metadata, lost = convert(next(pages), image.metadata(), target)
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
-    target.codec.create(file, [page], metadata)
+    target.codec.create(file, page, metadata, workers)
     notes = [f"converting to {target.name} drops its {', '.join(lost)}"] if lost else []
-    if target.name == "JPEG" or (target.name == "WebP" and page.lossy):
+    if target is JPEG or (target is WEBP and page.lossy):
         notes.append(
             f"the {target.name} is compressed with loss, so pixels outside the holes change a little"
         )

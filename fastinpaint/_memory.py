@@ -35,11 +35,11 @@ class Budget:
     def __init__(self, total: int) -> None:
         self.total = total
         self._left, self._inside = total, 0
-        self._turn, self._changed = threading.Lock(), threading.Condition()
+        self._changed = threading.Condition()
 
     @contextmanager
     def reserve(self, need: int) -> Iterator[None]:
-        with self._turn, self._changed:  # the turn keeps small needs from passing a large one for ever
+        with self._changed:
             while self._inside and need > self._left:
                 self._changed.wait(POLL_SECONDS)
             self._left, self._inside = self._left - need, self._inside + 1

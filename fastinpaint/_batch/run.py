@@ -4,6 +4,7 @@ import errno
 import os
 import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 
@@ -49,18 +50,23 @@ class Batch:
         mask_path = mask if isinstance(mask, Path) else None
         self.tasks, self.passed_over = list_tasks(folder, output, masks, target, mask_path, report)
         self.mask = None if mask is None else Mask(mask, settings.holes, settings.max_pixels)
-        self._budget = Budget(available_memory() // 2)
+        self._budget, self._admission = Budget(available_memory() // 2), threading.Lock()
 
     def is_done(self, task: Task) -> bool:
         """An output only ever appears whole, so its presence is enough."""
-        return not task.problem and not self._overwrite and os.path.isfile(task.output)
+        if task.problem or self._overwrite:
+            return False
+        return os.path.isfile(task.output) and os.path.getsize(task.output) > 0
 
     def fill(self, task: Task, cores: int, files_left: int = 1) -> FileResult:
         """Do one task, or raise `FileProblem`. The files that can run at once share the cores."""
         if task.problem:
             raise FileProblem(task.input, task.problem)
         settings = self._settings
-        with open_image(task.input, settings.max_pixels) as image, self._budget.reserve(working_bytes(image)):
+        with ExitStack() as stack:
+            with self._admission:  # opening can read a whole file, so only one waits for memory at a time
+                image = stack.enter_context(open_image(task.input, settings.max_pixels))
+                stack.enter_context(self._budget.reserve(working_bytes(image)))
             at_once = max(1, min(files_left, self._budget.total // working_bytes(image)))
             workers = -(-cores // at_once)
             own = None if task.mask is None else Mask(task.mask, settings.holes, settings.max_pixels)

@@ -9,14 +9,14 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .._files.atomic import Identity, identity, nearest_existing
 from .._files.formats import FORMAT_NAMES, SIMPLE, Format, format_for_suffix, identify
 from .._files.problems import FileProblem, blame
+from .._files.sidecars import sidecar_names
 
 MASK_ENDING = "_mask"
 # These start as a TIFF does, but are cameras' raw files or GDAL's companions to a raster.
 NOT_INPUTS = re.compile(r"(?i)\.(3fr|arw|cr2|dcr|dng|erf|iiq|kdc|mos|nef|nrw|pef|sr2|srw|ovr|msk)")
-
-Identity = tuple[int, int] | str
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,15 +25,6 @@ class Task:
     output: Path
     mask: Path | None = None  # its own, from the folder of masks
     problem: str | None = None  # why it cannot be done
-
-
-def identity(path: Path) -> Identity:
-    """Equal for all the names of one file."""
-    with suppress(OSError):
-        status = path.stat()
-        if status.st_ino:
-            return status.st_dev, status.st_ino
-    return os.path.realpath(path)
 
 
 def _folded(text: str) -> str:
@@ -100,7 +91,7 @@ def _ignores_case(folder: Path) -> bool:
     """Whether the disk takes a.png and A.PNG for one file, as is usual off Linux and on memory cards."""
     import tempfile
 
-    nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+    nearest = nearest_existing(folder)
     with blame(nearest), tempfile.NamedTemporaryFile(prefix=".fastinpaint-", dir=nearest) as probe:
         return (nearest / Path(probe.name).name.upper()).exists()
 
@@ -171,4 +162,10 @@ def list_tasks(
     ]
     if not tasks:
         raise FileProblem(folder, f"it holds no {FORMAT_NAMES} file to fill")
-    return tasks, [path for path in passed_over if report is None or identity(path) != identity(report)]
+    others = dict.fromkeys(
+        path for path in passed_over if report is None or identity(path) != identity(report)
+    )
+    for task in tasks if others else []:
+        for sidecar in sidecar_names(task.input):
+            others.pop(sidecar, None)
+    return tasks, list(others)

@@ -31,7 +31,7 @@ def demo(output: Path, method: Method, workers: int | None) -> None:
         check_writable(output.parent)
         shown = run_demo(method, workers)
         with atomic_write(output) as file:
-            target.codec.create(file, [Page.guess(shown.before_and_after)], Metadata())
+            target.codec.create(file, Page.guess(shown.before_and_after), Metadata())
     say(f"Filled {count(shown.hole_pixels, 'pixel')} in {shown.seconds * 1000:.1f} ms.", err=False)
     say(f"PSNR in the holes: {shown.psnr:.1f} dB, from {shown.damaged_psnr:.1f} dB when damaged.", err=False)
     say(f"Wrote {output}: damaged on the left, repaired on the right.", err=False)

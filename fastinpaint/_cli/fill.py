@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from .._files.atomic import check_writable
+from .._files.atomic import check_writable, identity
 from .._files.formats import open_image
 from .._masks.options import HoleOptions
 from .._methods import Method
@@ -16,7 +16,7 @@ from .terminal import count, say, session
 
 def protect_inputs(output: Path, *inputs: Path | None) -> None:
     for path in filter(None, inputs):
-        if os.path.exists(path) and os.path.exists(output) and os.path.samefile(path, output):
+        if identity(path) == identity(output):
             raise click.UsageError(
                 f"{output} is an input: choose another output, or add --overwrite to replace it"
             )
@@ -51,6 +51,8 @@ def fill(
     if os.path.isdir(image):
         raise click.UsageError(f"{image} is a folder: use `fastinpaint batch` for those")
     target = output_format(output, image)
+    if identity(image) == identity(output):
+        target = None  # a misnamed original is never replaced by a conversion
     if not overwrite:
         protect_inputs(output, image, mask)
     with session(), open_image(image, max_pixels) as source:

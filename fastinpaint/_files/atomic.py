@@ -1,4 +1,4 @@
-"""Outputs that appear whole or not at all."""
+"""Outputs that appear whole or not at all, and checks on where they go."""
 
 import hashlib
 import os
@@ -11,7 +11,24 @@ from typing import BinaryIO
 
 from .problems import Refused, blame
 
+OPEN_FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
+
+Identity = tuple[int, int] | str
+
 _unfinished: set[Path] = set()
+
+
+def identity(path: Path) -> Identity:
+    """Equal for all the names of one file."""
+    with suppress(OSError):
+        status = path.stat()
+        if status.st_ino:
+            return status.st_dev, status.st_ino
+    return os.path.realpath(path)
+
+
+def nearest_existing(path: Path) -> Path:
+    return next(each for each in (path.absolute(), *path.absolute().parents) if each.exists())
 
 
 def _partial_path(path: Path) -> Path:
@@ -22,7 +39,7 @@ def _partial_path(path: Path) -> Path:
 def _claim(partial: Path) -> BinaryIO:
     """Open the temporary file, empty, once no other process is writing it."""
     while True:
-        file = open(partial, "r+b", opener=lambda name, flags: os.open(name, flags | os.O_CREAT, 0o666))  # noqa: SIM115
+        file = os.fdopen(os.open(partial, OPEN_FLAGS, 0o666), "r+b")
         try:
             if sys.platform != "win32":
                 import fcntl
@@ -72,7 +89,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
 def check_writable(folder: Path) -> None:
     """Raise now, before any work is done, if files cannot be made in `folder` or it cannot be made itself."""
     with blame(folder):
-        nearest = next(each for each in (folder.absolute(), *folder.absolute().parents) if each.exists())
+        nearest = nearest_existing(folder)
         if not nearest.is_dir():
             raise Refused(f"{nearest} is a file, so it cannot be used as a folder")
         if not os.access(nearest, os.W_OK | os.X_OK):

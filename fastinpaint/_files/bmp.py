@@ -109,7 +109,7 @@ class BmpFile(ImageFile):
             struct.pack_into("<I", data, INFO + 112, self._start + length - INFO)
         return data
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
         data = self._uncompressed() if self._coding in (RLE4, RLE8) else bytearray(self._data)
         if self._bits <= 8:
@@ -127,8 +127,7 @@ class BmpFile(ImageFile):
         file.write(data)
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        (page,) = pages
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
         pixels = page.pixels[..., [0, 0, 0, 1]] if page.pixels.shape[2] == 2 else page.pixels
         data = bytearray(imagecodecs.bmp_encode(for_codec(pixels)))
         per_metre = (round(dots / METRES_PER_INCH) for dots in metadata.dpi or (0, 0))

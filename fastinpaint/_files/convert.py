@@ -2,12 +2,11 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from . import exif
-from .formats import JPEG, NPY, Format
+from .formats import JPEG, NPY, WEBP, Format
 from .image_file import Metadata
 from .page import Model, Page, as_shown, swaps_axes
 from .problems import Refused
@@ -27,8 +26,10 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
     if page.nodata is not None and "nodata" not in target.holds:
         lost.append("nodata value")
     if target is not NPY:
-        if page.model is Model.CMYK and "cmyk" not in target.holds:
+        becomes_rgb = "cmyk" not in target.holds if page.model is Model.CMYK else target is WEBP
+        if metadata.icc and becomes_rgb and page.model is not Model.RGB:
             metadata.icc = None
+            lost.append(METADATA_NAMES["icc"])
         page = _fit_depth(_fit_channels(page, target, lost), target, lost)
     for field, name in METADATA_NAMES.items():
         value = getattr(metadata, field)
@@ -57,7 +58,7 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
     if extra := page.pixels.shape[2] - model.channels - (page.alpha is not None):
         lost.append(f"last {extra} bands" if extra > 1 else "last band")
     if model is Model.CMYK and "cmyk" not in target.holds:
-        lost.append("CMYK inks (they become RGB, with no profile)")
+        lost.append("CMYK inks (they become RGB)")
         model, channels = Model.RGB, page.shown_channels()
     alpha = None
     if page.alpha is not None:
@@ -76,27 +77,28 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
 def _fit_depth(page: Page, target: Format, lost: list[str]) -> Page:
     pixels, kind = page.pixels, page.pixels.dtype.kind
     bits = 1 if kind == "b" else page.bits or 8 * pixels.itemsize
-    if "numbers" in target.holds and kind != "b" and bits == 8 * pixels.itemsize:
-        return page
-    dtype: np.dtype[Any] = np.dtype(
-        np.uint16 if bits > 8 and target.holds & {"16-bit", "numbers"} else np.uint8
-    )
-    white = np.iinfo(dtype).max
-    if kind in "ub" and bits <= 16:
-        if bits > 8 * dtype.itemsize:
-            lost.append(f"depth ({bits} bits become 8)")
-        if page.white != white:
-            pixels = np.rint(np.arange(page.white + 1) * (white / page.white)).astype(dtype)[
-                pixels.view(f"u{pixels.itemsize}")
-            ]
-        return replace(page, pixels=pixels, bits=0)
+    if "numbers" in target.holds and kind != "b" and (bits > 16 or bits == 8 * pixels.itemsize):
+        return replace(page, bits=0)
+    white = 65535 if bits > 8 and target.holds & {"16-bit", "numbers"} else 255
+    if kind not in "ub" or bits > 16:
+        return replace(page, pixels=_measurements_as_shades(page, white, lost), bits=0)
+    if page.white > white:
+        lost.append(f"depth ({bits} bits become 8)")
+    if page.white != white:
+        shades = np.rint(np.arange(page.white + 1) * (white / page.white)).astype(np.min_scalar_type(white))
+        pixels = shades[pixels.view(f"u{pixels.itemsize}")]
+    return replace(page, pixels=pixels, bits=0)
+
+
+def _measurements_as_shades(page: Page, white: int, lost: list[str]) -> np.ndarray:
+    """Whole numbers that fit keep their values, and floats from 0 to 1 their scale. Others are stretched."""
+    pixels, is_float = page.pixels, page.pixels.dtype.kind == "f"
     valid = np.isfinite(pixels) & ~page.missing(pixels)
     low, high = (float(pixels[valid].min()), float(pixels[valid].max())) if valid.any() else (0.0, 1.0)
-    if kind == "f" and low >= 0 and high <= 1:
+    if not is_float and low >= 0 and high <= white:
+        return np.where(valid, pixels, 0).astype(np.min_scalar_type(int(high)))
+    if is_float and low >= 0 and high <= 1:
         low, high = 0, 1
-    elif kind != "f" and low >= 0 and high <= white:  # whole numbers that fit keep their values
-        dtype = np.dtype(np.uint8) if high <= 255 else dtype
-        low, high = 0, (white := np.iinfo(dtype).max)
-    lost.append(f"depth ({pixels.dtype} from {low:g} to {high:g} becomes {dtype} from 0 to {white})")
+    lost.append(f"depth ({pixels.dtype} from {low:g} to {high:g} becomes whole numbers from 0 to {white})")
     scaled = (np.where(valid, pixels, low).astype(np.float64) - low) * (white / (high - low or 1))
-    return replace(page, pixels=np.rint(scaled).astype(dtype), bits=0)
+    return np.rint(scaled).astype(np.min_scalar_type(white))

@@ -92,18 +92,19 @@ class DirectoryReader:
     def __init__(self, file: BinaryIO) -> None:
         self._file, self._size = file, file.seek(0, 2)
         self._seen: set[int] = set()
-        head = self.bytes_at(0, 4)
+        self.broken: list[int] = []  # the codes of tags that were left out
+        head = self._bytes_at(0, 4)
         self.layout = Layout("<" if head[:2] == b"II" else ">", b"+" in head)
         self._first = self._number_at(self.layout.word.size, self.layout.word)
 
-    def bytes_at(self, offset: int, length: int) -> bytes:
+    def _bytes_at(self, offset: int, length: int) -> bytes:
         if offset + length > self._size:
             raise cut_short()
         self._file.seek(offset)
         return self._file.read(length)
 
     def _number_at(self, offset: int, form: struct.Struct) -> int:
-        return form.unpack(self.bytes_at(offset, form.size))[0]
+        return form.unpack(self._bytes_at(offset, form.size))[0]
 
     def chain(self, offset: int | None = None) -> Iterator[Directory]:
         """The directories that follow one another from `offset`, or from the first."""
@@ -112,7 +113,7 @@ class DirectoryReader:
             self._seen.add(offset)
             count = self._number_at(offset, self.layout.tally)
             start, length = offset + self.layout.tally.size, count * self.layout.entry.size
-            yield self._directory(offset, self.bytes_at(start, length))
+            yield self._directory(offset, self._bytes_at(start, length))
             offset = self._number_at(start + length, self.layout.word)
 
     def _directory(self, offset: int, entries: bytes) -> Directory:
@@ -123,7 +124,11 @@ class DirectoryReader:
             dtype = np.dtype(self.layout.order + _TYPES[kind][0])
             length = count * _TYPES[kind][1] * dtype.itemsize
             if length > len(value):
-                value = self.bytes_at(self.layout.word.unpack(value)[0], length)
+                (start,) = self.layout.word.unpack(value)
+                if start > self._size + 1:  # a writer's slip; in a truncated file, some value meets the end
+                    self.broken.append(code)
+                    continue
+                value = self._bytes_at(start, length)
             numbers = np.frombuffer(value[:length], dtype)
             if code not in _POINTERS and kind not in (IFD, IFD8):
                 directory.tags[code] = Tag(kind, numbers)

@@ -3,7 +3,7 @@
 import io
 import struct
 
-from .directory import Directory, DirectoryReader
+from .directory import EXIF_IFD, GPS_IFD, Directory, DirectoryReader
 from .problems import Refused
 
 PREFIX = b"Exif\0\0"
@@ -17,6 +17,14 @@ def parse(exif: bytes | None) -> Directory:
         return next(DirectoryReader(io.BytesIO(exif or b"")).chain())
     except (Refused, StopIteration):
         return Directory()
+
+
+def descriptive(directory: Directory) -> Directory:
+    """What a TIFF page and an EXIF block have in common."""
+    return Directory(
+        {code: tag for code, tag in directory.tags.items() if code in DESCRIPTIVE},
+        {code: found for code, found in directory.children.items() if code in (EXIF_IFD, GPS_IFD)},
+    )
 
 
 def _orientation_field(exif: bytes) -> tuple[struct.Struct, int] | None:

@@ -82,13 +82,14 @@ class ImageFile(ABC):
     def metadata(self) -> Metadata:
         return Metadata()
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         """Write this file again, with the pages that `read` gave, changed where `Page.changed` says."""
-        self.create(file, pages, self.metadata())
+        (page,) = pages
+        self.create(file, page, self.metadata(), workers)
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        """Write a new file, from pages that `convert` has fitted to the format."""
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        """Write a new file, from a page that `convert` has fitted to the format."""
         raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027 (most formats hold nothing open)

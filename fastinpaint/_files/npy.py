@@ -45,7 +45,7 @@ class NpyFile(ImageFile):
         self._array = array = np.load(self.path)
         return Page.guess(np.moveaxis(array, 0, 2) if _bands_first(array.shape) else array)
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
         array = np.empty_like(self._array)  # keeps the order in memory
         array[...] = (np.moveaxis(page.pixels, 2, 0) if _bands_first(array.shape) else page.pixels).reshape(
@@ -54,6 +54,5 @@ class NpyFile(ImageFile):
         _save(file, array)
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        (page,) = pages
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
         _save(file, for_codec(page.pixels))

@@ -23,6 +23,7 @@ CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGB_ALPHA: 4}
 XMP_KEY = "XML:com.adobe.xmp"
 INCHES_PER_METRE = 1 / 0.0254
 MOST_TEXT_BYTES = 1 << 26  # a compressed chunk is inflated no further
+USUAL_GAMMAS = range(45_000, 46_000)  # about 1 / 2.2, as other formats assume
 IDAT_BYTES = 1 << 20
 
 Chunk = tuple[bytes, bytes | memoryview]
@@ -135,6 +136,9 @@ class PngFile(ImageFile):
                 elif name == b"pHYs" and body[8] == 1:
                     across, down = struct.unpack_from(">II", body)
                     found.dpi = across / INCHES_PER_METRE, down / INCHES_PER_METRE
+        gamma = int.from_bytes(self._chunk(b"gAMA") or b"")
+        if self._chunk(b"cICP") or (gamma and not found.icc and gamma not in USUAL_GAMMAS):
+            found.stranded.append("gamma")
         found.xmp = found.text.pop(XMP_KEY, "").encode() or None
         for key in ("Raw profile type exif", "Raw profile type APP1"):  # ImageMagick's and GIMP's older way
             with suppress(KeyError, ValueError):
@@ -143,7 +147,7 @@ class PngFile(ImageFile):
         found.exif = found.exif and found.exif.removeprefix(exif.PREFIX)
         return found
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
         chunks = [self._header(self._kind, interlace=0)]
         pixel_chunks = _pixel_chunks(page.pixels, self._bits, smooth=self._kind != PALETTE)
@@ -156,8 +160,7 @@ class PngFile(ImageFile):
         file.writelines(_pieces(chunks))
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        (page,) = pages
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
         height, width, channels = page.pixels.shape
         bits, kind = 8 * page.pixels.itemsize, (GREY, GREY_ALPHA, RGB, RGB_ALPHA)[channels - 1]
         chunks: list[Chunk] = [(b"IHDR", HEADER.pack(width, height, bits, kind, 0, 0, 0))]

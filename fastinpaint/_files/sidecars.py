@@ -2,28 +2,24 @@
 
 import filecmp
 import os
-from collections.abc import Iterator
 from pathlib import Path
 
 from .atomic import atomic_write
 from .problems import blame
 
 
-def _names(image: Path) -> Iterator[Path]:
+def sidecar_names(image: Path) -> list[Path]:
+    """The same kinds, in the same order, for any image."""
     letters = image.suffix[1:]
-    if letters:  # world files: .tfw or .tifw beside .tif
-        yield from (image.with_suffix(f".{world}w") for world in (letters[0] + letters[-1], letters))
-        yield image.with_suffix(f".{letters[0]}{letters[-1]}W")
-    else:
-        yield from [image.with_suffix(".wld")] * 3
-    for suffix in (".wld", ".prj", ".PRJ", ".xmp", ".XMP"):
-        yield image.with_suffix(suffix)
-    for ending in (".aux.xml", ".xmp"):
-        yield image.with_name(image.name + ending)
+    worlds = [f".{letters[0]}{letters[-1]}w", f".{letters}w"] if letters else [".wld"] * 2  # .tfw, .tifw
+    suffixes = [
+        case(suffix) for suffix in (*worlds, ".wld", ".prj", ".xmp") for case in (str.lower, str.upper)
+    ]
+    return [*map(image.with_suffix, suffixes), *(Path(f"{image}{ending}") for ending in (".aux.xml", ".xmp"))]
 
 
 def copy_sidecars(source: Path, output: Path) -> None:
-    for old, new in zip(_names(source), _names(output), strict=True):
+    for old, new in zip(sidecar_names(source), sidecar_names(output), strict=True):
         with blame(old):
             if not os.path.isfile(old) or (new.is_file() and filecmp.cmp(old, new, shallow=False)):
                 continue

@@ -1,7 +1,6 @@
 """WebP, through libwebp."""
 
 import struct
-from collections.abc import Iterable
 from typing import BinaryIO
 
 import imagecodecs
@@ -50,8 +49,7 @@ class WebpFile(ImageFile):
         return Metadata(icc or None, tags.removeprefix(exif.PREFIX) or None, xmp or None)
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        (page,) = pages
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
         if max(page.shape) > LONGEST_SIDE:
             raise Refused(f"WebP holds at most {LONGEST_SIDE:,} pixels a side: write a PNG or a TIFF")
         to_pillow(page).save(

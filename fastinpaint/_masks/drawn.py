@@ -41,6 +41,8 @@ def _level(page: Page, invert: bool) -> tuple[np.ndarray, float]:
             if solid.mean() < 0.5 or float(shades.max()) - float(shades.min()) < page.white / 2:
                 return opacity, page.white  # strokes, of any colour, on a transparent layer
             level = level * solid
+        elif not opacity.any() and level.min() == level.max():  # a blank layer
+            return opacity, page.white
     missing = page.missing(level)
     if missing.any():  # a GIS leaves nodata around what it draws, unless nodata is all that was drawn
         level = np.where(missing, 0, level) if level[~missing].any() else missing

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._files.page import Model, Page
 from .._files.problems import Refused
-from .._region import Region
+from .._region import Region, group_channels
 from . import shapes
 from .options import LOSSY_TOLERANCE, HoleOptions, parse_color
 
@@ -80,6 +80,10 @@ def missing_by_channel(page: Page, nodata: float | None) -> np.ndarray:
     return missing
 
 
+def has_nodata(page: Page) -> bool:
+    return page.nodata is not None and bool(page.missing(page.pixels).any())
+
+
 def holes_by_channel(
     page: Page, marked: np.ndarray | None, options: HoleOptions
 ) -> list[tuple[list[int] | None, Holes]]:
@@ -92,14 +96,7 @@ def holes_by_channel(
         gaps = gaps if marked is None else gaps | marked[..., None]
     else:
         gaps = unusable if marked is None else np.broadcast_to(marked[..., None], unusable.shape)
-    groups: list[list[int]] = []
-    for channel in range(gaps.shape[2]):
-        for group in groups:
-            if all(np.array_equal(each[..., channel], each[..., group[0]]) for each in (gaps, unusable)):
-                group.append(channel)
-                break
-        else:
-            groups.append([channel])
+    groups = group_channels(gaps, unusable)
     return [
         (
             group if len(groups) > 1 else None,

@@ -100,3 +100,9 @@ def test_help_imports_nothing_heavy(command):
     )
     assert "Usage: fastinpaint" in done.stdout
     assert not {"numpy", "numba", "PIL", "tqdm"} & {line.split()[-1] for line in done.stderr.splitlines()}
+
+
+def test_a_misnamed_original_is_not_converted_in_place(tmp_path):
+    (tmp_path / "a.png").rename("a.jpg")
+    run("fill", "a.jpg", "m.png", "-o", "a.jpg", "--overwrite")
+    np.testing.assert_array_equal(load("a.jpg"), fastinpaint.inpaint(noise(), holes()))

@@ -72,7 +72,7 @@ def test_elevations_are_stretched_without_their_nodata(tmp_path):
     output, warnings = convert(
         gdal_save(tmp_path / "a.tif", damaged(heights, value=-9999), nodata=-9999), "b.png"
     )
-    assert "georeferencing, nodata value, depth (float32 from -100 to 900 becomes uint16" in warnings
+    assert "georeferencing, nodata value, depth (float32 from -100 to 900 becomes whole numbers" in warnings
     assert np.abs(load(output) - damaged((heights + 100) * 65.535)).max() < 0.6
 
 
@@ -95,3 +95,10 @@ def test_any_array_can_be_written_in_any_format(tmp_path, dtype, name):
     np.save(tmp_path / "a.npy", ((smooth(0) > 128) * white).astype(dtype))
     result = read(convert(tmp_path / "a.npy", f"b.{name}")[0]).pixels[..., 0]
     np.testing.assert_array_equal(result > result.max() / 2, smooth(0) > 128)
+
+
+def test_whole_numbers_that_fit_keep_their_values(tmp_path):
+    np.save(tmp_path / "a.npy", noise(0, np.int32, white=4000))
+    output, warnings = convert(tmp_path / "a.npy", "b.png")
+    assert "drops" not in warnings
+    np.testing.assert_array_equal(load(output), noise(0, np.int32, white=4000))

@@ -177,3 +177,42 @@ def test_a_file_near_the_classic_limit_becomes_a_bigtiff(tmp_path, monkeypatch):
     output, expected = repaint(gdal_save(tmp_path / "a.tif", noise()))
     np.testing.assert_array_equal(gdal_load(output), expected)
     assert tags_of(output)[1]
+
+
+def test_the_lzw_of_tiff_5_is_not_mixed_with_todays(tmp_path):
+    def old_lzw(row):
+        codes = [256, *row.tolist(), 257]  # clear, literals, end: nine bits each, lowest first
+        return sum(code << 9 * place for place, code in enumerate(codes)).to_bytes(
+            len(codes) * 9 // 8 + 1, "little"
+        )
+
+    rows = noise(0)
+    options = {"shape": rows.shape, "dtype": rows.dtype, "compression": "lzw", "rowsperstrip": 1}
+    tifffile.imwrite(tmp_path / "a.tif", map(old_lzw, rows), **options)
+    assert_rewritten(tmp_path / "a.tif")
+
+
+def test_two_dimensional_fax_coding_is_kept(tmp_path):
+    assert_rewritten(save(tmp_path / "a.tif", noise(0) > 99, compression="group3", tiffinfo={292: 5}))
+
+
+def test_a_tag_that_points_nowhere_does_not_lose_the_picture(tmp_path):
+    path = save(tmp_path / "a.tif", noise(), artist="Somebody")
+    with tifffile.TiffFile(path) as file:
+        place = file.pages[0].tags[315].offset + 8
+    data = path.read_bytes()
+    path.write_bytes(data[:place] + b"\xff" * 4 + data[place + 4 :])
+    output, expected = repaint(path)
+    np.testing.assert_array_equal(load(output), expected)
+    with open_image(path) as image:
+        assert "tag 315" in image.notes[0]
+
+
+def test_a_thumbnail_may_come_first(tmp_path):
+    picture = damaged(np.full((64, 64), 200, np.uint8))
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(picture[::2, ::2], subfiletype=1, metadata=None)
+        file.write(picture, metadata=None)
+    output, expected = repaint(tmp_path / "a.tif")
+    assert expected.shape == (64, 64, 1)
+    assert [tifffile.imread(output, key=index).min() for index in (0, 1)] == [200, 200]

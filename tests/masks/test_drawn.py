@@ -85,3 +85,7 @@ def test_a_blank_jpeg_has_no_holes(tmp_path):
 def test_a_mask_from_a_gis(tmp_path, hole, ground, nodata, dtype):
     path = gdal_save(tmp_path / "m.tif", two_tone(hole, ground, dtype), nodata=nodata)
     np.testing.assert_array_equal(found(path), holes())
+
+
+def test_a_blank_layer_has_no_holes(tmp_path):
+    assert not found(save(tmp_path / "m.png", two_tone((255, 255, 255, 0), (255, 255, 255, 0)))).any()

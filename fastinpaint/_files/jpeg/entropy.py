@@ -161,7 +161,7 @@ SIZES = np.frexp(np.arange(1 << 16))[1].astype(np.uint8)  # the bits in each mag
 
 @inline
 def _token(table: int, zeros: int, value: int, sizes: np.ndarray) -> int:
-    size = int(sizes[np.uint64(abs(value))])
+    size = int(sizes[np.uint64(abs(np.int64(value)))])
     return table << 28 | zeros << 24 | size << 20 | size << 16 | value + (value >> 63) & (1 << size) - 1
 
 

@@ -80,7 +80,7 @@ class JpegFile(ImageFile):
             found.stranded.append("further pictures")
         return found
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
         if self._coefficients is None:
             raise Refused("lossless JPEG cannot be written: write a PNG or a TIFF")
@@ -97,10 +97,9 @@ class JpegFile(ImageFile):
         file.write(self._data[self._stream.end :])
 
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
         from ..pillow import to_pillow
 
-        (page,) = pages
         if max(page.shape) > LONGEST_SIDE:
             raise Refused(f"JPEG holds at most {LONGEST_SIDE:,} pixels a side: write a PNG or a TIFF")
         encoded = io.BytesIO()  # given a real file, Pillow misses a write that a full disk cuts short

@@ -1,283 +1,135 @@
 """A TIFF file: its pages, their overviews, and its metadata."""
 
 import copy
-import logging
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Iterable
+from contextlib import ExitStack
 from typing import BinaryIO
 
-import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+from tifffile import EXTRASAMPLE
 
 from .. import exif
-from ..directory import (
-    ASCII,
-    BYTE,
-    EXIF_IFD,
-    GPS_IFD,
-    RATIONAL,
-    SHORT,
-    UNDEFINED,
-    Directory,
-    DirectoryReader,
-    Layout,
-    serialise,
-)
+from ..directory import ASCII, BYTE, RATIONAL, SHORT, UNDEFINED, Directory, DirectoryReader, Layout, serialise
 from ..image_file import ImageFile, Metadata, Size
-from ..page import Model, Page
-from ..problems import Refused, blame, cut_short
+from ..page import Page
+from ..problems import Refused, blame
 from . import overviews, tags
-from .segments import JPEGS, Segments, describe_as_deflate
+from .rewrite import add_with_deflate, rewrite
+from .stored import MODELS, Stored
 from .writer import CLASSIC_BYTES, Writer
 
-MODELS: dict[int, Model] = {
-    PHOTOMETRIC.MINISWHITE: Model.NEGATIVE,
-    PHOTOMETRIC.MINISBLACK: Model.GREY,
-    PHOTOMETRIC.RGB: Model.RGB,
-    PHOTOMETRIC.PALETTE: Model.PALETTE,
-    PHOTOMETRIC.SEPARATED: Model.CMYK,
-}
-DECODED_TO_RGB = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # if stored as YCbCr
 RAW_TAGS = {50706, 33421, 50648}  # DNG's version, a sensor's pattern, Canon's slices
 SAFE_CLASSIC_BYTES = CLASSIC_BYTES * 7 // 8  # a larger file may pass the limit once it is filled
 
-# tifffile complains of usual nodata values, but its reading of them is not used here.
-logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
-
-def _is_page(directory: Directory) -> bool:
-    """Not an overview or a transparency mask."""
-    return not directory.number(tags.SUBFILE_TYPE) & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
-
-
-def _flip_lab_signs(directory: Directory, pixels: np.ndarray) -> None:
-    """CIELAB's a and b are signed, in an unsigned array. This puts them in order, or back."""
-    if directory.number(tags.PHOTOMETRIC) == PHOTOMETRIC.CIELAB and pixels.dtype.kind == "u":
-        pixels[..., 1:3] ^= 1 << 8 * pixels.itemsize - 1
-
-
-def _nodata(directory: Directory) -> float | None:
-    text = (directory.raw(tags.NODATA) or b"").strip(b"\0 ").replace(b",", b".")
-    for number in (int, float):  # a float would round a 64-bit integer
-        with suppress(ValueError):
-            return number(text)
-    return None
+def _all(chain: list[Directory]) -> list[Directory]:
+    return [each for top in chain for each in top.walk()]
 
 
 class TiffFile(ImageFile):
     def _open(self) -> None:
-        self._file = self.path.open("rb")
-        try:
-            self._read_header()
-        except BaseException:
-            self._file.close()
-            raise
-
-    def _read_header(self) -> None:
-        self._reader = DirectoryReader(self._file)
-        self._chain = list(self._reader.chain())
-        if not self._chain:
-            raise Refused("it holds no pages")
-        if any(RAW_TAGS & each.tags.keys() for top in self._chain for each in top.walk()):
-            raise Refused("it is a camera's raw file: develop it to a TIFF first")
-        self._file.seek(0)
-        self._tiff = tifffile.TiffFile(self._file)
-        first = self._tiff.pages.first
-        if first.is_lsm or first.is_stk or first.is_ndpi or self._hides_planes():
-            raise Refused("it keeps pictures outside TIFF's own list of pages: save it as an OME-TIFF first")
-        # Each page, then the overviews and masks that belong to it.
-        self._groups: list[list[Directory]] = []
-        for directory in self._chain:
-            if _is_page(directory) or not self._groups:
-                self._groups.append([])
-            self._groups[-1] += [each for each in directory.walk() if tags.WIDTH in each.tags]
-        for group in self._groups:  # some scanners put a thumbnail first
-            group.sort(key=lambda directory: not _is_page(directory))
-        if len(self._groups) > 1 and not _is_page(self._groups[0][0]):
-            self._groups[:2] = [self._groups[1] + self._groups[0]]
-        self._pages = {each: self._tifffile_page(each) for group in self._groups for each in group}
-        self.sizes = [self._size(group[0]) for group in self._groups]
+        with ExitStack() as stack:
+            file = stack.enter_context(self.path.open("rb"))
+            reader = DirectoryReader(file)
+            self._layout, self._chain = reader.layout, list(reader.chain())
+            if not self._chain:
+                raise Refused("it holds no pages")
+            if any(RAW_TAGS & each.tags.keys() for each in _all(self._chain)):
+                raise Refused("it is a camera's raw file: develop it to a TIFF first")
+            self.notes += [
+                f"its tag {code} points outside the file, and is dropped" for code in reader.broken
+            ]
+            file.seek(0)
+            self._tiff = stack.enter_context(tifffile.TiffFile(file))
+            if self._hides_planes():
+                raise Refused("it has pictures outside TIFF's own list of pages: save it as an OME-TIFF")
+            self.groups = self._group()
+            self.sizes = [group[0].size for group in self.groups]
+            self._open_files = stack.pop_all()
 
     def _hides_planes(self) -> bool:
-        """ImageJ and tifffile can write one directory for a whole stack."""
+        """Some microscopes, ImageJ and tifffile can write one directory for a whole stack."""
         first = self._tiff.pages.first
         if first.is_imagej:
-            return (
-                len(self._chain) == 1
-                and (self._tiff.imagej_metadata or {}).get("images", 1) > first.samplesperpixel
-            )
-        return first.is_shaped and '"truncated": true' in first.description
+            planes = (self._tiff.imagej_metadata or {}).get("images", 1)
+            return len(self._chain) == 1 and planes > first.samplesperpixel
+        return first.is_lsm or first.is_stk or first.is_ndpi or '"truncated": true' in first.description
 
-    def _tifffile_page(self, directory: Directory) -> tifffile.TiffPage:
-        self._tiff.filehandle.seek(directory.offset)
-        return tifffile.TiffPage(self._tiff, index=0)
-
-    def _size(self, directory: Directory) -> Size:
-        page = self._pages[directory]
-        orientation = exif.valid_orientation(directory.number(exif.ORIENTATION, 1))
-        itemsize = page.dtype.itemsize if page.dtype else 1
-        return Size(page.imagelength, page.imagewidth, page.samplesperpixel, itemsize, orientation)
+    def _group(self) -> list[list[Stored]]:
+        """Each page, then the overviews and masks that belong to it."""
+        groups: list[list[Stored]] = [[]]
+        for top in self._chain:
+            members = [
+                Stored(self._tiff, each) for each in top.walk() if each is top or tags.WIDTH in each.tags
+            ]
+            if members[0].is_page and any(each.is_page for each in groups[-1]):
+                groups.append([])
+            groups[-1] += members
+        # Some scanners put a thumbnail ahead of its page.
+        return [sorted(group, key=lambda each: not each.is_page) for group in groups]
 
     def claimed_sizes(self) -> list[Size]:
-        tiles = [
-            Size(p.tilelength, p.tilewidth, p.samplesperpixel) for p in self._pages.values() if p.is_tiled
-        ]
-        return [*map(self._size, self._pages), *tiles]
+        members = [each for group in self.groups for each in group]
+        decoders = [each.decoder for each in members if each.decoder.is_tiled]
+        tiles = [Size(each.tilelength, each.tilewidth, each.samplesperpixel) for each in decoders]
+        return [each.size for each in members] + tiles
 
     def close(self) -> None:
-        self._tiff.close()
-        self._file.close()
+        self._open_files.close()
 
     def _decode(self, index: int) -> Page:
-        return self._decode_directory(self._groups[index][0])
-
-    def _samples(self, directory: Directory) -> np.ndarray:
-        stored = self._pages[directory]
-        if stored.dtype is None or stored.dtype.kind == "c" or stored.imagedepth > 1:
-            raise Refused("it is not a flat picture of integers or floats")
-        extents = list(zip(stored.dataoffsets, stored.databytecounts, strict=False))
-        if len(extents) < len(Segments(directory, "=")) and stored.compression != COMPRESSION.OJPEG:
-            raise Refused("the file is damaged: it lists fewer strips or tiles than its size needs")
-        if any(offset + length > self._tiff.filehandle.size for offset, length in extents):
-            raise cut_short()
-        if stored.compression in JPEGS and stored.planarconfig == 2:
-            stored = copy.copy(stored)
-            stored.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
-        planes = stored.asarray(squeeze=False)[:, 0]  # (planes, H, W, samples), one of the two counts being 1
-        pixels = planes[0] if len(planes) == 1 else np.ascontiguousarray(np.moveaxis(planes[..., 0], 0, 2))
-        return pixels.view(np.uint8) if pixels.dtype == bool else np.require(pixels, requirements="W")
-
-    def _decode_directory(self, directory: Directory) -> Page:
-        stored, nodata = self._pages[directory], _nodata(directory)
-        if nodata is not None and stored.dtype is not None and stored.dtype.kind == "f":
-            stored.nodata = nodata  # for tiles left out; tifffile mistakes some values for 0
-        pixels = self._samples(directory)
-        _flip_lab_signs(directory, pixels)
-        model = MODELS.get(stored.photometric, Model.OTHER)
-        if stored.photometric == PHOTOMETRIC.YCBCR and stored.compression in DECODED_TO_RGB:
-            model = Model.RGB if stored.planarconfig == 1 else Model.OTHER
-        if pixels.shape[2] < model.channels or tags.PHOTOMETRIC not in directory.tags:
-            model = Model.GREY
-        page = Page(pixels, model, nodata=nodata, lossy=stored.compression in DECODED_TO_RGB)
-        if pixels.dtype.kind == "u" and isinstance(stored.bitspersample, int):
-            page.bits = stored.bitspersample
-        if model is Model.PALETTE:
-            palette = (
-                directory.tags[tags.COLOR_MAP].numbers.reshape(3, -1).T[: 2**page.bits].astype(np.uint16)
-            )
-            high, low = np.divmod(palette, 256)
-            if not high.any():  # some writers leave 8-bit values unscaled
-                palette = low.astype(np.uint8)
-            elif ((low == high) | (low == 0)).all():
-                palette = high.astype(np.uint8)
-            page.palette = palette
-        for channel, meaning in enumerate(stored.extrasamples, pixels.shape[2] - len(stored.extrasamples)):
-            if meaning != EXTRASAMPLE.UNSPECIFIED and page.alpha is None and channel >= model.channels:
-                page.alpha, page.premultiplied = channel, meaning == EXTRASAMPLE.ASSOCALPHA
-        return page
+        for member in self.groups[index]:
+            member.check_whole()
+        return self.groups[index][0].read()
 
     def metadata(self) -> Metadata:
-        first = self._groups[0][0]
+        first = self.groups[0][0].directory
         found = Metadata(first.raw(tags.ICC), xmp=first.raw(tags.XMP), dpi=exif.dpi(first))
-        described = _descriptive(first)
+        described = exif.descriptive(first)
         if described.children or described.tags.keys() - {exif.ORIENTATION}:
-            found.exif = serialise([described], Layout(self._reader.layout.order, big=False))
+            found.exif = serialise([described], self._layout._replace(big=False))
         names = {"georeferencing": tags.GEOREFERENCING, "IPTC records": {tags.IPTC}, "layers": {tags.LAYERS}}
         found.stranded = [name for name, codes in names.items() if codes & first.tags.keys()]
         return found
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page]) -> None:
-        copies = dict(zip(self._pages, copy.deepcopy([*self._pages], memo := {}), strict=True))  # type: ignore[var-annotated]
-        chain = copy.deepcopy(self._chain, memo)
-        layout = self._reader.layout
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        chain, layout = copy.deepcopy(self._chain), self._layout
+        copies = dict(zip(_all(self._chain), _all(chain), strict=True))
         if not layout.big and self._tiff.filehandle.size > SAFE_CLASSIC_BYTES:
             layout = layout._replace(big=True)
             self.notes.append("it is written as a BigTIFF, since it is close to 4 GB")
         writer = Writer(file, chain, layout)
-        for group, page in zip(self._groups, pages, strict=True):
-            if page.changed is not None and tags.LAYERS in group[0].tags:
+        for group, page in zip(self.groups, pages, strict=True):
+            if page.changed is not None and tags.LAYERS in group[0].directory.tags:
                 self.notes.append("only the flattened picture is filled, and Photoshop will show its layers")
-            for directory in sorted(group, key=lambda each: self._pages[each].dataoffsets[:1]):
-                shown = page if directory is group[0] else self._refreshed(directory, page, group[0])
-                self._write_directory(writer, directory, copies[directory], shown)
+            for member in sorted(group, key=lambda each: each.extents[:1]):  # the order of the old file
+                shown = page if member is group[0] else self._refreshed(member, page)
+                self.notes += rewrite(writer, member, copies[member.directory], shown, workers)
         writer.finish()
 
-    def _refreshed(self, directory: Directory, page: Page, parent: Directory) -> Page | None:
-        """An overview of `page`, brought up to date. None for any other kind of directory."""
-        kind = directory.number(tags.SUBFILE_TYPE)
-        small, large = self._size(directory), self._size(parent)
-        in_proportion = abs(small.height * large.width - small.width * large.height) <= 2 * (
-            large.width + large.height
-        )
-        if (
-            page.changed is None
-            or kind & FILETYPE.MASK
-            or not kind & FILETYPE.REDUCEDIMAGE
-            or not in_proportion
-        ):
+    def _refreshed(self, member: Stored, page: Page) -> Page | None:
+        """An overview of `page`, brought up to date. None for anything else."""
+        if page.changed is None or not member.is_overview or not overviews.in_proportion(member.size, page):
             return None
         with blame(self.path, "an overview cannot be decoded"):
-            overview = self._decode_directory(directory)
-        if (overview.model, overview.white, small.channels) != (page.model, page.white, large.channels):
+            overview = member.read()
+        if len({(each.model, each.white, each.pixels.shape[2]) for each in (overview, page)}) > 1:
             self.notes.append("its thumbnail is copied as it is")
             return None
         overviews.refresh(overview, page)
         return overview
 
-    def _write_directory(self, writer: Writer, old: Directory, new: Directory, page: Page | None) -> None:
-        segments = Segments(new, self._reader.layout.order)
-        if (
-            segments.compression == COMPRESSION.OJPEG
-        ):  # its tags point into the old file, so it cannot be copied
-            page = page or self._decode_directory(old)
-        elif page is None or page.changed is None:
-            writer.add(new, segments.index_tags, self._stored(old))
-            return
-        _flip_lab_signs(old, page.pixels)
-        if segments.encodable:
-            new.drop(tags.JPEG_TABLES)  # a new segment has tables of its own, so then all must
-            writer.add(new, segments.index_tags, self._patched(old, segments, page))
-        else:
-            self.notes.append("its compression cannot be written, so it is stored with Deflate")
-            if page.model is Model.RGB:
-                new.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.RGB])
-                new.drop(*tags.YCBCR)
-            _add_with_deflate(writer, new, page, self._reader.layout.order)
-        _flip_lab_signs(old, page.pixels)
-
-    def _stored(self, directory: Directory) -> Iterator[bytes]:
-        stored = self._pages[directory]
-        for offset, length in zip(stored.dataoffsets, stored.databytecounts, strict=False):
-            with blame(self.path):
-                data = self._reader.bytes_at(offset, length)
-            yield data
-
-    def _patched(self, directory: Directory, segments: Segments, page: Page) -> Iterator[bytes]:
-        assert page.changed is not None
-        tables = directory.raw(tags.JPEG_TABLES)
-        for index, data in zip(range(len(segments)), self._stored(directory), strict=False):
-            place = segments.place(index)
-            pixels, changed = page.pixels[place], page.changed[place[:2]]
-            if tables and data:
-                data = tables.rstrip(b"\0")[:-2] + data[2:]
-            if not changed.any():
-                yield data
-            elif segments.compression in JPEGS:
-                yield segments.patch_jpeg(data, pixels, changed)
-            else:
-                yield segments.encode(pixels)
-
     @classmethod
-    def create(cls, file: BinaryIO, pages: Iterable[Page], metadata: Metadata) -> None:
-        (page,) = pages
-        directory = _descriptive(exif.parse(metadata.exif))
-        photometric = next(code for code, model in MODELS.items() if model is page.model)
-        directory.set(tags.PHOTOMETRIC, SHORT, [photometric])
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        directory = exif.descriptive(exif.parse(metadata.exif))
+        directory.set(
+            tags.PHOTOMETRIC, SHORT, [code for code, model in MODELS.items() if model is page.model]
+        )
         if extras := range(page.model.channels, page.pixels.shape[2]):
-            directory.set(
-                tags.EXTRA_SAMPLES, SHORT, [EXTRASAMPLE.UNASSALPHA * (c == page.alpha) for c in extras]
-            )
+            meanings = [
+                EXTRASAMPLE.UNASSALPHA if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras
+            ]
+            directory.set(tags.EXTRA_SAMPLES, SHORT, meanings)
         if metadata.icc:
             directory.set(tags.ICC, UNDEFINED, metadata.icc)
         if metadata.xmp:
@@ -287,22 +139,6 @@ class TiffFile(ImageFile):
         for code, dots in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), metadata.dpi or (1, 1), strict=True):
             directory.set(code, RATIONAL, [round(dots * 100), 100])
         directory.set(exif.RESOLUTION_UNIT, SHORT, [2 if metadata.dpi else 1])
-        layout = Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES)
-        writer = Writer(file, [directory], layout)
-        _add_with_deflate(writer, directory, page, layout.order)
+        writer = Writer(file, [directory], Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
+        add_with_deflate(writer, directory, page, workers)
         writer.finish()
-
-
-def _descriptive(directory: Directory) -> Directory:
-    """What a TIFF page and an EXIF block have in common."""
-    return Directory(
-        {code: tag for code, tag in directory.tags.items() if code in exif.DESCRIPTIVE},
-        {code: found for code, found in directory.children.items() if code in (EXIF_IFD, GPS_IFD)},
-    )
-
-
-def _add_with_deflate(writer: Writer, directory: Directory, page: Page, order: str) -> None:
-    describe_as_deflate(directory, page.pixels, page.bits if page.bits < 8 else 0)
-    segments = Segments(directory, order)
-    places = map(segments.place, range(len(segments)))
-    writer.add(directory, segments.index_tags, (segments.encode(page.pixels[place]) for place in places))

@@ -2,9 +2,16 @@
 
 import numpy as np
 
+from ..image_file import Size
 from ..page import Page
 
 TAPS = 4  # along each axis, for the mean of the pixels that one reduced pixel stands for
+
+
+def in_proportion(size: Size, page: Page) -> bool:
+    """To within rounding. A slide's label is marked as reduced too, but has a shape of its own."""
+    height, width = page.shape
+    return abs(size.height * width - size.width * height) <= 2 * (width + height)
 
 
 def refresh(overview: Page, page: Page) -> None:

@@ -13,7 +13,7 @@ class Writer:
     """Add each directory's data, in any order, then `finish`."""
 
     def __init__(self, file: BinaryIO, chain: Sequence[Directory], layout: Layout) -> None:
-        self._file, self._chain, self._layout = file, chain, layout
+        self._file, self._chain, self.layout = file, chain, layout
         self._kind = LONG8 if layout.big else LONG
         for directory in (each for top in chain for each in top.walk()):
             directory.drop(*tags.FREE_SPACE)
@@ -28,17 +28,17 @@ class Writer:
         for segment in segments:
             offsets.append(self._file.tell() if segment else 0)
             lengths.append(self._file.write(segment))
-        if not self._layout.big and self._file.tell() >= CLASSIC_BYTES:
+        if not self.layout.big and self._file.tell() >= CLASSIC_BYTES:
             raise OverflowError("a classic TIFF ends at 4 GB")
         directory.set(index_tags[0], self._kind, offsets)
         directory.set(index_tags[1], self._kind, lengths)
 
     def finish(self) -> None:
-        head = serialise(self._chain, self._layout)
+        head = serialise(self._chain, self.layout)
         if len(head) > self._head_bytes:  # the directories have outgrown their place, so they go last
             self._file.write(bytes(self._file.tell() % 2))
-            head = serialise(self._chain, self._layout, self._file.tell())
-            start = 2 * self._layout.word.size
+            head = serialise(self._chain, self.layout, self._file.tell())
+            start = 2 * self.layout.word.size
             self._file.write(head[start:])
             head = head[:start]
         self._file.seek(0)

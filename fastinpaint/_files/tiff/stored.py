@@ -1,0 +1,123 @@
+"""One directory of a TIFF that holds pixels: a page, an overview or a mask."""
+
+import copy
+import logging
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import tifffile
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+
+from .. import exif
+from ..directory import Directory
+from ..image_file import Size
+from ..page import Model, Page
+from ..problems import Refused, cut_short
+from . import tags
+from .segments import JPEGS, Segments
+
+MODELS: dict[int, Model] = {
+    PHOTOMETRIC.MINISWHITE: Model.NEGATIVE,
+    PHOTOMETRIC.MINISBLACK: Model.GREY,
+    PHOTOMETRIC.RGB: Model.RGB,
+    PHOTOMETRIC.PALETTE: Model.PALETTE,
+    PHOTOMETRIC.SEPARATED: Model.CMYK,
+}
+LOSSY = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # these also decode YCbCr to RGB
+
+# tifffile complains of usual nodata values, but its reading of them is not used here.
+logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
+
+
+def _nodata(directory: Directory) -> float | None:
+    text = (directory.raw(tags.NODATA) or b"").strip(b"\0 ").replace(b",", b".")
+    for number in (int, float):  # a float would round a 64-bit integer
+        with suppress(ValueError):
+            return number(text)
+    return None
+
+
+def _palette(directory: Directory, bits: int) -> np.ndarray:
+    palette = directory.tags[tags.COLOR_MAP].numbers.reshape(3, -1).T[: 2**bits].astype(np.uint16)
+    high, low = np.divmod(palette, 256)
+    if not high.any():  # some writers leave 8-bit values unscaled
+        return low.astype(np.uint8)
+    return high.astype(np.uint8) if ((low == high) | (low == 0)).all() else palette
+
+
+class Stored:
+    def __init__(self, tiff: tifffile.TiffFile, directory: Directory) -> None:
+        self.directory, self._file = directory, tiff.filehandle
+        self._file.seek(directory.offset)
+        self.decoder = decoder = tifffile.TiffPage(tiff, index=0)
+        kind = directory.number(tags.SUBFILE_TYPE)
+        self.is_page = not kind & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
+        self.is_overview = not self.is_page and not kind & FILETYPE.MASK
+        self.size = Size(
+            decoder.imagelength,
+            decoder.imagewidth,
+            decoder.samplesperpixel,
+            1 if decoder.dtype is None else decoder.dtype.itemsize,
+            exif.valid_orientation(directory.number(exif.ORIENTATION, 1)),
+        )
+        self.extents = list(zip(decoder.dataoffsets, decoder.databytecounts, strict=False))
+        self._nodata = _nodata(directory)
+        if self._nodata is not None and decoder.dtype is not None and decoder.dtype.kind == "f":
+            decoder.nodata = self._nodata  # for tiles left out; tifffile mistakes some values for 0
+
+    def check_whole(self) -> None:
+        if any(offset + length > self._file.size for offset, length in self.extents):
+            raise cut_short()
+
+    def segments(self) -> Iterator[bytes]:
+        """Each strip or tile as it is stored."""
+        for offset, length in self.extents:
+            self._file.seek(offset)
+            yield self._file.read(length)
+
+    def read(self) -> Page:
+        decoder = self.decoder
+        if decoder.dtype is None or decoder.dtype.kind == "c" or decoder.imagedepth > 1:
+            raise Refused("it is not a flat picture of integers or floats")
+        if (
+            len(self.extents) < len(Segments(self.directory, "="))
+            and decoder.compression != COMPRESSION.OJPEG
+        ):
+            raise Refused("the file is damaged: it lists fewer strips or tiles than its size needs")
+        self.check_whole()
+        if decoder.compression in JPEGS and decoder.planarconfig == 2:
+            decoder = copy.copy(decoder)
+            decoder.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
+        planes = decoder.asarray(squeeze=False)[:, 0]  # (planes, H, W, samples), with one plane or one sample
+        pixels = planes[0] if len(planes) == 1 else np.ascontiguousarray(np.moveaxis(planes[..., 0], 0, 2))
+        return self.as_page(np.require(pixels, requirements="W"))
+
+    def as_page(self, pixels: np.ndarray) -> Page:
+        """Give meaning to the (H, W, C) decoded samples of all or part of this directory."""
+        decoder = self.decoder
+        pixels = pixels.view(np.uint8) if pixels.dtype == bool else pixels
+        self.flip_lab_signs(pixels)
+        model = MODELS.get(decoder.photometric, Model.OTHER)
+        if (
+            decoder.photometric == PHOTOMETRIC.YCBCR
+            and decoder.compression in LOSSY
+            and decoder.planarconfig == 1
+        ):
+            model = Model.RGB
+        if pixels.shape[2] < model.channels or tags.PHOTOMETRIC not in self.directory.tags:
+            model = Model.GREY
+        page = Page(pixels, model, nodata=self._nodata, lossy=decoder.compression in LOSSY)
+        if pixels.dtype.kind == "u" and isinstance(decoder.bitspersample, int):
+            page.bits = decoder.bitspersample
+        if model is Model.PALETTE:
+            page.palette = _palette(self.directory, page.bits)
+        for channel, meaning in enumerate(decoder.extrasamples, pixels.shape[2] - len(decoder.extrasamples)):
+            if meaning != EXTRASAMPLE.UNSPECIFIED and page.alpha is None and channel >= model.channels:
+                page.alpha, page.premultiplied = channel, meaning == EXTRASAMPLE.ASSOCALPHA
+        return page
+
+    def flip_lab_signs(self, pixels: np.ndarray) -> None:
+        """CIELAB's a and b are signed, in an unsigned array. This puts them in order, or back."""
+        if self.decoder.photometric == PHOTOMETRIC.CIELAB and pixels.dtype.kind == "u":
+            pixels[..., 1:3] ^= 1 << 8 * pixels.itemsize - 1
