@@ -1,17 +1,67 @@
 """The public functions."""
 
+import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ._arrays import solve_array
 from ._inputs import as_mask
+from ._memory import available_memory
 from ._methods import Method, Viscous, as_method
 from ._region import Region
 from ._solution import Callback, Solution
 from ._solver.run import Run
 from ._threads import count_workers
+
+LARGE_BYTES = 1 << 26  # below this, asking how much memory is free is not worth its time
+
+
+def _is_from(module: str, given: Any, *kinds: str) -> bool:
+    """Imports nothing: if the module is not loaded, nobody holds one of its arrays."""
+    loaded = sys.modules.get(module)
+    return loaded is not None and isinstance(given, tuple(getattr(loaded, kind, ()) for kind in kinds))
+
+
+def _is_labelled(given: Any) -> bool:
+    return _is_from("xarray", given, "DataArray", "Dataset")
+
+
+def _require_room(name: str, given: Any) -> None:
+    """An array on disk, as Zarr's and HDF5's are, is read whole."""
+    size = 0 if isinstance(given, np.ndarray) else getattr(given, "nbytes", 0)
+    if size > LARGE_BYTES and size > available_memory():
+        raise ValueError(
+            f"the {name} takes {size / 1e9:,.1f} GB, more than fits in memory: "
+            "pass the image to inpaint as a Dask array, from dask.array.from_array"
+        )
+
+
+def _solve(image: Any, mask: Any, method: Method, channel_axis: int | None, run: Run) -> Solution:
+    """Fill any kind of array, and give back the same kind. A lazy result has no record."""
+    if _is_labelled(image) or _is_labelled(mask):
+        from ._labelled import relabel, unlabel
+
+        plain, mask, channel_axis = unlabel(image, mask, channel_axis)
+        solution = _solve(plain, mask, method, channel_axis, run)
+        return replace(solution, image=relabel(image, solution.image))
+    if not _is_from("dask.array", image, "Array"):
+        _require_room("image", image)
+        return solve_array(image, mask, method, channel_axis, run)
+    if run.record:
+        raise TypeError(
+            "solve keeps the record of an image in memory, and this is a Dask array: "
+            "use inpaint, which stays lazy, or pass image.compute()"
+        )
+    from ._chunks.lazy import inpaint_lazily
+
+    mask = mask.hole() if isinstance(mask, Region) else mask
+    if not _is_from("dask.array", mask, "Array"):
+        _require_room("mask", mask)
+    lazy: Any = inpaint_lazily(image, mask, method, channel_axis, run.workers)
+    return Solution(lazy, True, 0, np.zeros(1), np.zeros(0))
 
 
 def inpaint(
@@ -26,16 +76,19 @@ def inpaint(
 
     Args:
         image: A 2-D array, or a 3-D one with any number of channels, of any integer or float dtype.
+            A Dask array is filled lazily, and an xarray DataArray keeps its labels.
         mask: Nonzero on the holes, with the image's height and width. If None, the holes are a masked
             array's own mask, or else the NaNs.
         method: A name, such as "viscous", "sobolev" or "harmonic", or settings, such as `Sobolev(order=2)`.
-        channel_axis: The axis of a 3-D image that holds its channels.
+        channel_axis: The axis of a 3-D image that holds its channels. For a DataArray, the default gives way
+            to the names: the dimension that the mask lacks, or the one that is not spatial.
         workers: How many threads to use; by default, one for each core. The result does not depend on it.
+            A lazy fill runs on Dask's threads instead, one for each task.
 
     Returns:
-        A new array with the image's shape and dtype. Known pixels are bit-identical.
+        A new array of the image's kind, shape, dtype and chunks. Known pixels are bit-identical.
     """
-    return solve_array(image, mask, as_method(method), channel_axis, Run(count_workers(workers))).image
+    return _solve(image, mask, as_method(method), channel_axis, Run(count_workers(workers))).image
 
 
 def solve(
@@ -51,19 +104,23 @@ def solve(
 
     `callback(step, energy, max_update)` is called on the caller's thread for each step, counted from 1. An
     exception from it ends the call. The default method solves each hole to the end by itself, so it makes
-    these calls once all are filled.
+    these calls once all are filled. A Dask array is refused, since its fill has no one record.
     """
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, energy, max_update), not {callback!r}")
-    return solve_array(
-        image, mask, as_method(method), channel_axis, Run(count_workers(workers), True, callback)
-    )
+    return _solve(image, mask, as_method(method), channel_axis, Run(count_workers(workers), True, callback))
 
 
 class Plan:
     """One mask, prepared once for many images. It keeps its own copy, and threads may share it."""
 
     def __init__(self, mask: ArrayLike) -> None:
+        if _is_from("dask.array", getattr(mask, "data", mask) if _is_labelled(mask) else mask, "Array"):
+            raise TypeError(
+                "a Plan holds its mask in memory, and this is a Dask array: "
+                "pass it to inpaint, which stays lazy, or use Plan(mask.compute())"
+            )
+        _require_room("mask", mask)
         array = as_mask(mask)
         if array.ndim != 2 and array.shape[2:] != (1,):
             raise ValueError(
@@ -83,8 +140,6 @@ class Plan:
         method: Method | str = "viscous",
         channel_axis: int | None = -1,
         workers: int | None = None,
-    ) -> NDArray[Any]:
+    ) -> Any:
         """The same as `fastinpaint.inpaint` with this mask."""
-        return solve_array(
-            image, self._region, as_method(method), channel_axis, Run(count_workers(workers))
-        ).image
+        return _solve(image, self._region, as_method(method), channel_axis, Run(count_workers(workers))).image

@@ -1,0 +1,99 @@
+"""What the tasks of a lazy fill do with chunks of an array."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._arrays import channels_last
+from .._inputs import as_mask, is_masked
+from .._methods import Method
+from .boxes import Box
+from .guided import fill_window
+from .patch import Patch, cut_patch, holes_in, put
+from .pieces import Piece
+from .window import Part, split_channels, without_infinite
+
+
+class Layout(NamedTuple):
+    axis: int | None  # of the channels
+    channels: int
+    dtype: np.dtype[Any]
+
+
+class Cut(NamedTuple):
+    """What a window needs of one chunk."""
+
+    box: Box
+    channels: slice
+    values: NDArray[Any]  # with its channels last
+
+
+def cut(chunk: Any, axis: int | None, box: Box, channels: slice, wanted: Box) -> Cut:
+    return Cut(wanted, channels, channels_last(np.asanyarray(chunk), axis)[wanted.within(box)])
+
+
+def pack_mask(mask: NDArray[Any]) -> NDArray[np.uint8]:
+    """A copy of part of a mask that is in memory, small enough to travel in the graph."""
+    return np.packbits(mask if mask.dtype.kind in "biu" else mask != 0, axis=1)
+
+
+@dataclass
+class ChunkWindow:
+    layout: Layout
+    box: Box
+    image: Sequence[Cut]  # empty if the mask alone tells the parts, and pixels will not be asked for
+    mask: Sequence[Cut] | NDArray[np.uint8] | None
+
+    def _gather(self, cuts: Sequence[Cut], read: Any, channels: int, dtype: Any) -> NDArray[Any]:
+        if self.layout.axis == 0:  # copying is fastest in the order of the chunks
+            result = np.moveaxis(np.empty((channels, *self.box.shape), dtype), 0, 2)
+        else:
+            result = np.empty((*self.box.shape, channels), dtype)
+        for box, own, values in cuts:
+            result[*box.within(self.box), own] = read(values)
+        return result
+
+    @cached_property
+    def pixels(self) -> NDArray[Any]:
+        return self._gather(self.image, np.asarray, self.layout.channels, self.layout.dtype)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        masked, floats = None, self.layout.dtype.kind == "f" and bool(self.image)
+        if any(is_masked(each.values) for each in self.image):
+            masked = self._gather(self.image, np.ma.getmaskarray, self.layout.channels, bool)
+        if isinstance(self.mask, np.ndarray):
+            holes = np.unpackbits(self.mask, axis=1, count=self.box.shape[1]).view(bool)[..., None]
+        elif self.mask is not None:
+            holes = self._gather(self.mask, as_mask, 1, bool)
+        else:
+            holes = np.isnan(self.pixels) if floats else np.zeros((*self.box.shape, 1), bool)
+            holes, masked = holes if masked is None else holes | masked, None
+        parts = split_channels(holes, masked)
+        return without_infinite(parts, self.pixels) if floats else parts
+
+
+def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Patch | None:
+    changed = holes_in(window, block)
+    if not changed.any():
+        return None
+    fill_window(window, block, list(filter(None, guides)), method)
+    return cut_patch(window.pixels, window.box, block, changed)
+
+
+def patch_chunk(chunk: Any, axis: int | None, box: Box, channels: slice, *patches: Patch | None) -> Any:
+    """A copy of the chunk with its holes filled, or the chunk itself if it has none."""
+    result = chunk
+    for patch in filter(None, patches):
+        rows, columns, values = patch.part_in(box)
+        if rows.size:
+            if result is chunk:
+                result = np.array(chunk, subok=True)
+                if is_masked(result):
+                    result.soften_mask()
+            put(channels_last(result, axis), rows, columns, values[:, channels])
+    return result

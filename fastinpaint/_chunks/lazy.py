@@ -1,0 +1,181 @@
+"""The Dask graph of a fill. Blocks are cut by the image's size and dtype, so chunks never change the result."""
+
+import math
+from operator import getitem
+from typing import Any
+
+import numpy as np
+from dask.array import Array
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+from dask.typing import Key
+from numpy.typing import NDArray
+
+from .._inputs import as_mask, find_channel_axis, fit_mask, is_masked, require_real_dtype
+from .._memory import available_memory
+from .._methods import Method
+from .._threads import for_each
+from .boxes import Box, Grid, Index, block_side
+from .chunk_tasks import ChunkWindow, Layout, cut, fill_block, pack_mask, patch_chunk
+from .chunked import Chunked, Graph
+from .steps import Name, coarse_stages, guide_names
+from .survey import Needs, Survey, find_needs, survey_block
+from .window import HALO
+
+HELD_SHARE = 1 / 8  # of the memory: a smaller array is held between passes, and a larger one computed anew
+
+
+def _nothing(*finished: object) -> None:
+    pass
+
+
+def _require_known_chunks(name: str, array: Array) -> None:
+    if math.isnan(array.size):
+        raise ValueError(f"the {name} has chunks of unknown size: call {name}.compute_chunk_sizes() first")
+
+
+def _fitted_mask(mask: Any, image: Array, axis: int | None) -> Array | NDArray[Any] | None:
+    """The mask in two dimensions, once it is checked."""
+    if mask is None:
+        if image.dtype.kind != "f" and not is_masked(image._meta):
+            raise ValueError(
+                f"there is no mask, and a {image.dtype} image cannot hold NaN: pass a mask, nonzero on the holes"
+            )
+        return None
+    if isinstance(mask, Array):
+        require_real_dtype("mask", mask.dtype)
+        _require_known_chunks("mask", mask)
+    else:
+        mask = as_mask(mask)
+    shape = fit_mask(mask.shape, image.shape, axis)
+    return mask if mask.ndim == 2 else mask.squeeze(2 if mask.shape == (*shape, 1) else axis)
+
+
+class _Builder:
+    def __init__(
+        self, image: Array, mask: Array | NDArray[Any] | None, axis: int | None, method: Method
+    ) -> None:
+        height, width = (int(size) for k, size in enumerate(image.shape) if k != axis)
+        self.layout = Layout(axis, 1 if axis is None else int(image.shape[axis]), image.dtype)
+        side = block_side(self.layout.channels * image.itemsize)
+        self.grid, self.method = Grid((height, width), (side, side)), method
+        self.image = Chunked(image, axis)
+        self.mask = Chunked(mask, None) if isinstance(mask, Array) else None
+        self.packed = pack_mask(mask) if isinstance(mask, np.ndarray) else None
+        # Only these can have missing pixels of their own, which make a hole deeper than its mask shows.
+        self.survey_reads_image = image.dtype.kind == "f" or is_masked(image._meta)
+        self.large = self.grid.top > 0 and image.nbytes > HELD_SHARE * available_memory()
+        self.token = tokenize(
+            image, mask if self.packed is None else self.packed, axis, method, side, self.large
+        )
+        self.graph: Graph = {}
+
+    def key(self, name: str, *index: int) -> Key:
+        return (f"inpaint-{name}-{self.token}", *index)
+
+    def add(self, key: Key, function: Any, *arguments: Any) -> TaskRef:
+        self.graph[key] = Task(key, function, *arguments)
+        return TaskRef(key)
+
+    def _cuts(self, array: Chunked, box: Box) -> List:
+        """A cut is a task of its own, so that a cluster moves only the cut."""
+        cuts = []
+        for chunk in array.touching(box):
+            arguments = TaskRef(chunk.key), array.axis, chunk.box, chunk.channels, chunk.box & box
+            if chunk.box & box == chunk.box:
+                cuts.append(Task(None, cut, *arguments))
+            else:
+                cuts.append(self.add(self.key("cut", len(self.graph)), cut, *arguments))
+        return List(*cuts)
+
+    def _packed(self, box: Box) -> NDArray[np.uint8] | None:
+        return None if self.packed is None else self.packed[box.divided(1, 8).within(Box())]
+
+    def window(self, box: Box, with_image: bool = True) -> Task:
+        mask = self._packed(box) if self.mask is None else self._cuts(self.mask, box)
+        return Task(
+            None, ChunkWindow, self.layout, box, self._cuts(self.image, box) if with_image else (), mask
+        )
+
+    def next_pass(self, number: int, finished: list[TaskRef], image_was_read: bool = True) -> None:
+        if self.large and finished:
+            label, barrier = f"{number}{self.token}", self.add(self.key("pass", number), _nothing, *finished)
+            if image_was_read:
+                self.image = self.image.again(self.graph, label, barrier.key)
+            if self.mask is not None:
+                self.mask = self.mask.again(self.graph, f"m{label}", barrier.key)
+
+    def survey_now(self, workers: int) -> Needs:
+        surveys: list[Survey] = []
+
+        def survey(box: Box) -> None:
+            window = ChunkWindow(self.layout, box, (), self._packed(box))
+            surveys.append(survey_block(self.grid, self.layout.channels, window))
+
+        for_each([self.grid.block(index) for index in self.grid.blocks()], survey, workers)
+        return find_needs(self.grid, *surveys)
+
+    def survey_later(self) -> TaskRef:
+        surveys = []
+        for index in self.grid.blocks():
+            window = self.window(self.grid.block(index), self.survey_reads_image)
+            surveys.append(
+                self.add(self.key("survey", *index), survey_block, self.grid, self.layout.channels, window)
+            )
+        needs = self.add(self.key("needs", 0), find_needs, self.grid, *surveys)
+        self.next_pass(1, [needs], self.survey_reads_image)
+        return needs
+
+    def coarse_levels(self, needs: Needs | TaskRef) -> dict[Name, TaskRef]:
+        pieces: dict[Name, TaskRef] = {}
+        for stage in coarse_stages(self.grid, self.method, needs if isinstance(needs, dict) else None):
+            for step in stage:
+                kind, *place = step.outputs[0]
+                if isinstance(needs, dict):
+                    boxes = step.share(needs)
+                else:
+                    boxes = self.add(self.key(f"share-{kind}", *place), step.share, needs)
+                inputs: list[Any] = [pieces[name] for name in step.inputs]
+                if step.block is not None:
+                    inputs.append(self.window(self.grid.block(step.block)))
+                done = self.add(self.key(f"level-{kind}", *place), step.work, boxes, *inputs)
+                for k, name in enumerate(step.outputs):
+                    pieces[name] = self.add(self.key(*name), getitem, done, k)
+        self.next_pass(2, [piece for name, piece in pieces.items() if name[:2] == ("kept", 1)])
+        return pieces
+
+    def patches(self, pieces: dict[Name, TaskRef], checks: list[TaskRef]) -> dict[Index, TaskRef]:
+        patches = {}
+        for index in self.grid.blocks():
+            block = self.grid.block(index)
+            if (packed := self._packed(block)) is None or packed.any():
+                guides = [pieces[name] for name in guide_names(self.grid, 0, block) if name in pieces]
+                window = self.window(block.grown(HALO) & self.grid.whole())
+                key = self.key("block", *index)
+                patches[index] = self.add(key, fill_block, self.method, block, window, *guides, *checks)
+        return patches
+
+    def build(self, workers: int) -> Array:
+        now = self.packed is not None and not self.survey_reads_image
+        needs = self.survey_now(workers) if now else self.survey_later()
+        # With no coarse level, nothing else would wait for the check that there is something to fill from.
+        checked = not isinstance(needs, TaskRef) or self.grid.top
+        checks = [] if checked else [self.add(self.key("check", 0), _nothing, needs)]
+        patches, name = self.patches(self.coarse_levels(needs), checks), f"inpaint-{self.token}"
+        for chunk in self.image:
+            own = [patches[index] for index in self.grid.touching(chunk.box) if index in patches]
+            place = self.layout.axis, chunk.box, chunk.channels
+            self.add((name, *chunk.index), patch_chunk, TaskRef(chunk.key), *place, *own)
+        sources: Any = [each.array for each in (self.image, self.mask) if each is not None]
+        graph = HighLevelGraph.from_collections(name, self.graph, sources)
+        return Array(graph, name, self.image.array.chunks, meta=self.image.array._meta)
+
+
+def inpaint_lazily(image: Array, mask: Any, method: Method, channel_axis: int | None, workers: int) -> Array:
+    """Check the arguments, and build the graph. Only a mask that is in memory is looked at now."""
+    require_real_dtype("image", image.dtype)
+    _require_known_chunks("image", image)
+    axis = find_channel_axis(tuple(map(int, image.shape)), channel_axis)
+    mask = _fitted_mask(mask, image, axis)
+    return _Builder(image, mask, axis, method).build(workers) if image.size else image.copy()

@@ -1,0 +1,68 @@
+"""A box of an image with its holes: what every step on a block is given, from an array or from a file."""
+
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._region import group_channels
+from .boxes import Box
+
+Mask = NDArray[np.bool_]
+
+SOLVED_HALO = 32  # pixels around a block that are solved and thrown away: more than any rim is wide
+HALO = SOLVED_HALO + 16  # whether a tile is core depends on three more tiles each way
+
+
+class Part(NamedTuple):
+    """Channels that have the same holes. Pixels in `ignore` are neither filled nor read, and are not holes."""
+
+    channels: list[int] | slice
+    hole: Mask
+    ignore: Mask | None = None
+
+
+class Window(Protocol):
+    """Pixels are read only when they are asked for, since the parts often show that there is nothing to do."""
+
+    @property
+    def box(self) -> Box: ...
+
+    @property
+    def parts(self) -> list[Part]: ...
+
+    @property
+    def pixels(self) -> NDArray[Any]:
+        """(height, width, channels), and the caller's to write."""
+
+
+def split_channels(holes: Mask, missing: Mask | None = None) -> list[Part]:
+    """The parts of an image, from masks of shape (height, width, channels). `holes` may have one channel."""
+    if missing is None or not (missing := missing & ~holes).any():
+        masks = [holes]
+    else:
+        masks = [np.broadcast_to(holes, missing.shape), missing]
+    alike = masks[0].shape[2] == 1 or not any(mask.any() for mask in masks)
+    groups = [[0]] if alike else group_channels(*masks)
+    return [
+        Part(
+            group if len(groups) > 1 else slice(None),
+            *(np.ascontiguousarray(mask[..., group[0]]) for mask in masks),
+        )
+        for group in groups
+    ]
+
+
+def without_infinite(parts: list[Part], pixels: NDArray[Any]) -> list[Part]:
+    """The same parts, split further where they must ignore known samples that are NaN or infinite."""
+    if pixels.dtype.kind != "f" or (finite := np.isfinite(pixels)).all():
+        return parts
+    result = []
+    for channels, hole, ignore in parts:
+        missing = ~finite[..., channels]
+        if ignore is not None:
+            missing |= ignore[..., None]
+        own, found = np.arange(pixels.shape[2])[channels], split_channels(hole[..., None], missing)
+        for part in found:
+            result.append(part._replace(channels=own[part.channels].tolist() if found[1:] else channels))
+    return result
