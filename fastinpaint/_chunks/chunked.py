@@ -18,7 +18,7 @@ Graph = dict[Key, Any]
 
 class Chunk(NamedTuple):
     key: Key
-    index: tuple[int, ...]
+    place: tuple[int, ...]
     box: Box
     channels: slice
 
@@ -67,10 +67,11 @@ class Chunked:
         nodes = convert_legacy_graph(dict(self.array.__dask_graph__()))
         tasks = {key: node for key, node in nodes.items() if isinstance(node, Task | Alias)}
         result = copy(self)
-        result._renamed = names = {
+        names: dict[Any, Any] = {
             key: (f"{key[0]}-{label}", *key[1:]) if isinstance(key, tuple) else f"{key}-{label}"
             for key in tasks
         }
+        result._renamed = names
         for key, task in tasks.items():
             if isinstance(task, Alias):
                 graph[names[key]] = Alias(names[key], names.get(task.target, task.target))

@@ -19,11 +19,12 @@ from .._threads import for_each
 from .boxes import Box, Grid, Index, block_side
 from .chunk_tasks import ChunkWindow, Layout, cut, fill_block, pack_mask, patch_chunk
 from .chunked import Chunked, Graph
-from .steps import Name, coarse_stages, guide_names
+from .steps import Name, Step, coarse_stages, guide_names
 from .survey import Needs, Survey, find_needs, survey_block
 from .window import HALO
 
 HELD_SHARE = 1 / 8  # of the memory: a smaller array is held between passes, and a larger one computed anew
+LATE_LEVELS = 2  # are too large to hold, so each piece is filled just before the blocks that read it
 
 
 def _nothing(*finished: object) -> None:
@@ -80,7 +81,7 @@ class _Builder:
 
     def _cuts(self, array: Chunked, box: Box) -> List:
         """A cut is a task of its own, so that a cluster moves only the cut."""
-        cuts = []
+        cuts: list[Task | TaskRef] = []
         for chunk in array.touching(box):
             arguments = TaskRef(chunk.key), array.axis, chunk.box, chunk.channels, chunk.box & box
             if chunk.box & box == chunk.box:
@@ -98,13 +99,16 @@ class _Builder:
             None, ChunkWindow, self.layout, box, self._cuts(self.image, box) if with_image else (), mask
         )
 
-    def next_pass(self, number: int, finished: list[TaskRef], image_was_read: bool = True) -> None:
-        if self.large and finished:
-            label, barrier = f"{number}{self.token}", self.add(self.key("pass", number), _nothing, *finished)
-            if image_was_read:
-                self.image = self.image.again(self.graph, label, barrier.key)
-            if self.mask is not None:
-                self.mask = self.mask.again(self.graph, f"m{label}", barrier.key)
+    def next_pass(self, number: int, finished: list[TaskRef], image_was_read: bool = True) -> list[TaskRef]:
+        """For a large array, read the inputs anew from here on, once `finished` is. Returns that barrier."""
+        if not (self.large and finished):
+            return []
+        label, barrier = f"{number}{self.token}", self.add(self.key("pass", number), _nothing, *finished)
+        if image_was_read:
+            self.image = self.image.again(self.graph, label, barrier.key)
+        if self.mask is not None:
+            self.mask = self.mask.again(self.graph, f"m{label}", barrier.key)
+        return [barrier]
 
     def survey_now(self, workers: int) -> Needs:
         surveys: list[Survey] = []
@@ -123,26 +127,37 @@ class _Builder:
             surveys.append(
                 self.add(self.key("survey", *index), survey_block, self.grid, self.layout.channels, window)
             )
-        needs = self.add(self.key("needs", 0), find_needs, self.grid, *surveys)
-        self.next_pass(1, [needs], self.survey_reads_image)
-        return needs
+        return self.add(self.key("needs", 0), find_needs, self.grid, *surveys)
+
+    def _add_step(self, step: Step, boxes: Any, pieces: dict[Name, TaskRef], after: list[TaskRef]) -> None:
+        inputs: list[Any] = [pieces[name] for name in step.inputs]
+        if step.block is not None:
+            inputs.append(self.window(self.grid.block(step.block)))
+        kind, *place = step.outputs[0]
+        done = self.add(self.key(f"level-{kind}", *place), step.work, boxes, *inputs, *after)
+        for k, name in enumerate(step.outputs):
+            pieces[name] = self.add(self.key(*name), getitem, done, k)
 
     def coarse_levels(self, needs: Needs | TaskRef) -> dict[Name, TaskRef]:
+        """Dask starts whatever is ready, so a pass must not become ready before all else that it needs."""
+        stages = coarse_stages(self.grid, self.method, needs if isinstance(needs, dict) else None)
+        steps = [step for stage in stages for step in stage]
+        shares: list[Any]
+        if isinstance(needs, dict):
+            shares = [step.share(needs) for step in steps]
+        else:
+            shares = [self.add(self.key("share", k), step.share, needs) for k, step in enumerate(steps)]
+            self.next_pass(1, shares, self.survey_reads_image)
         pieces: dict[Name, TaskRef] = {}
-        for stage in coarse_stages(self.grid, self.method, needs if isinstance(needs, dict) else None):
-            for step in stage:
-                kind, *place = step.outputs[0]
-                if isinstance(needs, dict):
-                    boxes = step.share(needs)
-                else:
-                    boxes = self.add(self.key(f"share-{kind}", *place), step.share, needs)
-                inputs: list[Any] = [pieces[name] for name in step.inputs]
-                if step.block is not None:
-                    inputs.append(self.window(self.grid.block(step.block)))
-                done = self.add(self.key(f"level-{kind}", *place), step.work, boxes, *inputs)
-                for k, name in enumerate(step.outputs):
-                    pieces[name] = self.add(self.key(*name), getitem, done, k)
-        self.next_pass(2, [piece for name, piece in pieces.items() if name[:2] == ("kept", 1)])
+        late = []
+        for step, boxes in zip(steps, shares, strict=True):
+            if step.outputs[0][0] == "filled" and step.outputs[0][1] <= LATE_LEVELS:
+                late.append((step, boxes))
+            else:
+                self._add_step(step, boxes, pieces, [])
+        barrier = self.next_pass(2, [piece for name, piece in pieces.items() if name[0] != "half"])
+        for step, boxes in late:
+            self._add_step(step, boxes, pieces, barrier)
         return pieces
 
     def patches(self, pieces: dict[Name, TaskRef], checks: list[TaskRef]) -> dict[Index, TaskRef]:
@@ -166,7 +181,7 @@ class _Builder:
         for chunk in self.image:
             own = [patches[index] for index in self.grid.touching(chunk.box) if index in patches]
             place = self.layout.axis, chunk.box, chunk.channels
-            self.add((name, *chunk.index), patch_chunk, TaskRef(chunk.key), *place, *own)
+            self.add((name, *chunk.place), patch_chunk, TaskRef(chunk.key), *place, *own)
         sources: Any = [each.array for each in (self.image, self.mask) if each is not None]
         graph = HighLevelGraph.from_collections(name, self.graph, sources)
         return Array(graph, name, self.image.array.chunks, meta=self.image.array._meta)

@@ -67,7 +67,8 @@ def coarse_stages(grid: Grid, method: Method, needs: Needs | None) -> Iterator[l
     """
     if needs == {}:
         return
-    levels, made = range(1, grid.top + 1), set()
+    levels = range(1, grid.top + 1)
+    made: set[Name] = set()
     up = ([_making(grid, level, index) for index in grid.blocks(level)] for level in levels)
     down = ([_filling(grid, level, index, method) for index in grid.blocks(level)] for level in levels[::-1])
     for stage in (*up, *down):
