@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from ._api import inpaint as inpaint
     from ._api import solve as solve
     from ._batch.api import batch as batch
+    from ._methods import Bertalmio as Bertalmio
     from ._methods import Biharmonic as Biharmonic
     from ._methods import Harmonic as Harmonic
     from ._methods import Sobolev as Sobolev
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 
 # Each name loads on first use, so that `fastinpaint --help` pays for neither NumPy nor Numba.
 _HOMES = {
+    "Bertalmio": "_methods",
     "Biharmonic": "_methods",
     "ConvergenceWarning": "_solution",
     "FileResult": "_result",

@@ -85,7 +85,39 @@ class Biharmonic:
     """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole."""
 
 
-Method = Viscous | Sobolev | Harmonic | Biharmonic
+@dataclass(frozen=True, kw_only=True)
+class Bertalmio:
+    """The paper's baseline: explicit transport of the Laplacian along the isophotes, with some diffusion.
+
+    Attributes:
+        time_step: The length of a step of transport, where the known pixels span 0 to 1.
+        diffusion_every: How many steps of transport there are to each bout of Perona-Malik diffusion.
+        diffusion_steps: How many iterations of diffusion make a bout.
+        contrast: Diffusion falls by e across a difference of this share of the range of the known pixels.
+        start_steps: How many iterations of diffusion come before the first step.
+        tol: Stop once no pixel moves by this share of the range of the known pixels.
+        max_steps: Warn and stop after this many steps.
+    """
+
+    time_step: float = 0.1
+    diffusion_every: int = 50
+    diffusion_steps: int = 3
+    contrast: float = 0.1
+    start_steps: int = 50
+    tol: float = 1e-4
+    max_steps: int = 20_000
+
+    def __post_init__(self) -> None:
+        require_real("time_step", self.time_step)
+        require_whole("diffusion_every", self.diffusion_every, 1)
+        require_whole("diffusion_steps", self.diffusion_steps, 0)
+        require_real("contrast", self.contrast)
+        require_whole("start_steps", self.start_steps, 0)
+        require_real("tol", self.tol, zero=True)
+        require_whole("max_steps", self.max_steps, 0)
+
+
+Method = Viscous | Sobolev | Harmonic | Biharmonic | Bertalmio
 METHODS: dict[str, type[Method]] = {kind.__name__.lower(): kind for kind in Method.__args__}
 
 

@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from ._methods import Biharmonic, Harmonic, Method, Sobolev, Viscous, as_method
+from ._methods import Bertalmio, Biharmonic, Harmonic, Method, Sobolev, Viscous, as_method
 from ._samples import Converted, is_native
 from ._solution import warn_unconverged
+from ._solver.bertalmio import fill_bertalmio
 from ._solver.paper import fill_harmonic, fill_sobolev
 from ._solver.pyramid import Level, fill_levels, plan_levels
 from ._solver.run import NotFinite, Record, Run, combine, no_steps
@@ -153,6 +154,8 @@ class Region:
                 return fill_harmonic(image, self._whole(run), method, run)
             case Sobolev():
                 return fill_sobolev(image, self._whole(run), self._half_range(image, run), method, run)
+            case Bertalmio():
+                return fill_bertalmio(image, self._whole(run), self._half_range(image, run), method, run)
             case Biharmonic():
                 from ._biharmonic import fill_biharmonic
 
