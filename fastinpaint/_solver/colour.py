@@ -5,8 +5,9 @@ The change of basis is orthogonal but for a factor, so the viscous energy has th
 
 import math
 
-from .._jit import routine
+from .._jit import inline, routine
 from .grid import Grid
+from .lanes import Tile
 from .pixels import half_range
 from .spans import Field, Span, layer
 
@@ -23,14 +24,22 @@ def is_colour(limits: Span, channels: int) -> bool:
     return narrowest > half_range(limits, 0, 3) / WIDEST_RATIO
 
 
+@inline
+def luma_chroma(r: Tile, g: Tile, b: Tile) -> tuple[Tile, Tile, Tile]:
+    return (r + g + b) * (1 / 3), (r - b) * (1 / ROOT_6), ((r - g) + (b - g)) * (1 / ROOT_18)
+
+
+@inline
+def red_green_blue(luma: Tile, second: Tile, third: Tile) -> tuple[Tile, Tile, Tile]:
+    across, along = second * (ROOT_6 / 2), third * (ROOT_18 / 6)
+    return luma + along + across, luma - 2.0 * along, luma + along - across
+
+
 @routine
 def to_luma_chroma(grid: Grid, u: Field) -> None:
     first, second, third = layer(u, 0, grid.rows), layer(u, 1, grid.rows), layer(u, 2, grid.rows)
     for t in range(1, grid.rows):
-        r, g, b = first[t], second[t], third[t]
-        first[t] = (r + g + b) * (1 / 3)
-        second[t] = (r - b) * (1 / ROOT_6)
-        third[t] = ((r - g) + (b - g)) * (1 / ROOT_18)
+        first[t], second[t], third[t] = luma_chroma(first[t], second[t], third[t])
 
 
 @routine
@@ -38,5 +47,4 @@ def from_luma_chroma(grid: Grid, u: Field) -> None:
     """The reverse of `to_luma_chroma`, on the hole rows."""
     first, second, third = layer(u, 0, grid.rows), layer(u, 1, grid.rows), layer(u, 2, grid.rows)
     for t in range(1, grid.holes):
-        luma, across, along = first[t], second[t] * (ROOT_6 / 2), third[t] * (ROOT_18 / 6)
-        first[t], second[t], third[t] = luma + along + across, luma - 2.0 * along, luma + along - across
+        first[t], second[t], third[t] = red_green_blue(first[t], second[t], third[t])
