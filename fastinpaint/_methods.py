@@ -95,6 +95,7 @@ class Bertalmio:
         diffusion_steps: How many iterations of diffusion make a bout.
         contrast: Diffusion falls by e across a difference of this share of the range of the known pixels.
         start_steps: How many iterations of diffusion come before the first step.
+        slowdown: Both time steps are divided by this whenever the fill goes in circles; 1 keeps them fixed.
         tol: Stop once no pixel moves by this share of the range of the known pixels.
         max_steps: Warn and stop after this many steps.
     """
@@ -102,8 +103,9 @@ class Bertalmio:
     time_step: float = 0.1
     diffusion_every: int = 50
     diffusion_steps: int = 3
-    contrast: float = 0.1
+    contrast: float = 0.2
     start_steps: int = 50
+    slowdown: float = 2.0
     tol: float = 1e-4
     max_steps: int = 20_000
 
@@ -113,6 +115,9 @@ class Bertalmio:
         require_whole("diffusion_steps", self.diffusion_steps, 0)
         require_real("contrast", self.contrast)
         require_whole("start_steps", self.start_steps, 0)
+        require_real("slowdown", self.slowdown)
+        if self.slowdown < 1:
+            raise ValueError(f"slowdown must be a number of at least 1, not {self.slowdown!r}")
         require_real("tol", self.tol, zero=True)
         require_whole("max_steps", self.max_steps, 0)
 

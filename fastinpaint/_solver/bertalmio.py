@@ -73,11 +73,11 @@ def _add(grid: Grid, u: Field, change: Field) -> None:
 
 
 @kernel
-def _diffuse(store: GridStore, fields: Fields, contrast: float, steps: int) -> None:
+def _diffuse(store: GridStore, fields: Fields, time_step: float, contrast: float, steps: int) -> None:
     grid, u, change = open_grid(store), field(fields.u), field(fields.change)
     for _ in range(steps):
         for t in range(1, grid.holes):
-            change[t] = DIFFUSION_TIME_STEP * _diffusion_rate(grid, u, t, contrast)
+            change[t] = time_step * _diffusion_rate(grid, u, t, contrast)
         _add(grid, u, change)
 
 
@@ -98,30 +98,43 @@ def _transport(store: GridStore, fields: Fields, time_step: float, record: bool)
 
 
 class Evolution:
-    """A Stepper. A step is one of transport, with the diffusion before it if that is due."""
+    """A Stepper. A step is one of transport, with a bout of diffusion before it if one is due.
+
+    At fixed time steps, transport ends by undoing each bout, in a cycle whose updates never fall. A shorter
+    time step for both shrinks that cycle towards the steady state of the two together.
+    """
 
     def __init__(self, grid: WholeMask, channel: Channel, method: Bertalmio, run: Run) -> None:
         self._fields = Fields(channel.u, aligned_tiles(grid.holes), aligned_tiles(grid.holes))
-        self._store, self._method, self._run, self._steps = grid.store, method, run, 0
+        self._store, self._method, self._run, self._steps, self._pace = grid.store, method, run, 0, 1.0
         self._diffuse(method.start_steps)
         self._transport(0.0)
+        self._last_cycle = self._fields.before.copy()
 
     def _diffuse(self, steps: int) -> None:
+        time_step, contrast = DIFFUSION_TIME_STEP * self._pace, max(float(self._method.contrast), FLAT)
         with self._run.stopwatch.stage("diffusion"):
             for done in range(0, steps, DIFFUSIONS_AT_ONCE):
-                count = min(steps - done, DIFFUSIONS_AT_ONCE)
-                _diffuse(self._store, self._fields, max(float(self._method.contrast), 1e-30), int(count))
+                _diffuse(self._store, self._fields, time_step, contrast, int(min(steps - done, DIFFUSIONS_AT_ONCE)))
 
     def _transport(self, time_step: float) -> None:
         with self._run.stopwatch.stage("transport"):
             self.update, self.energy = _transport(self._store, self._fields, time_step, self._run.record)
 
+    def _slow_down_if_circling(self) -> None:
+        """The fill is circling if a whole cycle has moved it less far than its last step did."""
+        with self._run.stopwatch.stage("diffusion"):
+            if np.abs(self._fields.before - self._last_cycle).max() < self.update:
+                self._pace /= float(self._method.slowdown)
+            self._last_cycle[:] = self._fields.before
+
     def step(self) -> None:
         method = self._method
         self._steps += 1
-        if self._steps % method.diffusion_every == 0:
+        if method.diffusion_steps and self._steps % method.diffusion_every == 0:
+            self._slow_down_if_circling()
             self._diffuse(method.diffusion_steps)
-        self._transport(float(method.time_step))
+        self._transport(float(method.time_step) * self._pace)
         if self.update == math.inf:
             raise ValueError(
                 f"the Bertalmio method diverged at step {self._steps:,}: "
