@@ -115,7 +115,9 @@ class Evolution:
         time_step, contrast = DIFFUSION_TIME_STEP * self._pace, max(float(self._method.contrast), FLAT)
         with self._run.stopwatch.stage("diffusion"):
             for done in range(0, steps, DIFFUSIONS_AT_ONCE):
-                _diffuse(self._store, self._fields, time_step, contrast, int(min(steps - done, DIFFUSIONS_AT_ONCE)))
+                _diffuse(
+                    self._store, self._fields, time_step, contrast, int(min(steps - done, DIFFUSIONS_AT_ONCE))
+                )
 
     def _transport(self, time_step: float) -> None:
         with self._run.stopwatch.stage("transport"):
