@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ._inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
+from ._inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked, no_mask_error
 from ._methods import Method
 from ._region import Region, fill_by_channel
 from ._solution import Solution, warn_unconverged
@@ -18,9 +18,7 @@ def channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
 
 def _own_holes(image: NDArray[Any], masked: NDArray[np.bool_] | None) -> NDArray[np.bool_]:
     if masked is None and image.dtype.kind != "f":
-        raise ValueError(
-            f"there is no mask, and a {image.dtype} image cannot hold NaN: pass a mask, nonzero on the holes"
-        )
+        raise no_mask_error(image.dtype)
     holes = masked if masked is not None and masked.any() else np.isnan(image)
     if holes.size and (empty := np.flatnonzero(holes.all((0, 1)))).size:
         which = "the whole image" if empty.size == image.shape[2] else f"all of channel {empty[0]}"

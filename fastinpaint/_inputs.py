@@ -60,6 +60,12 @@ def as_mask(mask: Any) -> NDArray[Any]:
     return as_real("mask", mask.filled(0) if is_masked(mask) else mask)
 
 
+def no_mask_error(dtype: np.dtype[Any]) -> ValueError:
+    return ValueError(
+        f"there is no mask, and a {dtype} image cannot hold NaN: pass a mask, nonzero on the holes"
+    )
+
+
 def is_masked(array: Any) -> bool:
     # Asking a plain array first spares the import of numpy.ma.
     return type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray)

@@ -35,6 +35,10 @@ class Box(NamedTuple):
     def shape(self) -> tuple[int, int]:
         return self.bottom - self.top, self.right - self.left
 
+    @property
+    def area(self) -> int:
+        return self.shape[0] * self.shape[1] if self else 0
+
     def within(self, outer: "Box") -> tuple[slice, slice]:
         """Where this box lies in an array that holds `outer`."""
         return (

@@ -13,7 +13,7 @@ from .._inputs import as_mask, is_masked
 from .._methods import Method
 from .boxes import Box
 from .guided import fill_window
-from .patch import Patch, cut_patch, holes_in, put
+from .patch import Patch, any_hole, cut_patch, put
 from .pieces import Piece
 from .window import Part, split_channels, without_infinite
 
@@ -78,22 +78,22 @@ class ChunkWindow:
 
 
 def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Patch | None:
-    changed = holes_in(window, block)
+    changed = any_hole(window)
     if not changed.any():
         return None
     fill_window(window, block, list(filter(None, guides)), method)
-    return cut_patch(window.pixels, window.box, block, changed)
+    return cut_patch(window.pixels, changed, window.box, block)
 
 
 def patch_chunk(chunk: Any, axis: int | None, box: Box, channels: slice, *patches: Patch | None) -> Any:
     """A copy of the chunk with its holes filled, or the chunk itself if it has none."""
     result = chunk
     for patch in filter(None, patches):
-        rows, columns, values = patch.part_in(box)
-        if rows.size:
+        places, values = patch.part_in(box)
+        if places.size:
             if result is chunk:
                 result = np.array(chunk, subok=True)
                 if is_masked(result):
                     result.soften_mask()
-            put(channels_last(result, axis), rows, columns, values[:, channels])
+            put(channels_last(result, axis), places, values[:, channels])
     return result

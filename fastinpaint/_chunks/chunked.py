@@ -61,8 +61,8 @@ class Chunked:
     def again(self, graph: Graph, label: str, barrier: Key) -> "Chunked":
         """The same array, computed afresh by tasks that are added to `graph` and wait for `barrier`.
 
-        Dask holds a chunk until its last reader is done, so passes that shared their chunks would hold them all.
-        `dask.graph_manipulation.bind` is meant for this, but breaks the graphs of sliced and rechunked arrays.
+        Dask holds a chunk until its last reader is done, so passes that shared chunks would hold them all.
+        `dask.graph_manipulation.bind` is meant for this, but breaks sliced and rechunked arrays.
         """
         nodes = convert_legacy_graph(dict(self.array.__dask_graph__()))
         tasks = {key: node for key, node in nodes.items() if isinstance(node, Task | Alias)}

@@ -72,13 +72,13 @@ def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Met
         paste(coarse, above, guides)
         guided = _guided_tiles(box, inner, guides)
     for part in window.parts:
-        if not part.hole[block.within(box)].any():
+        if not part.hole.any():
             continue
         pixels, rim = window.pixels[..., part.channels], part.hole
         if guides:
             rim = _take_cores(pixels, part, coarse[..., part.channels], guided)
-        rim, ignore = rim[crop], None if part.ignore is None else part.ignore[crop]
-        if (rim if ignore is None else rim | ignore).all():  # only on a coarse level, where no core reads it
+        rim, ignore = rim[crop].copy(), None if part.ignore is None else part.ignore[crop]
+        if (rim if ignore is None else rim | ignore).all():  # only in a halo, or where no core will read it
             pixels[crop] = 0
         elif rim.any():
             Region(rim, ignore).fill(pixels[crop], method, 1, overwrite=True)

@@ -1,4 +1,4 @@
-"""The Dask graph of a fill. Blocks are cut by the image's size and dtype, so chunks never change the result."""
+"""The Dask graph of a fill. Blocks follow the image's shape and dtype, so its chunks change nothing."""
 
 import math
 from operator import getitem
@@ -12,7 +12,7 @@ from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from numpy.typing import NDArray
 
-from .._inputs import as_mask, find_channel_axis, fit_mask, is_masked, require_real_dtype
+from .._inputs import as_mask, find_channel_axis, fit_mask, is_masked, no_mask_error, require_real_dtype
 from .._memory import available_memory
 from .._methods import Method
 from .._threads import for_each
@@ -40,9 +40,7 @@ def _fitted_mask(mask: Any, image: Array, axis: int | None) -> Array | NDArray[A
     """The mask in two dimensions, once it is checked."""
     if mask is None:
         if image.dtype.kind != "f" and not is_masked(image._meta):
-            raise ValueError(
-                f"there is no mask, and a {image.dtype} image cannot hold NaN: pass a mask, nonzero on the holes"
-            )
+            raise no_mask_error(image.dtype)
         return None
     if isinstance(mask, Array):
         require_real_dtype("mask", mask.dtype)

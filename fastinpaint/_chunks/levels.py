@@ -7,14 +7,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._jit import kernel
 from .._methods import Method
 from .._samples import is_native
 from .._solver.resample import halve
-from .._solver.tile_map import coarsen, map_mask
+from .._solver.tile_map import MARGIN, coarsen, map_mask
 from .boxes import Box, around
 from .guided import fill_window
 from .pieces import Outline, Piece, assemble, outline
-from .window import HALO, Part, Window, split_channels
+from .window import HALO, Mask, Part, Window, split_channels
 
 
 @dataclass
@@ -27,20 +28,49 @@ class _CoarseWindow:
         return split_channels(np.isnan(self.pixels))
 
 
+@kernel
+def _mean_of_four(fine: NDArray[Any], coarse: NDArray[Any], half: float) -> None:
+    for y in range(fine.shape[0] // 2):
+        for c in range(fine.shape[2]):
+            for x in range(fine.shape[1] // 2):
+                upper = half * fine[2 * y, 2 * x, c] + half * fine[2 * y, 2 * x + 1, c]
+                lower = half * fine[2 * y + 1, 2 * x, c] + half * fine[2 * y + 1, 2 * x + 1, c]
+                coarse[y, x, c] = half * upper + half * lower
+
+
+@kernel
+def _blank_out(pixels: NDArray[Any], tiles: Mask, nan: float) -> None:
+    for y in range(pixels.shape[0]):
+        for column in range(tiles.shape[1]):
+            if tiles[y >> 2, column]:
+                for x in range(4 * column, min(4 * column + 4, pixels.shape[1])):
+                    for c in range(pixels.shape[2]):
+                        pixels[y, x, c] = nan
+
+
 def _half(window: Window, box: Box) -> Piece:
-    """A box of a window at half the resolution, by the pyramid's rule."""
+    """A box of a window at half the resolution.
+
+    Most of it is far from any hole, where a plain mean is several times as fast as the pyramid's own rule.
+    """
     crop, above = box.within(window.box), box.divided(2)
     pixels = window.pixels[crop]
     dtype = np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
     if not is_native(pixels):
         with np.errstate(all="ignore"):  # whatever lies under the mask may overflow
             pixels = pixels.astype(dtype)
-    result = np.full((*above.shape, pixels.shape[2]), np.nan, dtype)
+    result = np.empty((*above.shape, pixels.shape[2]), dtype)
+    _mean_of_four(pixels, result, dtype.type(0.5))
     for channels, hole, ignore in window.parts:
         tiles = map_mask(hole[crop], None if ignore is None else ignore[crop], 1)
         parents, coarse = coarsen(tiles), result[..., channels]
-        cells = np.flatnonzero(parents.has_known(slice(None)))
-        halve(pixels[..., channels], tiles.words, coarse, parents.words, cells)
+        flagged = tiles.words[MARGIN:-MARGIN, MARGIN:-MARGIN] != 0
+        flagged = np.pad(flagged, [(0, size % 2) for size in flagged.shape])
+        flagged = flagged[::2] | flagged[1::2]
+        flagged = flagged[:, ::2] | flagged[:, 1::2]
+        _blank_out(coarse, flagged, dtype.type(np.nan))
+        cells = np.flatnonzero(np.pad(flagged, MARGIN))
+        halve(pixels[..., channels], tiles.words, coarse, parents.words, cells[parents.has_known(cells)])
         if isinstance(channels, list):
             result[..., channels] = coarse
     return Piece(above, result)

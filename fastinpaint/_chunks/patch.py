@@ -1,5 +1,6 @@
 """The filled pixels of one block, and nothing else of it: cheap to hold, to send and to store."""
 
+from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,56 +11,55 @@ from .window import Mask, Window
 
 
 class Patch(NamedTuple):
-    box: Box
-    places: NDArray[np.uint32]  # in the flattened box, in order
+    block: Box  # what lies beyond it is halo, and is never used
+    frame: Box
+    places: NDArray[np.uint32]  # in the flattened frame, in order
     values: NDArray[Any]  # (places, channels)
 
-    def part_in(self, box: Box) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[Any]]:
-        """The rows and columns, counted in `box`, and the values of the pixels that lie in it."""
-        width, (down, across) = self.box.shape[1], (box & self.box).within(self.box)
+    def part_in(self, box: Box) -> tuple[NDArray[np.intp], NDArray[Any]]:
+        """The places, in the flattened `box`, and the values of the pixels that lie in it."""
+        if not (common := box & self.block):
+            return np.empty(0, np.intp), self.values[:0]
+        width, (down, across) = np.uint32(self.frame.shape[1]), common.within(self.frame)
         first, end = self.places.searchsorted(np.array([down.start, down.stop], np.uint32) * width)
-        rows, columns = np.divmod(self.places[first:end], np.uint32(width))
-        values = self.values[first:end]
-        if across != slice(0, width):
-            inside = np.flatnonzero((columns >= across.start) & (columns < across.stop))
-            rows, columns, values = rows[inside], columns[inside], values.take(inside, 0)
-        return (
-            rows + np.intp(self.box.top - box.top),
-            columns + np.intp(self.box.left - box.left),
-            values,
-        )
+        places, values = self.places[first:end], self.values[first:end]
+        rows = places // width
+        columns = places - rows * width
+        inside = (columns >= across.start) & (columns < across.stop)
+        if not inside.all():
+            rows, columns, values = rows[inside], columns[inside], values.compress(inside, 0)
+        corner = (self.frame.top - box.top) * box.shape[1] + self.frame.left - box.left
+        return rows * np.intp(box.shape[1]) + columns + corner, values
 
 
 def _as_items(pixels: NDArray[Any]) -> NDArray[Any] | None:
-    """A flat view with one item for each pixel, which NumPy indexes several times as fast. None if it has none."""
+    """If there is one, a flat view with an item for each pixel, which NumPy indexes much faster."""
     if type(pixels) is not np.ndarray or not pixels.flags.c_contiguous:
         return None
     return pixels.reshape(-1).view(f"V{pixels.shape[-1] * pixels.itemsize}")
 
 
-def put(
-    pixels: NDArray[Any], rows: NDArray[np.intp], columns: NDArray[np.intp], values: NDArray[Any]
-) -> None:
+def put(pixels: NDArray[Any], places: NDArray[np.intp], values: NDArray[Any]) -> None:
+    """Set the pixels at these places of the flattened picture."""
     items = _as_items(pixels)
     if items is None or values.dtype != pixels.dtype:
-        pixels[rows, columns] = values
+        pixels[np.divmod(places, pixels.shape[1])] = values
     else:
-        items.put(
-            rows * pixels.shape[1] + columns, np.ascontiguousarray(values).reshape(-1).view(items.dtype)
-        )
+        items.put(places, np.ascontiguousarray(values).reshape(-1).view(items.dtype))
 
 
-def holes_in(window: Window, block: Box) -> Mask:
-    """The pixels of a block that are a hole in any channel."""
-    holes = [part.hole[block.within(window.box)] for part in window.parts]
-    return holes[0] if len(holes) == 1 else np.any(holes, 0)
+def any_hole(window: Window) -> Mask:
+    """The pixels that are a hole in any channel."""
+    return reduce(np.logical_or, (part.hole for part in window.parts))
 
 
-def cut_patch(pixels: NDArray[Any], box: Box, block: Box, changed: Mask) -> Patch:
-    """The `changed` pixels of a block, from pixels that hold `box`."""
-    patch = Patch(block, np.flatnonzero(changed).astype(np.uint32), pixels[:0, 0])
-    rows, columns = np.divmod(patch.places, np.uint32(block.shape[1]))
-    rows, columns = rows + np.intp(block.top - box.top), columns + np.intp(block.left - box.left)
-    if _as_items(pixels) is None:
-        return patch._replace(values=pixels[rows, columns])
-    return patch._replace(values=pixels.reshape(-1, pixels.shape[2]).take(rows * box.shape[1] + columns, 0))
+def cut_patch(pixels: NDArray[Any], changed: Mask, box: Box, block: Box) -> Patch:
+    """The pixels of a block that are `changed`. Both arrays hold `box`, which holds the block."""
+    (down, _), width = block.within(box), box.shape[1]
+    places = np.flatnonzero(changed[down]).astype(np.uint32)
+    band = pixels[down]
+    if _as_items(band) is None:
+        values = band[np.divmod(places, width)]
+    else:
+        values = band.reshape(-1, band.shape[2]).take(places, 0)
+    return Patch(block, box._replace(top=block.top, bottom=block.bottom), places, values)

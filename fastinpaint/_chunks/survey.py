@@ -13,10 +13,9 @@ from .._solver.tile_map import MARGIN, TileMap, coarsen, map_mask
 from .boxes import Box, Grid, Index
 from .window import Window
 
-# In pixels of a level, around the parents of the cores below it.
-FILLED_REACH = 8  # covers the taps of the cubic
-KNOWN_REACH = 24  # covers the rest of a hole that is too shallow for a core, and its context
-ALIGNMENT = 2 * SIDE  # so that half of a box still starts on a tile
+# In pixels of a level, around the parents of the cores below it. A survey can miss a core's outermost tile.
+FILLED_REACH = 4  # covers that tile, and the taps of the cubic
+KNOWN_REACH = 14  # covers that tile, the two that the pyramid solves around it, and one of context
 
 # For each block of a coarse level, the box of it that is made from the level below, that is kept for the
 # solver to read, and that is filled. A block that is not listed has nothing to do.
@@ -85,7 +84,7 @@ def find_needs(grid: Grid, *surveys: Survey) -> Needs:
     needs: Needs = defaultdict(Box)
 
     def mark(role: Role, level: int, box: Box) -> None:
-        box = box.divided(ALIGNMENT).times(ALIGNMENT)
+        box = box.divided(SIDE).times(SIDE)
         for index in grid.touching(box, level):
             needs[role, level, index] |= box & grid.block(index, level)
 

@@ -15,7 +15,7 @@ HALO = SOLVED_HALO + 16  # whether a tile is core depends on three more tiles ea
 
 
 class Part(NamedTuple):
-    """Channels that have the same holes. Pixels in `ignore` are neither filled nor read, and are not holes."""
+    """Channels with the same holes. Pixels in `ignore` are not holes, and are neither filled nor read."""
 
     channels: list[int] | slice
     hole: Mask
@@ -23,7 +23,7 @@ class Part(NamedTuple):
 
 
 class Window(Protocol):
-    """Pixels are read only when they are asked for, since the parts often show that there is nothing to do."""
+    """Pixels are read only when asked for, since the parts often show that there is nothing to do."""
 
     @property
     def box(self) -> Box: ...
@@ -36,14 +36,25 @@ class Window(Protocol):
         """(height, width, channels), and the caller's to write."""
 
 
+def _same_in_all_channels(mask: Mask) -> bool:
+    """A quick test for the usual case. Grouping reads each channel by itself, with a stride."""
+    if mask.shape[2] == 1 or not mask.strides[2]:
+        return True
+    if not mask.flags.c_contiguous:
+        return False
+    samples = mask.reshape(-1)
+    changes = samples[1:] != samples[:-1]
+    changes[mask.shape[2] - 1 :: mask.shape[2]] = False  # from one pixel to the next
+    return not changes.any()
+
+
 def split_channels(holes: Mask, missing: Mask | None = None) -> list[Part]:
     """The parts of an image, from masks of shape (height, width, channels). `holes` may have one channel."""
     if missing is None or not (missing := missing & ~holes).any():
         masks = [holes]
     else:
         masks = [np.broadcast_to(holes, missing.shape), missing]
-    alike = masks[0].shape[2] == 1 or not any(mask.any() for mask in masks)
-    groups = [[0]] if alike else group_channels(*masks)
+    groups = [[0]] if all(map(_same_in_all_channels, masks)) else group_channels(*masks)
     return [
         Part(
             group if len(groups) > 1 else slice(None),
