@@ -14,9 +14,10 @@ from ._samples import Converted, is_native
 from ._solution import warn_unconverged
 from ._solver.bertalmio import fill_bertalmio
 from ._solver.paper import fill_harmonic, fill_sobolev
-from ._solver.pyramid import Level, fill_levels, plan_levels
+from ._solver.levels import Level, plan_levels
+from ._solver.pyramid import fill_levels
 from ._solver.run import NotFinite, Record, Run, combine, no_steps
-from ._solver.tile_map import TileMap, map_mask
+from ._solver.tile_map import Cells, TileMap, map_mask
 from ._solver.whole import WholeMask
 from ._stranded import Stranded, find_stranded
 from ._threads import count_workers, for_each
@@ -68,11 +69,14 @@ class Region:
             )
         return tiles
 
+    def _cells(self, run: Run) -> Cells:
+        return self._once("cells", self._tiles(run).hole_cells, run)
+
     def _levels(self, run: Run) -> list[Level]:
-        return self._once("levels", partial(plan_levels, self._tiles(run)), run)
+        return self._once("levels", partial(plan_levels, self._tiles(run), self._cells(run)), run)
 
     def _whole(self, run: Run) -> WholeMask:
-        return self._once("whole", partial(WholeMask, self._tiles(run)), run)
+        return self._once("whole", partial(WholeMask, self._tiles(run), self._cells(run)), run)
 
     def _stranded(self, run: Run) -> tuple[Stranded, "Region"] | None:
         """The holes that touch no known pixel, and the region of the others."""
@@ -117,7 +121,7 @@ class Region:
         return result, self._fill_any(result if result.ndim == 3 else result[..., None], method, run)
 
     def _fill_any(self, image: NDArray[Any], method: Method, run: Run) -> Record:
-        if not self._once("any hole", lambda: bool(self._tiles(run).words.astype(np.uint16).any()), run):
+        if not self._cells(run).size:
             return no_steps()
         if not is_native(image):
             with run.stopwatch.stage("copy"):

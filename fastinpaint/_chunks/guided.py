@@ -10,7 +10,7 @@ from .._methods import Method
 from .._region import Region
 from .._samples import is_native
 from .._solver.lanes import SIDE
-from .._solver.pyramid import find_core
+from .._solver.levels import find_core
 from .._solver.resample import enlarge
 from .._solver.tile_map import map_mask, tiles_along
 from .boxes import Box

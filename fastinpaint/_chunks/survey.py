@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._solver.lanes import SIDE
-from .._solver.pyramid import find_core
+from .._solver.levels import find_core
 from .._solver.tile_map import MARGIN, TileMap, coarsen, map_mask
 from .boxes import Box, Grid, Index
 from .window import Window

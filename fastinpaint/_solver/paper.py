@@ -15,13 +15,13 @@ from .descent import WORK_FIELDS, Problem, descend, energy
 from .grid import GridStore, open_grid
 from .multigrid import Cycle
 from .run import Record, Run
-from .sobolev_gradient import ONE_CYCLE, Metric, invert_diagonal, jacobi_weights
+from .sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
 from .spans import aligned_tiles, field, span
 from .viscosity import INVISCID, UNIFORM, Viscosity
 from .whole import SLOW_TILES, Channel, WholeMask, iterate
 
 SECTIONS = 40  # of the golden-section search: the bracket shrinks to the rounding of float64
-DOWN = jacobi_weights(0.2)  # the sweeps before the coarse levels; those after mirror them
+DOWN = jacobi_weights(SWEEPS // 2, 0.2)  # the sweeps before the coarse levels; those after mirror them
 WEIGHTS = (*DOWN, *DOWN[::-1])
 
 
@@ -39,7 +39,7 @@ class State(NamedTuple):
 def _problem(state: State) -> Problem:
     laplace, inverse = state.order == ONE_CYCLE, field(state.inverse)
     viscosity = Viscosity(UNIFORM if laplace else INVISCID, inverse, inverse)  # neither kind reads its fields
-    metric = Metric(0.0 if laplace else 1.0, state.order, len(WEIGHTS), WEIGHTS, inverse)
+    metric = Metric(0.0 if laplace else 1.0, state.order, WEIGHTS, inverse)
     return Problem(not laplace, viscosity, metric, laplace, SECTIONS)
 
 

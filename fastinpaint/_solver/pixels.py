@@ -7,11 +7,12 @@ import numpy as np
 from .._jit import routine
 from .grid import Grid
 from .lanes import ALL_LANES, choose, larger, largest, narrow, smaller, smallest, splat, total, widen
-from .raster import Raster, read_tile, write_tile
+from .raster import Raster, prefetch_tile, read_tile, write_tile
 from .spans import Field, Span, layer
 from .stencils import EAST, NORTH, SOUTH, WEST
 from .tile_map import origin
 
+AHEAD = 8  # tiles; scattered holes miss every cache, so their pixels are asked for early
 NEIGHBOUR_SHARE = 0.05  # of a known pixel in the next tile, beside one in the tile itself, in a first guess
 GUESS_SHARE = 1e-3  # of a guessed pixel: it matters only where nothing is known
 GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyramid
@@ -27,6 +28,8 @@ def gather(
     """
     channels, any_known = raster.channels, 0
     for t in range(1, grid.rows):
+        y, x = origin(cells[min(t + AHEAD, grid.rows - 1)], pitch)
+        prefetch_tile(raster, y, x)
         y, x = origin(cells[t], pitch)
         read_tile(raster, y, x, 1, layer(samples, t, channels))
         any_known |= known[t]

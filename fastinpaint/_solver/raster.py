@@ -1,7 +1,8 @@
 """Reading and writing tiles of an image. The dtype is chosen at run time, so one compilation serves all."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
+from functools import reduce
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -9,11 +10,21 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from .._jit import routine
-from .lanes import I32, LANES, SIDE, WIDE_TILE, Value, call_llvm, primitive
+from .._jit import inline, routine
+from .lanes import I32, LANES, SIDE, WIDE_TILE, Value, call_llvm, primitive, shuffle
 from .spans import Field
 
+T = TypeVar("T")
+
 DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
+
+KINDS = len(DTYPES)
+# Common layouts, as (dtype, samples from one column to the next), whose rows are loaded whole and shuffled.
+_PACKED = [(np.dtype(np.uint8), pitch) for pitch in (1, 2, 3, 4, 6)] + [
+    (np.dtype(np.float32), pitch) for pitch in (1, 2)
+]
+_PACKED_KEYS = tuple(pitch * dtype.itemsize * KINDS + DTYPES.index(dtype) for dtype, pitch in _PACKED)
+_PACKED_BYTES = 32  # loaded from each row
 
 
 class Raster(NamedTuple):
@@ -34,17 +45,22 @@ def raster_of(image: NDArray[Any]) -> Raster:
     return Raster(image.ctypes.data, DTYPES.index(image.dtype), *image.shape, *image.strides)
 
 
-def _for_each_kind(context: Any, builder: ir.IRBuilder, kind: Value) -> Iterator[tuple[np.dtype[Any], Any]]:
-    """Emit the body of the caller's loop once for each dtype, as the cases of a switch."""
+def _cases(builder: ir.IRBuilder, key: Value, cases: Iterable[tuple[int, T]]) -> Iterator[T]:
+    """Emit the body of the caller's loop once for each case of a switch."""
     end = builder.append_basic_block()
-    switch = builder.switch(kind, end)
-    for number, dtype in enumerate(DTYPES):
-        case = builder.append_basic_block()
-        switch.add_case(kind.type(number), case)
-        builder.position_at_end(case)
-        yield dtype, context.get_value_type(from_dtype(dtype))
+    switch = builder.switch(key, end)
+    for number, case in cases:
+        block = builder.append_basic_block()
+        switch.add_case(key.type(number), block)
+        builder.position_at_end(block)
+        yield case
         builder.branch(end)
     builder.position_at_end(end)
+
+
+def _widened(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any]) -> Value:
+    convert = {"u": builder.uitofp, "i": builder.sitofp, "f": builder.fpext}[dtype.kind]
+    return convert(tile, ir.VectorType(ir.DoubleType(), LANES))
 
 
 def _pointers(builder: ir.IRBuilder, base: Value, rows: Value, columns: Value) -> Sequence[Value]:
@@ -57,16 +73,44 @@ def _pointers(builder: ir.IRBuilder, base: Value, rows: Value, columns: Value) -
 
 @primitive(lambda kind, base, rows, columns: WIDE_TILE)
 def _load(context: Any, builder: ir.IRBuilder, signature: Any, kind: Value, *place: Value) -> Value:
-    wide = context.get_value_type(WIDE_TILE)
-    result = cgutils.alloca_once_value(builder, ir.Constant(wide, None))
-    for dtype, scalar in _for_each_kind(context, builder, kind):
+    result = cgutils.alloca_once(builder, context.get_value_type(WIDE_TILE))
+    for dtype in _cases(builder, kind, enumerate(DTYPES)):
+        scalar = context.get_value_type(from_dtype(dtype))
         tile = ir.Constant(ir.VectorType(scalar, LANES), None)
         for lane, pointer in enumerate(_pointers(builder, *place)):
             sample = builder.load(builder.bitcast(pointer, scalar.as_pointer()), align=1)
             tile = builder.insert_element(tile, sample, I32(lane))
-        convert = {"u": builder.uitofp, "i": builder.sitofp, "f": builder.fpext}[dtype.kind]
-        builder.store(convert(tile, wide), result)
+        builder.store(_widened(builder, tile, dtype), result)
     return builder.load(result)
+
+
+@primitive(lambda key, base, rows: WIDE_TILE)
+def _load_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value, base: Value, rows: Value) -> Value:
+    result = cgutils.alloca_once(builder, context.get_value_type(WIDE_TILE))
+    for dtype, pitch in _cases(builder, key, zip(_PACKED_KEYS, _PACKED, strict=True)):
+        count = min(1 << (3 * pitch).bit_length(), _PACKED_BYTES // dtype.itemsize)
+        run = ir.VectorType(context.get_value_type(from_dtype(dtype)), count).as_pointer()
+        starts = (builder.add(base, row) for row in cgutils.unpack_tuple(builder, rows))
+        a, b, c, d = (builder.load(builder.inttoptr(start, run), align=1) for start in starts)
+        lanes = [row * count + column * pitch for row in range(2) for column in range(SIDE)]
+        tile = shuffle(builder, shuffle(builder, a, b, lanes), shuffle(builder, c, d, lanes), range(LANES))
+        builder.store(_widened(builder, tile, dtype), result)
+    return builder.load(result)
+
+
+@primitive(lambda key: types.boolean)
+def _is_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value) -> Value:
+    return reduce(builder.or_, (builder.icmp_signed("==", key, key.type(known)) for known in _PACKED_KEYS))
+
+
+@primitive(lambda address: types.none)
+def _prefetch(context: Any, builder: ir.IRBuilder, _: Any, address: Value) -> Value:
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+    hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(
+        hint, [builder.inttoptr(address, cgutils.voidptr_t), I32(0), I32(3), I32(1)]
+    )  # read, keep, data
+    return context.get_dummy_value()
 
 
 def _quantise(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any], scalar: Any) -> Value:
@@ -86,7 +130,8 @@ def _store(
 ) -> Value:
     # A lane that is not wanted goes to a dummy: a branch for each lane would be unpredictable.
     dummy = builder.bitcast(cgutils.alloca_once(builder, ir.DoubleType()), cgutils.voidptr_t)
-    for dtype, scalar in _for_each_kind(context, builder, kind):
+    for dtype in _cases(builder, kind, enumerate(DTYPES)):
+        scalar = context.get_value_type(from_dtype(dtype))
         samples = _quantise(builder, tile, dtype, scalar)
         for lane, pointer in enumerate(_pointers(builder, *place)):
             wanted = builder.trunc(builder.lshr(bits, bits.type(lane)), ir.IntType(1))
@@ -112,9 +157,21 @@ def _offsets(first: int, step: int, count: int, stride: int) -> tuple[int, int, 
 def read_tile(raster: Raster, y: int, x: int, step: int, samples: Field) -> None:
     """Set samples[c] to channel c of the 4×4 pixels `step` apart from (y, x). The image's edge repeats."""
     rows = _offsets(y, step, raster.height, raster.row_stride)
-    columns = _offsets(x, step, raster.width, raster.column_stride)
-    for c in range(raster.channels):
-        samples[c] = _load(raster.kind, raster.address + c * raster.channel_stride, rows, columns)
+    key, left = step * raster.column_stride * KINDS + raster.kind, x * raster.column_stride
+    if _is_packed(key) & (x >= 0) & (left + _PACKED_BYTES <= (raster.width - 1) * raster.column_stride):
+        for c in range(raster.channels):
+            samples[c] = _load_packed(key, raster.address + left + c * raster.channel_stride, rows)
+    else:
+        columns = _offsets(x, step, raster.width, raster.column_stride)
+        for c in range(raster.channels):
+            samples[c] = _load(raster.kind, raster.address + c * raster.channel_stride, rows, columns)
+
+
+@inline
+def prefetch_tile(raster: Raster, y: int, x: int) -> None:
+    """Hint that a tile will soon be read. A hint outside the image does no harm."""
+    for row in range(y, y + SIDE):
+        _prefetch(raster.address + row * raster.row_stride + x * raster.column_stride)
 
 
 @routine

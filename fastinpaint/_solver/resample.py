@@ -10,9 +10,7 @@ from .lanes import ALL_LANES, LANES, SIDE, Tile, choose, larger, rearrangement, 
 from .raster import Raster, raster_of, read_tile, write_tile
 from .run import NotFinite
 from .spans import Field, aligned_tiles, field, layer, span
-from .tile_map import first_child, known_bits, known_children, origin
-
-Cells = NDArray[np.intp]
+from .tile_map import Cells, first_child, known_bits, known_children, origin
 
 CUBIC = -9 / 128, 111 / 128, 29 / 128, -3 / 128  # Catmull-Rom, a quarter of the way from the second tap
 EVEN_COLUMNS, EVEN_ROWS = 0x5555, 0x0F0F

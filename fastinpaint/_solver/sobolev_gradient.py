@@ -11,23 +11,24 @@ from .spans import Field, layer
 from .stencils import cross
 from .viscosity import minus_laplacian
 
-SMOOTHING_FIELDS = 1
+SWEEPS = 4  # of the smoother in one cycle; even, so that the coarse levels come halfway
 SOLVING_FIELDS = 5
 SOLVE_TOLERANCE = 1e-6  # of the residual, relative to the first; float32 gives little more
 MOST_ITERATIONS = 40  # (I − Δ) has a condition number below 9, and takes about five
 
 
-def jacobi_weights(lowest: float) -> tuple[float, float]:
-    """The two weights that best damp the eigenvalues of the Jacobi matrix from `lowest` to 2 (Chebyshev)."""
-    centre, reach = (2 + lowest) / 2, (2 - lowest) / 2 * math.sqrt(0.5)
-    return 1 / (centre + reach), 1 / (centre - reach)
+def jacobi_weights(count: int, lowest: float) -> tuple[float, ...]:
+    """The weights of that many sweeps that best damp the Jacobi matrix's eigenvalues from `lowest` to 2."""
+    centre, reach = (2 + lowest) / 2, (2 - lowest) / 2
+    return tuple(
+        1 / (centre + reach * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)
+    )  # Chebyshev
 
 
 class Metric(NamedTuple):
     shift: float
     order: int  # k, solved for in full; or ONE_CYCLE
-    sweeps: int  # of the smoother, in one cycle
-    weights: tuple[float, float, float, float]  # of each sweep
+    weights: tuple[float, ...]  # of each of the smoother's SWEEPS
     inverse: Field  # of the diagonal of (shift − Δ), on the hole
 
 
@@ -48,12 +49,12 @@ def _apply(grid: Grid, metric: Metric, x: Field, t: int) -> Tile:
 @routine
 def v_cycle(grid: Grid, metric: Metric, cycle: Cycle | None, g: Field, z: Field, spare: Field) -> float:
     """Set z to about (shift − Δ)⁻¹ g, and return g · z. Without coarse levels, this is the smoother alone."""
-    x, out = (z, spare) if metric.sweeps & 1 else (spare, z)
+    x, out = spare, z
     inverse, product = metric.inverse, splat(0.0)
     for t in range(1, grid.holes):
         x[t] = metric.weights[0] * inverse[t] * g[t]
-    for sweep in range(1, metric.sweeps):
-        if cycle is not None and 2 * sweep == metric.sweeps and cycle.tiles.size:
+    for sweep in range(1, SWEEPS):
+        if cycle is not None and 2 * sweep == SWEEPS and cycle.tiles.size:
             for i, t in enumerate(cycle.tiles):
                 cycle.b[i] = total(g[t] - _apply(grid, metric, x, t))
             coarse_cycle(cycle)

@@ -1,85 +1,99 @@
-"""The tensor D of the viscous term: 1 along the isophote, and less across it the clearer the edge is."""
+"""The tensor D of the viscous term: 1 along the isophote, and ((λ₂ + ε²) / (λ₁ + ε²))² across it.
 
-from typing import NamedTuple
+λ₁ ≥ λ₂ are the eigenvalues of the structure tensor: the products of u's derivatives, summed over the channels
+and blurred. Like D, it lives on the 2×2 cell that starts at each pixel.
+"""
 
-from .._jit import routine
+from .._jit import inline, routine
 from .grid import Grid
-from .lanes import east, east2, larger, north, north2, south, south2, splat, sqrt, west, west2
+from .lanes import (
+    Tile,
+    absolute,
+    east,
+    east2,
+    larger,
+    north,
+    north2,
+    shift,
+    south,
+    south2,
+    splat,
+    sqrt,
+    west,
+    west2,
+)
 from .spans import Field, layer
 from .stencils import EAST, NORTH, SOUTH, WEST, cell
 
-STEERING_FIELDS = 2
+STEERING_FIELDS = 4
+TILE_SHARE = 0.2  # of each of the four tiles around one in the blur, beside 1 for itself
+EPSILON = 0.003  # a slope that is too faint to steer by, in normalised units for each pixel
+FLAT = (
+    EPSILON**2 * 4 * 16 * (1 + 4 * TILE_SHARE)
+)  # ε² after doubled derivatives and the blur, which is not normalised
+# Moving weight from a cell's sides to its diagonals stops slanted edges from leaking. Above 1, A is indefinite.
+SLANT = 0.9
 
-
-class Steering(NamedTuple):
-    viscosity: float
-    flat: float
-    trust: float
-    near_blur: float
-    mid_blur: float
-    far_blur: float
-    power: float
-    floor: float
+west3, east3, north3, south3 = shift(0, -3), shift(0, 3), shift(-3, 0), shift(3, 0)
 
 
 @routine
-def _blur(grid: Grid, f: Field, spare: Field, steering: Steering) -> None:
+def _blur(grid: Grid, f: Field, spare: Field) -> None:
+    """A tent of seven pixels along the rows, then along the columns."""
     f[0] = spare[0] = splat(0.0)
-    a, b, c = steering.near_blur, steering.mid_blur, steering.far_blur
     for t in range(1, grid.rows):
-        at = grid.near[t]
-        spare[t] = f[t] * (1 - 2 * a) + a * (west(f[t], f[at[WEST]]) + east(f[t], f[at[EAST]]))
+        c, w, e = f[t], f[grid.near[t][WEST]], f[grid.near[t][EAST]]
+        near = c + 0.75 * (west(c, w) + east(c, e)) + 0.5 * (west2(c, w) + east2(c, e))
+        spare[t] = near + 0.25 * (west3(c, w) + east3(c, e))
     for t in range(1, grid.rows):
-        at = grid.near[t]
-        f[t] = spare[t] * (1 - 2 * a) + a * (
-            north(spare[t], spare[at[NORTH]]) + south(spare[t], spare[at[SOUTH]])
-        )
-    for t in range(1, grid.rows):
-        at = grid.near[t]
-        spare[t] = f[t] * (1 - 2 * b) + b * (west2(f[t], f[at[WEST]]) + east2(f[t], f[at[EAST]]))
-    for t in range(1, grid.rows):
-        at = grid.near[t]
-        f[t] = spare[t] * (1 - 2 * b) + b * (
-            north2(spare[t], spare[at[NORTH]]) + south2(spare[t], spare[at[SOUTH]])
-        )
-    for t in range(1, grid.rows):
-        at = grid.near[t]
-        spare[t] = f[t] * (1 - 2 * c) + c * (f[at[WEST]] + f[at[EAST]])
-    for t in range(1, grid.rows):
-        at = grid.near[t]
-        f[t] = spare[t] * (1 - 2 * c) + c * (spare[at[NORTH]] + spare[at[SOUTH]])
+        c, n, s = spare[t], spare[grid.near[t][NORTH]], spare[grid.near[t][SOUTH]]
+        near = c + 0.75 * (north(c, n) + south(c, s)) + 0.5 * (north2(c, n) + south2(c, s))
+        f[t] = near + 0.25 * (north3(c, n) + south3(c, s))
+
+
+@inline
+def _spread(grid: Grid, f: Field, t: int) -> Tile:
+    """The blur's last pass, which reaches a whole tile and so needs no shuffle."""
+    at = grid.near[t]
+    return f[t] + TILE_SHARE * ((f[at[WEST]] + f[at[EAST]]) + (f[at[NORTH]] + f[at[SOUTH]]))
 
 
 @routine
-def steer(grid: Grid, u: Field, channels: int, steering: Steering, tensor: Field, scratch: Field) -> None:
-    xx, xy, yy = layer(tensor, 0, grid.rows), layer(tensor, 1, grid.rows), layer(tensor, 2, grid.rows)
-    valid, spare = layer(scratch, 0, grid.rows), layer(scratch, 1, grid.rows)
-    for t in range(1, grid.rows):
+def steer(
+    grid: Grid, u: Field, channels: int, viscosity: float, trust: float, cells: Field, scratch: Field
+) -> None:
+    """Set `cells` to the weights of ν·D. Where a cell touches a hole, its edges count `trust` times as much."""
+    rows = grid.rows
+    xx, xy, yy, valid = (
+        layer(scratch, 0, rows),
+        layer(scratch, 1, rows),
+        layer(scratch, 2, rows),
+        layer(scratch, 3, rows),
+    )
+    for t in range(1, rows):
         at = grid.near[t]
         a, b, c, d = cell(grid.inside, at)
-        valid[t] = a * b * c * d
-        a, b, c, d = cell(grid.hole, at)
-        trust = valid[t] * (1.0 - (1.0 - steering.trust) * larger(larger(a, b), larger(c, d))) * 0.25
-        sxx = sxy = syy = splat(0.0)
+        valid[t] = weight = (a * b) * (c * d)
+        if trust < 1:
+            a, b, c, d = cell(grid.hole, at)
+            weight *= 1.0 - (1.0 - trust) * larger(larger(a, b), larger(c, d))
+        sum_xx = sum_xy = sum_yy = splat(0.0)
         for channel in range(channels):
-            a, b, c, d = cell(layer(u, channel, grid.rows), at)
-            gx, gy = (d - a) + (b - c), (d - a) - (b - c)
-            sxx, sxy, syy = sxx + gx * gx, sxy + gx * gy, syy + gy * gy
-        xx[t], xy[t], yy[t] = sxx * trust, sxy * trust, syy * trust
+            a, b, c, d = cell(layer(u, channel, rows), at)
+            ux, uy = (d - a) + (b - c), (d - a) - (b - c)
+            sum_xx, sum_xy, sum_yy = sum_xx + ux * ux, sum_xy + ux * uy, sum_yy + uy * uy
+        xx[t], xy[t], yy[t] = sum_xx * weight, sum_xy * weight, sum_yy * weight
     for k in range(3):
-        _blur(grid, layer(tensor, k, grid.rows), spare, steering)
-    for t in range(1, grid.rows):
-        half, b = (xx[t] - yy[t]) * 0.5, xy[t]
-        gap = sqrt(half * half + b * b + 1e-30)
-        mean = (xx[t] + yy[t]) * 0.5 + steering.flat
-        across = (mean - gap) / (mean + gap)
-        across *= (
-            across + (1.0 - across) * (2.0 - steering.power)
-            if steering.power <= 2
-            else across * (across + (1.0 - across) * (3.0 - steering.power))
-        )
-        cut = (1.0 - across) * (0.5 * (1 - steering.floor))
-        scale = valid[t] * (0.5 * steering.viscosity)
-        turn = cut / gap
-        xx[t], yy[t] = (1.0 - cut - turn * half) * scale, (1.0 - cut + turn * half) * scale
-        xy[t] = (0.0 - turn * b) * scale
+        _blur(grid, layer(scratch, k, rows), cells)
+    for k in range(4):
+        cells[k * rows] = splat(0.0)
+    for t in range(1, rows):
+        a, b, c = _spread(grid, xx, t), _spread(grid, xy, t), _spread(grid, yy, t)
+        mean, half = 0.5 * (a + c) + FLAT, 0.5 * (a - c)
+        gap = sqrt(half * half + b * b)  # λ + ε² is mean ± gap
+        # D = I − turn·(J − λ₂I), with turn = (1 − across) / (λ₁ − λ₂) in a form that is safe where λ₁ = λ₂.
+        scale = valid[t] * (0.5 * viscosity)
+        turn = scale * 2.0 * mean / ((mean + gap) * (mean + gap))
+        moved = SLANT * absolute(turn * b)
+        cells[t], cells[rows + t] = scale - turn * (gap + half) - moved, scale - turn * (gap - half) - moved
+        cells[2 * rows + t], cells[3 * rows + t] = moved - turn * b, moved + turn * b

@@ -39,6 +39,14 @@ def cell(f: Field, at: Around) -> tuple[Tile, Tile, Tile, Tile]:
 
 
 @inline
+def cells_around(f: Field, at: Around) -> tuple[Tile, Tile, Tile, Tile]:
+    """f on the four cells that share each pixel: upper left, upper right, lower left, lower right."""
+    c, above = f[at[CENTRE]], f[at[NORTH]]
+    w = west(c, f[at[WEST]])
+    return north(w, west(above, f[at[NORTH_WEST]])), north(c, above), w, c
+
+
+@inline
 def derivatives(f: Field, at: Around) -> tuple[Tile, Tile, Tile, Tile]:
     """2·D1 f, 2·D2 f, 2·D1Δ f and 2·D2Δ f, with D1 along the rows. Callers fold the twos into one factor."""
     c, w, e, n, s = cross(f, at)

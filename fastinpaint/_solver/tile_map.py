@@ -16,6 +16,8 @@ from .._threads import for_each
 from .lanes import ALL_LANES, I32, LANES, SIDE, Value, primitive, shuffle
 from .spans import Span, address_of, span
 
+Cells = NDArray[np.intp]
+
 MARGIN = 2  # tiles; as far as the search for deep holes looks
 OUTSIDE = ALL_LANES << LANES
 RUN = LANES * SIDE  # pixels of a row that the scan takes at once
@@ -27,10 +29,13 @@ class TileMap(NamedTuple):
     height: int  # in pixels
     width: int
 
-    def hole_cells(self) -> NDArray[np.intp]:
-        return np.flatnonzero(self.words.astype(np.uint16).astype(bool))
+    def hole_cells(self) -> Cells:
+        return np.flatnonzero(self.words.astype(np.uint16) != 0)
 
-    def has_known(self, cells: NDArray[np.intp] | slice) -> NDArray[np.bool_]:
+    def has_holes(self, cells: Cells) -> NDArray[np.bool_]:
+        return self.words.reshape(-1)[cells] & ALL_LANES != 0
+
+    def has_known(self, cells: Cells | slice) -> NDArray[np.bool_]:
         words = self.words.reshape(-1)[cells]
         return (words | words >> LANES) & ALL_LANES != ALL_LANES
 
@@ -123,6 +128,13 @@ def first_child(cell: int, pitch: int, fine_pitch: int) -> int:
     """The upper left of the four cells that a cell covers in the map of twice the resolution."""
     y, x = origin(cell, pitch)
     return ((y >> 1) + MARGIN) * fine_pitch + (x >> 1) + MARGIN
+
+
+@inline
+def parent(cell: int, pitch: int, coarse_pitch: int) -> int:
+    """The cell that covers a cell in the map of half the resolution."""
+    y, x = origin(cell, pitch)
+    return ((y >> 3) + MARGIN) * coarse_pitch + (x >> 3) + MARGIN
 
 
 @inline

@@ -9,33 +9,33 @@ from .._jit import inline, routine
 from .grid import Grid
 from .lanes import Tile, larger, splat, total, widen
 from .spans import Field, Span, layer
-from .stencils import Around, cell, corners, cross
+from .stencils import Around, cell, cells_around, corners, cross
 
 INVISCID, UNIFORM, STEERED = range(3)
 LINKS = 8
-TENSOR_FIELDS = 3
+CELL_FIELDS = 4
 
 
 class Viscosity(NamedTuple):
     kind: int
-    tensor: Field  # if steered: ½ D's xx, xy and yy on each 2×2 cell, as layers of all rows
+    cells: Field  # if steered: each 2×2 cell's weights for its rows, columns, falling and rising diagonal
     links: Field  # if steered: for each hole row, the weights to W, E, N, S, NW, NE, SW and SE
 
 
 @routine
 def link_pixels(grid: Grid, viscosity: Viscosity) -> None:
-    """Turn the tensors of the four cells around each hole pixel into the weights of its eight links."""
-    xx, xy = layer(viscosity.tensor, 0, grid.rows), layer(viscosity.tensor, 1, grid.rows)
-    yy = layer(viscosity.tensor, 2, grid.rows)
+    """Sum the weights of the four cells around each hole pixel into those of its eight links."""
+    across, down = layer(viscosity.cells, 0, grid.rows), layer(viscosity.cells, 1, grid.rows)
+    falling, rising = layer(viscosity.cells, 2, grid.rows), layer(viscosity.cells, 3, grid.rows)
     for t in range(1, grid.holes):
         at, links, hole = grid.near[t], layer(viscosity.links, t, LINKS), grid.hole[t]
-        c, w, _, n, _ = cross(xx, at)
-        links[0], links[1] = (w + corners(xx, at)[0]) * hole, (c + n) * hole
-        c, w, _, n, _ = cross(yy, at)
-        links[2], links[3] = (n + corners(yy, at)[0]) * hole, (c + w) * hole
-        c, w, _, n, _ = cross(xy, at)
-        links[4], links[7] = corners(xy, at)[0] * hole, c * hole
-        links[5], links[6] = 0.0 - n * hole, 0.0 - w * hole
+        nw, n, w, c = cells_around(across, at)
+        links[0], links[1] = (w + nw) * hole, (c + n) * hole
+        nw, n, w, c = cells_around(down, at)
+        links[2], links[3] = (n + nw) * hole, (c + w) * hole
+        nw, _, _, c = cells_around(falling, at)
+        _, n, w, _ = cells_around(rising, at)
+        links[4], links[5], links[6], links[7] = nw * hole, n * hole, w * hole, c * hole
 
 
 @inline
@@ -80,13 +80,9 @@ def viscous_energy(grid: Grid, viscosity: Viscosity, u: Field) -> float:
         hole, hole_b, hole_c, hole_d = cell(grid.hole, at)
         top, left = (b - a) * (b - a), (c - a) * (c - a)
         if viscosity.kind == STEERED:
-            xx, xy, yy = (
-                viscosity.tensor[t],
-                viscosity.tensor[grid.rows + t],
-                viscosity.tensor[2 * grid.rows + t],
-            )
-            here = xx * (top + (d - c) * (d - c)) + yy * (left + (d - b) * (d - b))
-            here += xy * ((d - a) * (d - a) - (c - b) * (c - b))
+            cells, rows = viscosity.cells, grid.rows
+            here = cells[t] * (top + (d - c) * (d - c)) + cells[rows + t] * (left + (d - b) * (d - b))
+            here += cells[2 * rows + t] * ((d - a) * (d - a)) + cells[3 * rows + t] * ((c - b) * (c - b))
             here *= larger(larger(hole, hole_b), larger(hole_c, hole_d))
         else:
             inside, inside_b, inside_c, _ = cell(grid.inside, at)

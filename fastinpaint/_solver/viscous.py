@@ -1,7 +1,6 @@
 """The default method on one level of the pyramid: each job is gathered, solved and scattered by one thread."""
 
 import math
-import os
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -15,102 +14,33 @@ from .clock import GATHER, LAST, SCATTER, START, STEERING, lap
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .descent import WORK_FIELDS, Problem, descend, energy
 from .grid import Grid, GridStore, grid_store, mark_pixels, number_tiles, open_grid
-from .jobs import Jobs
+from .levels import Layout
 from .pixels import gather, guess, half_range, normalise, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run, no_steps
-from .sobolev_gradient import ONE_CYCLE, Metric, invert_diagonal, jacobi_weights
+from .sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
 from .spans import Field, Span, aligned_tiles, field, layer, length, span
-from .steering import Steering, steer
-from .viscosity import LINKS, STEERED, TENSOR_FIELDS, UNIFORM, Viscosity, link_pixels
+from .steering import STEERING_FIELDS, steer
+from .viscosity import LINKS, STEERED, CELL_FIELDS, UNIFORM, Viscosity, link_pixels
 
 SIGMA = 16.0  # of the metric (I − σΔ)
+WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother needs no coarse levels
 SECTIONS = 8  # of the line search: the step is then within 1% of the best
+START_STEPS = 2  # of the Laplace solve; it only has to give the first steering something smooth
+TOLERANCE = 0.003  # of a channel's range: after a step this small, the rest change PSNR by under 0.01 dB
+FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
+OVERLAP = 1  # layers of tiles that are solved beyond a cut and thrown away
 MOST_OVERLAP = 3  # times a job's own tiles
 BATCHES = 12  # for each worker, so that they finish together
-LEAST_BATCH, MOST_BATCH = 300, 5000  # tiles: enough to be worth a thread, few enough to answer Ctrl-C
-
-T = dict(
-    overlap=2,
-    start=3,
-    start_sweeps=4,
-    start_low=0.2,
-    sweeps=4,
-    low=0.2,
-    shift=1 / 16,
-    tol=0.002,
-    chroma=0.67,
-    start_tol=0.01,
-    flat=4e-6 * 4,
-    trust=0.1,
-    a=0.25,
-    b=0.25,
-    c=0.25,
-    power=2.0,
-    floor=0.0,
-    chroma_tol=0.002,
-    late_trust=0.1,
-    first=1.0,
-    chroma_first=0.67,
-)
+LEAST_BATCH, MOST_BATCH = 200, 5000  # tiles: enough to be worth a thread, few enough to answer Ctrl-C
 
 
 class Schedule(NamedTuple):
-    steering: Steering
-    late: Steering
+    """A `Viscous`, for compiled code."""
+
+    viscosity: float
     rounds: int
     steps: int
-    first_steps: int
-    chroma_steps: int
-    chroma_first: int
-    overlap: int
-    start: int
-    start_sweeps: int
-    start_weights: tuple[float, float, float, float]
-    sweeps: int
-    weights: tuple[float, float, float, float]
-    shift: float
-    tol: float
-    chroma_tol: float
-    start_tol: float
-
-
-def _weights(n, low):
-    w = [1 / ((2 + low) / 2 + (2 - low) / 2 * math.cos(math.pi * (k + 0.5) / n)) for k in range(n)]
-    return tuple(w + [0.0] * (4 - n))
-
-
-def _schedule(method: Viscous) -> Schedule:
-    s = Steering(
-        *map(float, (method.viscosity, T["flat"], T["trust"], T["a"], T["b"], T["c"], T["power"], T["floor"]))
-    )
-    return Schedule(
-        s,
-        s._replace(trust=float(T["late_trust"])),
-        method.rounds,
-        method.steps,
-        round(method.steps * T["first"]),
-        round(method.steps * T["chroma"]),
-        round(method.steps * T["chroma_first"]),
-        T["overlap"],
-        T["start"],
-        T["start_sweeps"],
-        _weights(T["start_sweeps"], T["start_low"]),
-        T["sweeps"],
-        _weights(T["sweeps"], T["low"]),
-        float(T["shift"]),
-        float(T["tol"]),
-        float(T["chroma_tol"]),
-        float(T["start_tol"]),
-    )
-
-
-class Layout(NamedTuple):
-    """What a mask needs solved at one resolution."""
-
-    words: NDArray[np.uint32]
-    roles: NDArray[np.uint8]
-    jobs: Jobs
 
 
 class Arena(NamedTuple):
@@ -120,7 +50,7 @@ class Arena(NamedTuple):
     limits: NDArray[np.float64]
     samples: NDArray[np.float64]
     u: NDArray[np.float32]
-    tensor: NDArray[np.float32]
+    cells: NDArray[np.float32]
     links: NDArray[np.float32]
     inverse: NDArray[np.float32]
     work: NDArray[np.float32]
@@ -130,7 +60,13 @@ def _arena(layout: Layout, channels: int) -> Arena:
     holes = min((1 + MOST_OVERLAP) * int(np.diff(layout.jobs.ends).max()), layout.jobs.cells.size)
     rows = min(9 * holes, layout.words.size)
     store, holes, rows = grid_store(holes, rows, layout.words.size), holes + 1, rows + 1
-    sizes = channels * rows, TENSOR_FIELDS * rows, LINKS * holes, holes, max(WORK_FIELDS * holes, 2 * rows)
+    sizes = (
+        channels * rows,
+        CELL_FIELDS * rows,
+        LINKS * holes,
+        holes,
+        max(WORK_FIELDS * holes, STEERING_FIELDS * rows),
+    )
     samples = aligned_tiles(channels * rows, dtype=np.float64, zeroed=False)
     return Arena(
         store, np.zeros(2 * channels), samples, *(aligned_tiles(size, zeroed=False) for size in sizes)
@@ -144,7 +80,7 @@ def _minimise(
     """Descend until a step moves no pixel by `tol`. Add (update, energy) to the trace, at the start and each step."""
     before, update = math.inf, 0.0
     for step in range(max(steps + 1, length(trace) >> 1)):
-        moving = 0 < step <= steps and (step == 1 or update > tol) and tol >= 0
+        moving = 0 < step <= steps and (step == 1 or update > tol)
         update, before = descend(grid, problem, None, u, work, before, clock) if moving else (0.0, before)
         if length(trace):
             trace[2 * step] = max(trace[2 * step], update)
@@ -156,51 +92,52 @@ def _solve(
     grid: Grid, arena: Arena, schedule: Schedule, half: float, channels: int, trace: Span, clock: Span
 ) -> None:
     """Fill one job: a short Laplace solve, then rounds of steering and descent."""
-    u, work, tensor, limits = field(arena.u), field(arena.work), field(arena.tensor), span(arena.limits)
+    u, work, limits = field(arena.u), field(arena.work), span(arena.limits)
     colour = is_colour(limits, channels)
     if colour:
         to_luma_chroma(grid, u)
     guess(grid, span(arena.store.known), channels, u, work)
     for turn in range(schedule.rounds + 1):
-        start = turn == 0
-        viscosity = Viscosity(UNIFORM if start else STEERED, tensor, field(arena.links))
-        if start:
-            metric = Metric(
-                0.0, ONE_CYCLE, schedule.start_sweeps, schedule.start_weights, field(arena.inverse)
-            )
-        else:
-            metric = Metric(
-                schedule.shift, ONE_CYCLE, schedule.sweeps, schedule.weights, field(arena.inverse)
-            )
-            steer(grid, u, channels, schedule.steering if turn == 1 else schedule.late, tensor, work)
-            link_pixels(grid, viscosity)
+        start, last = turn == 0, turn == schedule.rounds
+        viscosity = Viscosity(UNIFORM if start else STEERED, field(arena.cells), field(arena.links))
+        metric = Metric(0.0 if start else 1 / SIGMA, ONE_CYCLE, WEIGHTS, field(arena.inverse))
         if turn < 2:
             invert_diagonal(grid, metric)
+        if not start:
+            steer(
+                grid,
+                u,
+                channels,
+                schedule.viscosity,
+                FIRST_TRUST if turn == 1 else 1.0,
+                viscosity.cells,
+                work,
+            )
+            link_pixels(grid, viscosity)
         lap(clock, START if start else STEERING)
-        steps_trace = layer(trace, max(turn - 1, 0), 0 if start else length(trace) // schedule.rounds)
+        # The start is no part of the record, and all its time is one stage.
+        part = layer(trace, max(turn - 1, 0), 0 if start else length(trace) // schedule.rounds)
+        laps = layer(clock, 0, 0 if start else length(clock))
         for c in range(channels):
-            chroma = colour and 0 < c < 3
-            reach = (half_range(limits, 0, 3) if colour and c < 3 else half_range(limits, c, c + 1)) / half
-            problem = Problem(not (start or chroma), viscosity, metric, True, SECTIONS)
+            chroma = colour & (0 < c < 3)
+            reach = (half_range(limits, 0, 3) if colour & (c < 3) else half_range(limits, c, c + 1)) / half
             steps = (
-                schedule.start
+                START_STEPS
                 if start
-                else (schedule.chroma_steps if turn == schedule.rounds else schedule.chroma_first)
+                else (schedule.steps + 1) // (2 if last else 3)
                 if chroma
                 else schedule.steps
-                if turn == schedule.rounds
-                else schedule.first_steps
             )
-            tol = schedule.start_tol if start else schedule.chroma_tol if chroma else schedule.tol
-            laps = layer(clock, 0, 0 if start else length(clock))
+            # F changes nothing that can be seen in chroma, or in the rounds that only serve to steer the last.
+            problem = Problem(last and not chroma, viscosity, metric, True, SECTIONS)
             _minimise(
                 grid,
                 problem,
                 layer(u, c, grid.rows),
                 work,
                 steps * (reach > 0),
-                tol * reach,
-                steps_trace,
+                TOLERANCE * reach,
+                part,
                 laps,
             )
         lap(clock, START if start else LAST)
@@ -229,7 +166,7 @@ def _solve_jobs(
         owned = np.int64(ends[job + 1] - ends[job])
         for t in range(owned):
             cells[t + 1] = owners[ends[job] + t]
-        number_tiles(store, roles, pitch, owned, schedule.overlap)
+        number_tiles(store, roles, pitch, owned, OVERLAP)
         grid = open_grid(store)
         mark_pixels(grid, cells, known, words, roles)
         if not gather(raster, grid, cells, known, pitch, samples, limits):
@@ -262,7 +199,10 @@ def _record(traces: NDArray[np.float64], method: Viscous) -> Record:
 def fill_level(image: NDArray[Any], layout: Layout, method: Viscous, run: Run) -> Record:
     """Fill the layout's unsolved holes of a (height, width, channels) image, in place."""
     ends, channels = layout.jobs.ends, image.shape[2]
-    raster, schedule = raster_of(image), _schedule(method)
+    raster, schedule = (
+        raster_of(image),
+        Schedule(float(method.viscosity), int(method.rounds), int(method.steps)),
+    )
     traces = np.zeros((ends.size - 1, 2 * method.rounds * (method.steps + 1) * run.record))
 
     def work(batches: Iterable[tuple[int, int]]) -> None:

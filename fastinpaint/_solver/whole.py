@@ -15,7 +15,7 @@ from .pixels import gather, half_range, normalise, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run
 from .spans import aligned_tiles, field, span
-from .tile_map import TileMap
+from .tile_map import Cells, TileMap
 
 THREADED_TILES = 2000  # below this, handing a step to a thread costs more than it saves
 SLOW_TILES = 20_000  # above this, a step may outlast the patience of Ctrl-C
@@ -76,8 +76,8 @@ def _write(
 class WholeMask:
     """The grid of all of a mask's holes. Nothing in it changes after it is built, so threads may share it."""
 
-    def __init__(self, tiles: TileMap) -> None:
-        self.words, cells = tiles.words, tiles.hole_cells()
+    def __init__(self, tiles: TileMap, cells: Cells) -> None:
+        self.words = tiles.words
         self.store = grid_store(cells.size, min(9 * cells.size, self.words.size), self.words.size)
         self.store.cells[1 : cells.size + 1] = cells
         _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size, 0)
