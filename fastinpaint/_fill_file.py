@@ -52,6 +52,8 @@ def fill_file(
         if fits[index]:
             with blame(image.path):
                 groups = find_holes(page, index, mask, settings.holes, notes)
+                if target is not image.format and page.palette is not None and page.nodata is None:
+                    page = page.direct()  # the palette will not be kept, so it need not limit the fill
                 fill_page(page, groups, settings.method, workers)
             if page.changed is not None:
                 filled += groups[0][1].count if len(groups) == 1 else int(page.changed.sum())

@@ -78,3 +78,21 @@ def test_a_one_bit_stroke_is_joined_up(tmp_path, suffix):
     truth = np.zeros(SHAPE, bool)
     truth[:, 15:35] = True
     np.testing.assert_array_equal(load(fill(save(tmp_path / f"a.{suffix}", damaged(truth)))), truth)
+
+
+def test_a_conversion_frees_the_fill_from_the_palette(tmp_path):
+    stripes = np.zeros(SHAPE, np.uint8)
+    stripes[:, 24:] = 1
+    image = Image.fromarray(stripes)
+    image.putpalette([0, 0, 0, 255, 255, 255])
+    image.save(tmp_path / "a.png")
+    run(
+        "fill",
+        tmp_path / "a.png",
+        save(tmp_path / "m.png", holes()),
+        "--method",
+        "harmonic",
+        "-o",
+        tmp_path / "b.tif",
+    )
+    assert len(np.unique(load(tmp_path / "b.tif"))) > 10

@@ -11,7 +11,7 @@ from .._masks.options import HoleOptions
 from .._methods import Method
 from .._threads import count_workers
 from .options import PATH, hole_options, max_pixels_option, method_options, output_format, workers_option
-from .terminal import count, say, session
+from .terminal import count, plain_errors, say, session
 
 
 def protect_inputs(output: Path, *inputs: Path | None) -> None:
@@ -55,7 +55,8 @@ def fill(
         target = None  # a misnamed original is never replaced by a conversion
     if not overwrite:
         protect_inputs(output, image, mask)
-    with session(), open_image(image, max_pixels) as source:
+    # A bad header is refused before the solver is imported.
+    with plain_errors(), open_image(image, max_pixels) as source, session():
         from .._fill_file import Settings, fill_file
         from .._masks.mask import Mask
 

@@ -58,9 +58,22 @@ def _handling(number: int, handler: Callable[[int, object], None]) -> Iterator[N
 
 
 @contextmanager
-def session() -> Iterator[None]:
-    """What every command does its work in: plain errors and warnings, word of compiling, and a clean stop."""
+def plain_errors() -> Iterator[None]:
+    """End with one line and status 1 if a file fails, and stop cleanly on a signal. Imports nothing heavy."""
+    for library in ("tifffile", "imagecodecs"):  # they log oddities that are either harmless or raised
+        logging.getLogger(library).setLevel(logging.CRITICAL)
     with _handling(signal.SIGINT, _leave_at_once), _handling(signal.SIGTERM, _leave_at_once):
+        try:
+            yield
+        except FileProblem as problem:
+            say(f"Error: {problem}")
+            raise click.exceptions.Exit(1) from None
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """What every command does its work in: `plain_errors`, plain warnings, and word of compiling."""
+    with plain_errors():
         from .._fill_file import current_notes
         from .._jit_cache import on_compile
         from .._solution import ConvergenceWarning
@@ -75,13 +88,7 @@ def session() -> Iterator[None]:
         def announce() -> None:
             say("Compiling for this processor. This happens once, and takes up to half a minute.")
 
-        for library in ("tifffile", "imagecodecs"):  # they log oddities that are either harmless or raised
-            logging.getLogger(library).setLevel(logging.CRITICAL)
         with warnings.catch_warnings(), on_compile(announce):
             warnings.showwarning = show_warning
             warnings.filterwarnings("always", category=ConvergenceWarning)
-            try:
-                yield
-            except FileProblem as problem:
-                say(f"Error: {problem}")
-                raise click.exceptions.Exit(1) from None
+            yield

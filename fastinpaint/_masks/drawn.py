@@ -52,7 +52,7 @@ def _level(page: Page, invert: bool) -> tuple[np.ndarray, float]:
 def _strong_or_apart(level: np.ndarray, low: float, high: float) -> np.ndarray:
     """A soft edge is cut at half strength. A fainter stroke that stands alone counts down to a quarter."""
     strong, faint = level > low / 2 + high / 2, level > low * 0.75 + high * 0.25
-    if np.array_equal(strong, faint):
+    if np.count_nonzero(strong) == np.count_nonzero(faint):
         return strong
     from .shapes import label
 

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from fastinpaint._files.jpeg import huffman, markers
-from fastinpaint._files.jpeg.coefficients import join
+from fastinpaint._files.jpeg.markers import join
 from fastinpaint._files.problems import FileProblem
 from tests.pictures import SHAPE, holes, load, noise, read, repaint, save, smooth
 

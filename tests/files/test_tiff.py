@@ -216,3 +216,12 @@ def test_a_thumbnail_may_come_first(tmp_path):
     output, expected = repaint(tmp_path / "a.tif")
     assert expected.shape == (64, 64, 1)
     assert [tifffile.imread(output, key=index).min() for index in (0, 1)] == [200, 200]
+
+
+@pytest.mark.parametrize("photometric", ["rgb", "ycbcr"])
+def test_a_jpeg_tile_that_was_left_out_can_be_filled(tmp_path, photometric):
+    picture = np.full((64, 64, 3), (200, 100, 50), np.uint8)
+    picture[:32, :32] = 0
+    options = {"compress": "jpeg", "photometric": photometric, "sparse_ok": True, **TILES}
+    output, _ = repaint(gdal_save(tmp_path / "a.tif", picture, **options), picture[..., 0] == 0)
+    assert np.abs(gdal_load(output) - [200, 100, 50]).max() <= 3

@@ -14,7 +14,10 @@ _RESTART = re.compile(rb"\xff[\xd0-\xd7]")
 
 
 def _damaged() -> Refused:
-    return Refused("the file is truncated or damaged: its JPEG data stops short of the whole picture")
+    return Refused(
+        "the file is truncated or damaged, and its JPEG data stops short of the whole picture: "
+        "copy it again, or save it afresh from a program that can show it"
+    )
 
 
 class Coefficients:
@@ -163,7 +166,3 @@ class Coefficients:
         for index in indices if self._progressive else []:
             segments += self._scan([index], 1, 63)
         return segments
-
-
-def join(segments: list[Segment]) -> bytes:
-    return b"".join([bytes([0xFF, markers.SOI]), *map(Segment.encode, segments), bytes([0xFF, markers.EOI])])

@@ -14,7 +14,6 @@ from ..image_file import ImageFile, Metadata, Size
 from ..page import Model, Page
 from ..problems import Refused
 from . import markers
-from .coefficients import Coefficients, join
 from .markers import APP0, APP1, APP2, APP13, COMMENT, Segment
 
 NEW_QUALITY = 95  # for a picture that was not a JPEG before
@@ -52,6 +51,8 @@ class JpegFile(ImageFile):
         return next(iter(self._stream.bodies(marker, prefix)), None)
 
     def _decode(self, index: int) -> Page:
+        from .coefficients import Coefficients  # not for the header alone, as it brings in Numba
+
         stream = self._stream
         lossy = stream.frame.marker not in markers.LOSSLESS_FRAMES
         # This comes first, as it stops at damage that libjpeg would paint grey.
@@ -93,7 +94,7 @@ class JpegFile(ImageFile):
         self._coefficients.update(pixels, changed, self._stream.colour_space)
         segments = self._coefficients.segments()
         _reindex(segments, self._stream.end)
-        file.write(join(segments))
+        file.write(markers.join(segments))
         file.write(self._data[self._stream.end :])
 
     @classmethod

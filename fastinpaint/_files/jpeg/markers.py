@@ -90,3 +90,7 @@ def parse(data: bytes) -> Stream:
     if not 1 <= len(components) <= 4 or not all(1 <= c.across <= 4 and 1 <= c.down <= 4 for c in components):
         raise Refused("the file is damaged: its frame header makes no sense")
     return Stream(segments, frame, bits, height, width, components, found.end() if found else len(data))
+
+
+def join(segments: list[Segment]) -> bytes:
+    return b"".join([bytes([0xFF, SOI]), *map(Segment.encode, segments), bytes([0xFF, EOI])])

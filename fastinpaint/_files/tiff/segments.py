@@ -16,6 +16,7 @@ from ..page import for_codec
 from . import tags
 
 STRIP_BYTES = 1 << 18  # of a new page
+NEW_JPEG_QUALITY = 95
 FAX = {COMPRESSION.CCITTRLE: "tiff_ccitt", COMPRESSION.CCITTFAX3: "group3", COMPRESSION.CCITTFAX4: "group4"}
 JPEGS = {COMPRESSION.JPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG}
 # These take the bytes of the rows.
@@ -96,16 +97,18 @@ class Segments:
 
     def encode(self, pixels: np.ndarray) -> bytes:
         """The stored form of `pixels[self.place(index)]`. For JPEG see `patch_jpeg`."""
-        if self.tiled and pixels.shape[:2] != self.shape:
-            pixels = np.pad(
-                pixels, [(0, self.shape[0] - pixels.shape[0]), (0, self.shape[1] - pixels.shape[1]), (0, 0)]
-            )
+        pixels = self._padded(pixels)
         if self.compression in PICTURE_CODECS:
             return self._encode_picture(pixels)
         data = self._encode_fax(pixels[..., 0]) if self.compression in FAX else self._encode_rows(pixels)
         return (
             bytes(imagecodecs.bitorder_encode(data)) if self._directory.number(tags.FILL_ORDER) == 2 else data
         )
+
+    def _padded(self, pixels: np.ndarray) -> np.ndarray:
+        """A tile at the edge is stored whole."""
+        tall, wide = np.subtract(self.shape, pixels.shape[:2])
+        return np.pad(pixels, [(0, tall), (0, wide), (0, 0)]) if self.tiled and (tall or wide) else pixels
 
     def _encode_picture(self, pixels: np.ndarray) -> bytes:
         encode: Callable[..., bytes] = tifffile.TIFF.COMPRESSORS[self.compression]
@@ -147,10 +150,21 @@ class Segments:
             (start,), (length,) = tiff.pages.first.dataoffsets, tiff.pages.first.databytecounts
         return file.getvalue()[start : start + length]
 
+    def _new_jpeg(self, pixels: np.ndarray) -> bytes:
+        options: dict[str, Any] = {"bitspersample": self._directory.number(tags.BITS)}
+        if pixels.shape[2] == 3 and self._directory.number(tags.PHOTOMETRIC) == PHOTOMETRIC.YCBCR:
+            factors = self._directory.tags.get(tags.SUBSAMPLING)
+            options["subsampling"] = (2, 2) if factors is None else tuple(factors.numbers.tolist())
+        elif pixels.shape[2] == 3:
+            options |= {"colorspace": "RGB", "outcolorspace": "RGB"}
+        return bytes(imagecodecs.jpeg8_encode(for_codec(self._padded(pixels)), NEW_JPEG_QUALITY, **options))
+
     def patch_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray) -> bytes:
         """A JPEG segment, with its tables in it, after the blocks that hold changed pixels are replaced."""
         from ..jpeg import coefficients, markers
 
+        if not stream:  # a tile that was left out
+            return self._new_jpeg(pixels)
         parsed = markers.parse(stream)
         if parsed.frame.marker in markers.LOSSLESS_FRAMES:
             return bytes(
@@ -161,4 +175,4 @@ class Segments:
         )
         blocks = coefficients.Coefficients(parsed)
         blocks.update(pixels, changed, "YCbCr" if ycbcr and pixels.shape[2] == 3 else "plain")
-        return coefficients.join(blocks.segments())
+        return markers.join(blocks.segments())

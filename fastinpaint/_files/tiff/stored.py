@@ -2,7 +2,7 @@
 
 import copy
 import logging
-from collections.abc import Iterator
+import threading
 from contextlib import suppress
 
 import numpy as np
@@ -49,6 +49,7 @@ def _palette(directory: Directory, bits: int) -> np.ndarray:
 class Stored:
     def __init__(self, tiff: tifffile.TiffFile, directory: Directory) -> None:
         self.directory, self._file = directory, tiff.filehandle
+        self._lock = threading.Lock()
         self._file.seek(directory.offset)
         self.decoder = decoder = tifffile.TiffPage(tiff, index=0)
         kind = directory.number(tags.SUBFILE_TYPE)
@@ -70,11 +71,12 @@ class Stored:
         if any(offset + length > self._file.size for offset, length in self.extents):
             raise cut_short()
 
-    def segments(self) -> Iterator[bytes]:
-        """Each strip or tile as it is stored."""
-        for offset, length in self.extents:
+    def segment(self, index: int) -> bytes:
+        """A strip or tile as it is stored. Safe to call from several threads."""
+        offset, length = self.extents[index]
+        with self._lock:
             self._file.seek(offset)
-            yield self._file.read(length)
+            return self._file.read(length)
 
     def read(self) -> Page:
         decoder = self.decoder
