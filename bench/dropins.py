@@ -45,7 +45,7 @@ def opencv(options: argparse.Namespace) -> None:
             "drop-in": partial(inpaint, image, mask, 3, cv2.INPAINT_NS),
             "fastinpaint.inpaint": partial(fastinpaint.inpaint, image, mask),
         }
-        ours, plain = race(rivals, 30).values()
+        ours, plain = race(rivals, 100).values()
         print(f"{kind:10} drop-in {ours:.4f} s   fastinpaint.inpaint {plain:.4f} s   {ours / plain - 1:+.1%}")
 
 

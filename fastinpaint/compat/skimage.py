@@ -28,26 +28,27 @@ def _channels_last(image: NDArray[Any], channel_axis: Any) -> tuple[NDArray[Any]
         return image[..., None], None
     if np.size(channel_axis) != 1:
         raise ValueError(f"channel_axis is {channel_axis!r}: name a single axis, or None for no channels")
-    axis = np.ravel(channel_axis)[0]
+    axis = np.ravel(channel_axis).item()
+    if not isinstance(axis, int):
+        raise TypeError(f"channel_axis must be an integer, or None for no channels, not {channel_axis!r}")
     return np.moveaxis(image, axis, -1), axis
 
 
-def _fill(image: NDArray[Any], hole: NDArray[np.bool_]) -> bool:
-    return fill_biharmonic(image, hole, None, None)
-
-
-def _fill_around_non_finite(image: NDArray[Any], hole: NDArray[np.bool_]) -> bool:
-    """A pixel that is not finite is no data: it is solved for with the holes, and then put back."""
+def _not_finite(image: NDArray[Any], hole: NDArray[np.bool_]) -> NDArray[np.bool_] | None:
+    """The pixels outside the holes with a NaN or an infinity in some channel, if there are any."""
     finite = np.isfinite(image)
     finite[hole] = True
-    if finite.all():
-        del finite
-        return _fill(image, hole)
-    unusable = ~finite.all(axis=-1)
+    return None if finite.all() else ~finite.all(axis=-1)
+
+
+def _fill(image: NDArray[Any], hole: NDArray[np.bool_], unusable: NDArray[np.bool_] | None) -> bool:
+    """Unusable pixels are solved for with the holes and then put back, so that they cut no hole off."""
+    if unusable is None:
+        return fill_biharmonic(image, hole, None, None)
     if (hole | unusable).all():
         raise ValueError("every pixel outside the mask is NaN or infinite, so there is nothing to fill from")
     kept = image[unusable]
-    converged = _fill(image, hole | unusable)
+    converged = fill_biharmonic(image, hole | unusable, None, None)
     image[unusable] = kept
     return converged
 
@@ -78,7 +79,9 @@ def inpaint_biharmonic(
     if image.ndim < 1:
         raise ValueError("Input array has to be at least 1D, but the image is a single number")
     pixels, axis = _channels_last(image, channel_axis)
-    if pixels.shape[:-1] != hole.shape or hole.ndim < 1:
+    if hole.ndim < 1:
+        raise ValueError(f"mask is {mask!r}: pass an array with the same shape as one channel of the image")
+    if pixels.shape[:-1] != hole.shape:
         raise ValueError(
             f"Input arrays have to be the same shape, but a channel of the image is {pixels.shape[:-1]} and "
             f"the mask is {hole.shape}. For a colour image, pass channel_axis."
@@ -99,6 +102,6 @@ def inpaint_biharmonic(
         from .._region import Region  # the tile solver takes time to load
 
         result = Region(hole).fill(result, settings, overwrite=True)
-    elif not (_fill_around_non_finite if image.dtype.kind == "f" else _fill)(result, hole):
+    elif not _fill(result, hole, _not_finite(result, hole) if image.dtype.kind == "f" else None):
         warn_unconverged(settings)
     return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)

@@ -80,6 +80,8 @@ BAD_CALLS = {
     "real number": (IMAGE.astype(complex), MASK, None),
     "covers every pixel": (IMAGE, MASK | True, None),
     "out of bounds": (IMAGE[None], MASK, 3),
+    "must be an integer": (IMAGE[None], MASK, 0.0),
+    "pass an array": (IMAGE, np.array(True), None),
     "single axis": (IMAGE[None], MASK, (0, 1)),
 }
 
