@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -37,16 +38,17 @@ def damaged_photo(kind: str, folder: Path | None, shape: tuple[int, int] = SHAPE
 
 
 def opencv(options: argparse.Namespace) -> None:
-    """The drop-in's time beside fastinpaint.inpaint's."""
-    for kind in options.masks or ["dust", "scratches", "blobs"]:
-        image, hole = damaged_photo(kind, options.photos)
+    """The drop-in's time over fastinpaint.inpaint's: a median of pairs, since best times vary by 10%."""
+    for shape, kind in product([(512, 768), SHAPE], options.masks or ["dust", "scratches", "blobs"]):
+        image, hole = damaged_photo(kind, options.photos, shape)
         mask = hole * np.uint8(255)
-        rivals = {
-            "drop-in": partial(inpaint, image, mask, 3, cv2.INPAINT_NS),
-            "fastinpaint.inpaint": partial(fastinpaint.inpaint, image, mask),
-        }
-        ours, plain = race(rivals, 100).values()
-        print(f"{kind:10} drop-in {ours:.4f} s   fastinpaint.inpaint {plain:.4f} s   {ours / plain - 1:+.1%}")
+        rivals = [
+            ("drop-in", partial(inpaint, image, mask, 3, cv2.INPAINT_NS)),
+            ("plain", partial(fastinpaint.inpaint, image, mask)),
+        ]
+        pairs = [race(dict(rivals[::order]), 1) for order in (1, -1) * 30]
+        ratio = np.median([pair["drop-in"] / pair["plain"] for pair in pairs])
+        print(f"{shape!s:14} {kind:10} {ratio - 1:+.1%}")
 
 
 def _biharmonic_memory(name: str, kind: str, folder: Path | None) -> float:
