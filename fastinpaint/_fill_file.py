@@ -14,10 +14,10 @@ from ._files.convert import convert
 from ._files.formats import JPEG, MAX_PIXELS, WEBP, Format, format_for_suffix
 from ._files.image_file import ImageFile
 from ._files.page import Page
-from ._files.problems import Refused, blame
+from ._files.problems import blame
 from ._files.sidecars import copy_sidecars
 from ._fill_page import fill_page
-from ._masks.holes import Holes, has_nodata, holes_by_channel, painted
+from ._masks.holes import Holes, has_nodata, holes_by_channel, painted, require_own_holes
 from ._masks.mask import Mask
 from ._masks.options import HoleOptions
 from ._methods import Method, Viscous
@@ -91,8 +91,8 @@ def find_holes(
     if mask is not None:
         drawn = mask.marked(index, page.orientation)
         marked = drawn if marked is None else marked | drawn
-    if marked is None and options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
-        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+    if marked is None:
+        require_own_holes(page, options)
     return holes_by_channel(page, marked, options)
 
 

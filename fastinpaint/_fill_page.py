@@ -16,19 +16,30 @@ def fill_page(page: Page, groups: list[tuple[list[int] | None, Holes]], method: 
             continue
         if holes.leaves_nothing:
             raise Refused("every pixel is a hole, so there is nothing to fill from")
-        indirect = page.palette is not None or page.clear_color is not None
-        work = page.direct() if indirect else page
+        work = working_page(page)
         if channels is None:
             _fill_visible(work, holes, method, workers)
         else:
             _fill_channels(work.pixels, channels, holes.region, method, workers)
-        if page.palette is not None:
-            _store_nearest_entries(page, work, holes.mask)
-        elif page.clear_color is not None:
-            _store_with_clear_color(page, work, holes.mask)
-        elif page.nodata is not None:
-            _avoid_nodata(page, channels, holes.mask)
-        page.changed = holes.mask if page.changed is None else page.changed | holes.mask
+        store_filled(page, work, channels, holes.mask)
+
+
+def working_page(page: Page) -> Page:
+    """The page whose samples the solver works on: colours, and never indices."""
+    return page.direct() if page.palette is not None or page.clear_color is not None else page
+
+
+def store_filled(
+    page: Page, work: Page, channels: list[int] | None, mask: np.ndarray, classes: np.ndarray | None = None
+) -> None:
+    """Put the fill of its working page into `page`. For a part of a map, `classes` are those in the whole."""
+    if page.palette is not None:
+        _store_nearest_entries(page, work, mask, classes)
+    elif page.clear_color is not None:
+        _store_with_clear_color(page, work, mask)
+    elif page.nodata is not None:
+        _avoid_nodata(page, channels, mask)
+    page.changed = mask if page.changed is None else page.changed | mask
 
 
 def _fill_channels(
@@ -50,7 +61,7 @@ def _fill_visible(page: Page, holes: Holes, method: Method, workers: int) -> Non
     page.pixels = holes.region.fill(page.pixels, method, workers, overwrite=True)
 
 
-def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray) -> None:
+def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray, classes: np.ndarray | None) -> None:
     """The palette stays as it is, so that known pixels keep their indices."""
     from scipy.spatial import KDTree
 
@@ -64,7 +75,8 @@ def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray) -> None:
 
     entries = np.arange(len(page.palette))
     if page.nodata is not None:  # a map of classes: its spare entries mean nothing
-        entries = np.intersect1d(entries[entries != page.nodata], page.pixels[~mask, 0])
+        used = page.pixels[~mask, 0] if classes is None else classes
+        entries = np.intersect1d(entries[entries != page.nodata], used)
     colours = filled.pixels[mask]
     nearest = KDTree(seen(page.palette[entries])).query(seen(colours[:, : page.palette.shape[1]]))[1]
     page.pixels[mask, 0] = entries[nearest]

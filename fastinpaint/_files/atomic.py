@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from .problems import Refused, blame
+from .problems import FileProblem, Refused, blame
 
 OPEN_FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 
@@ -98,10 +98,43 @@ def check_writable(folder: Path) -> None:
             )
 
 
+def _remove(path: Path) -> None:
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        with suppress(OSError):
+            path.unlink()
+
+
+@contextmanager
+def scratch_folder(path: Path) -> Iterator[Path]:
+    """An empty folder on the same disk as the output `path`, which vanishes with the block."""
+    with blame(path, "it cannot be written"):
+        partial = _partial_path(Path(os.path.realpath(path)))
+        lock, parent = partial.with_suffix(".lock"), partial.with_suffix(".scratch")
+        parent.parent.mkdir(parents=True, exist_ok=True)
+        with _claim(lock) as file:
+            _unfinished.update((lock, parent))
+            try:
+                _remove(parent)
+                # A new name each time, since a cluster may still be at work for a command that was killed.
+                (folder := parent / os.urandom(8).hex()).mkdir(parents=True)
+                yield folder
+            finally:
+                _remove(parent)
+                if sys.platform == "win32":
+                    file.close()
+                _remove(lock)
+                _unfinished.difference_update((lock, parent))
+
+
 def sweep(path: Path) -> None:
     """Remove what a killed attempt to write `path` left."""
     partial = _partial_path(Path(os.path.realpath(path)))
-    with suppress(OSError):
+    with suppress(OSError, FileProblem):
+        if partial.with_suffix(".lock").exists():
+            with scratch_folder(path):
+                pass
         if partial.exists():
             with _claim(partial) as file:
                 if sys.platform == "win32":
@@ -112,5 +145,8 @@ def sweep(path: Path) -> None:
 def abandon_unfinished() -> None:
     """Remove the temporary files of all threads, for a process that is about to exit without them."""
     for partial in list(_unfinished):
-        with suppress(OSError):
-            partial.unlink()
+        if partial.suffix == ".scratch":
+            with suppress(OSError):  # so that the threads that are still at work can add nothing to it
+                for folder in partial.iterdir():
+                    folder.rename(partial / f"old-{folder.name}")
+        _remove(partial)

@@ -13,7 +13,7 @@ from .problems import Refused, cut_short
 MOST_LEADING_BANDS = 16
 
 
-def _bands_first(shape: tuple[int, ...]) -> bool:
+def bands_first(shape: tuple[int, ...]) -> bool:
     """As rasterio and PyTorch hold an image."""
     return len(shape) == 3 and shape[2] > 4 and shape[0] <= MOST_LEADING_BANDS and shape[0] < min(shape[1:])
 
@@ -36,19 +36,19 @@ class NpyFile(ImageFile):
             raise Refused(f"it holds {dtype} values: save an array of integers or floats")
         if len(shape) not in (2, 3):
             raise Refused(f"its shape is {shape}: save an array of shape (H, W) or (H, W, C)")
-        height, width, channels = (*shape[1:], shape[0]) if _bands_first(shape) else (*shape, 1)[:3]
+        height, width, channels = (*shape[1:], shape[0]) if bands_first(shape) else (*shape, 1)[:3]
         self.sizes = [Size(height, width, channels, dtype.itemsize)]
 
     def _decode(self, index: int) -> Page:
         if self._stored_bytes < self.sizes[0].nbytes:
             raise cut_short()
         self._array = array = np.load(self.path)
-        return Page.guess(np.moveaxis(array, 0, 2) if _bands_first(array.shape) else array)
+        return Page.guess(np.moveaxis(array, 0, 2) if bands_first(array.shape) else array)
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
         array = np.empty_like(self._array)  # keeps the order in memory
-        array[...] = (np.moveaxis(page.pixels, 2, 0) if _bands_first(array.shape) else page.pixels).reshape(
+        array[...] = (np.moveaxis(page.pixels, 2, 0) if bands_first(array.shape) else page.pixels).reshape(
             array.shape
         )
         _save(file, array)

@@ -80,6 +80,12 @@ def missing_by_channel(page: Page, nodata: float | None) -> np.ndarray:
     return missing
 
 
+def require_own_holes(page: Page, options: HoleOptions) -> None:
+    """For a page with no mask and nothing painted."""
+    if options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
+        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+
+
 def has_nodata(page: Page) -> bool:
     return page.nodata is not None and bool(page.missing(page.pixels).any())
 

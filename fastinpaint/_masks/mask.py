@@ -19,35 +19,13 @@ def _size_text(shape: tuple[int, ...]) -> str:
     return f"{shape[1]} x {shape[0]}"
 
 
-class Mask:
-    """Safe to share between threads. A mask of one page serves every page of its size."""
+class MaskPages:
+    """The size of each page of a mask as a viewer shows it, and what can be said from sizes alone."""
 
-    def __init__(self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float) -> None:
-        self._options = options
-        self._lock = threading.Lock()
-        self._holes: dict[int, Holes] = {}  # by orientation
-        self.notes: list[str] = []
+    def __init__(self, source: Path | np.ndarray, options: HoleOptions) -> None:
+        self._path, self._options = source if isinstance(source, Path) else None, options
+        self.name = "the mask" if self._path is None else f"the mask {source}"
         self._shapes: list[tuple[int, int]] = []
-        self._packed: list[np.ndarray] = []  # a bit a pixel, as a mask may have hundreds of pages
-        if isinstance(source, Path):
-            self.name = f"the mask {source}"
-            with open_image(source, max_pixels, mask=True) as file, blame(source):
-                for page in map(file.read, range(len(file.sizes))):
-                    self._add(as_shown(drawn_holes(page, options.invert), page.orientation))
-        else:
-            self.name = "the mask"
-            self._add((source != 0) != options.invert)
-        covered = sum(int(np.bitwise_count(packed).sum()) for packed in self._packed)
-        total = sum(height * width for height, width in self._shapes)
-        advice = "leave out --invert" if options.invert else "if its holes are the black part, add --invert"
-        if covered == total and isinstance(source, Path):
-            raise FileProblem(source, f"the mask covers the whole picture, so nothing is known: {advice}")
-        if 2 * covered > total:
-            self.notes.append(f"{self.name} covers {covered * 100 // total}% of the picture: {advice}")
-
-    def _add(self, shown: np.ndarray) -> None:
-        self._shapes.append((shown.shape[0], shown.shape[1]))
-        self._packed.append(np.packbits(shown, axis=1))
 
     def _page_for(self, index: int) -> int:
         return index if len(self._shapes) > 1 else 0
@@ -69,6 +47,38 @@ class Mask:
             f"the picture is {_size_text(shown)} pixels but {self.name} is {_size_text(own)}: "
             + (remedy if shown == own[::-1] else "give a mask of the same size")
         )
+
+    def judge_cover(self, covered: int, total: int) -> list[str]:
+        """Warnings for a mask with that many holes. Raises if a file has nothing else."""
+        invert = self._options.invert
+        advice = "leave out --invert" if invert else "if its holes are the black part, add --invert"
+        if covered == total and self._path is not None:
+            raise FileProblem(self._path, f"the mask covers the whole picture, so nothing is known: {advice}")
+        if 2 * covered > total:
+            return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}"]
+        return []
+
+
+class Mask(MaskPages):
+    """Safe to share between threads. A mask of one page serves every page of its size."""
+
+    def __init__(self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float) -> None:
+        super().__init__(source, options)
+        self._lock = threading.Lock()
+        self._holes: dict[int, Holes] = {}  # by orientation
+        self._packed: list[np.ndarray] = []  # a bit a pixel, as a mask may have hundreds of pages
+        if isinstance(source, Path):
+            with open_image(source, max_pixels, mask=True) as file, blame(source):
+                for page in map(file.read, range(len(file.sizes))):
+                    self._add(as_shown(drawn_holes(page, options.invert), page.orientation))
+        else:
+            self._add((source != 0) != options.invert)
+        covered = sum(int(np.bitwise_count(packed).sum()) for packed in self._packed)
+        self.notes = self.judge_cover(covered, sum(height * width for height, width in self._shapes))
+
+    def _add(self, shown: np.ndarray) -> None:
+        self._shapes.append((shown.shape[0], shown.shape[1]))
+        self._packed.append(np.packbits(shown, axis=1))
 
     def marked(self, index: int, orientation: int) -> np.ndarray:
         """The holes of a page, laid as that page is stored."""

@@ -26,6 +26,27 @@ def _all(chain: list[Directory]) -> list[Directory]:
     return [each for top in chain for each in top.walk()]
 
 
+def describe(page: Page, metadata: Metadata) -> Directory:
+    """The tags of a new page, but for its size and how it is stored."""
+    directory = exif.descriptive(exif.parse(metadata.exif))
+    directory.set(tags.PHOTOMETRIC, SHORT, [code for code, model in MODELS.items() if model is page.model])
+    if extras := range(page.model.channels, page.pixels.shape[2]):
+        meanings = [
+            EXTRASAMPLE.UNASSALPHA if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras
+        ]
+        directory.set(tags.EXTRA_SAMPLES, SHORT, meanings)
+    if metadata.icc:
+        directory.set(tags.ICC, UNDEFINED, metadata.icc)
+    if metadata.xmp:
+        directory.set(tags.XMP, BYTE, metadata.xmp)
+    if page.nodata is not None:
+        directory.set(tags.NODATA, ASCII, f"{page.nodata}\0".encode())
+    for code, dots in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), metadata.dpi or (1, 1), strict=True):
+        directory.set(code, RATIONAL, [round(dots * 100), 100])
+    directory.set(exif.RESOLUTION_UNIT, SHORT, [2 if metadata.dpi else 1])
+    return directory
+
+
 class TiffFile(ImageFile):
     def _open(self) -> None:
         with ExitStack() as stack:
@@ -92,13 +113,16 @@ class TiffFile(ImageFile):
         found.stranded = [name for name, codes in names.items() if codes & first.tags.keys()]
         return found
 
-    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+    def start_rewrite(self, file: BinaryIO, growth: int = 0) -> tuple[Writer, dict[Directory, Directory]]:
+        """A writer for a copy of this file that may be `growth` bytes larger, and each directory's copy."""
         chain, layout = copy.deepcopy(self._chain), self._layout
-        copies = dict(zip(_all(self._chain), _all(chain), strict=True))
-        if not layout.big and self._tiff.filehandle.size > SAFE_CLASSIC_BYTES:
+        if not layout.big and self._tiff.filehandle.size + growth > SAFE_CLASSIC_BYTES:
             layout = layout._replace(big=True)
             self.notes.append("it is written as a BigTIFF, since it is close to 4 GB")
-        writer = Writer(file, chain, layout)
+        return Writer(file, chain, layout), dict(zip(_all(self._chain), _all(chain), strict=True))
+
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        writer, copies = self.start_rewrite(file)
         for group, page in zip(self.groups, pages, strict=True):
             if page.changed is not None and tags.LAYERS in group[0].directory.tags:
                 self.notes.append("only the flattened picture is filled, and Photoshop will show its layers")
@@ -109,7 +133,11 @@ class TiffFile(ImageFile):
 
     def _refreshed(self, member: Stored, page: Page) -> Page | None:
         """An overview of `page`, brought up to date. None for anything else."""
-        if page.changed is None or not member.is_overview or not overviews.in_proportion(member.size, page):
+        if (
+            page.changed is None
+            or not member.is_overview
+            or not overviews.in_proportion(member.size, page.shape)
+        ):
             return None
         with blame(self.path, "an overview cannot be decoded"):
             overview = member.read()
@@ -121,24 +149,7 @@ class TiffFile(ImageFile):
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
-        directory = exif.descriptive(exif.parse(metadata.exif))
-        directory.set(
-            tags.PHOTOMETRIC, SHORT, [code for code, model in MODELS.items() if model is page.model]
-        )
-        if extras := range(page.model.channels, page.pixels.shape[2]):
-            meanings = [
-                EXTRASAMPLE.UNASSALPHA if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras
-            ]
-            directory.set(tags.EXTRA_SAMPLES, SHORT, meanings)
-        if metadata.icc:
-            directory.set(tags.ICC, UNDEFINED, metadata.icc)
-        if metadata.xmp:
-            directory.set(tags.XMP, BYTE, metadata.xmp)
-        if page.nodata is not None:
-            directory.set(tags.NODATA, ASCII, f"{page.nodata}\0".encode())
-        for code, dots in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), metadata.dpi or (1, 1), strict=True):
-            directory.set(code, RATIONAL, [round(dots * 100), 100])
-        directory.set(exif.RESOLUTION_UNIT, SHORT, [2 if metadata.dpi else 1])
+        directory = describe(page, metadata)
         writer = Writer(file, [directory], Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
         add_with_deflate(writer, directory, page, workers)
         writer.finish()

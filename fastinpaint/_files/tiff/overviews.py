@@ -1,5 +1,7 @@
 """Reduced copies of a page, which viewers show when zoomed out, must lose their holes too."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..image_file import Size
@@ -8,27 +10,39 @@ from ..page import Page
 TAPS = 4  # along each axis, for the mean of the pixels that one reduced pixel stands for
 
 
-def in_proportion(size: Size, page: Page) -> bool:
+class Frame(NamedTuple):
+    """Where some pixels lie in their page or overview, and the size of all of it."""
+
+    top: int
+    left: int
+    height: int
+    width: int
+
+
+def in_proportion(size: Size, shape: tuple[int, int]) -> bool:
     """To within rounding. A slide's label is marked as reduced too, but has a shape of its own."""
-    height, width = page.shape
+    height, width = shape
     return abs(size.height * width - size.width * height) <= 2 * (width + height)
 
 
-def refresh(overview: Page, page: Page) -> None:
-    """Sample `page` again wherever `overview` shows a changed pixel of it."""
+def refresh(overview: Page, page: Page, frames: tuple[Frame, Frame] | None = None) -> None:
+    """Sample `page` again wherever `overview` shows a changed pixel of it. With `frames`, both are parts."""
     if page.changed is None:
         return
-    (height, width), (full_height, full_width) = overview.shape, page.shape
+    small, full = frames or (Frame(0, 0, *overview.shape), Frame(0, 0, *page.shape))
     rows, columns = np.nonzero(page.changed)
-    touched = np.zeros((height + 2, width + 2), bool)
-    touched[rows * height // full_height + 1, columns * width // full_width + 1] = True
+    touched = np.zeros(np.add(overview.shape, 2), bool)
+    rows = (rows + full.top) * small.height // full.height - small.top + 1
+    columns = (columns + full.left) * small.width // full.width - small.left + 1
+    touched[rows.clip(0, touched.shape[0] - 1), columns.clip(0, touched.shape[1] - 1)] = True
     touched = touched[:-2] | touched[1:-1] | touched[2:]  # most filters reach into the next pixel
     overview.changed = touched[:, :-2] | touched[:, 1:-1] | touched[:, 2:]
     rows, columns = np.nonzero(overview.changed)
 
     def sample(down: float, across: float) -> np.ndarray:
-        ys, xs = (rows + down) * (full_height / height), (columns + across) * (full_width / width)
-        return page.pixels[ys.astype(np.intp), xs.astype(np.intp)]
+        ys = ((rows + small.top + down) * (full.height / small.height)).astype(np.intp)
+        xs = ((columns + small.left + across) * (full.width / small.width)).astype(np.intp)
+        return page.pixels[ys - full.top, xs - full.left]
 
     values = sample(0.5, 0.5)
     if page.palette is None:

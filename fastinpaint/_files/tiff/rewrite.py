@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
 from ..._threads import for_each
@@ -12,6 +13,7 @@ from .segments import JPEGS, Segments, describe_as_deflate
 from .stored import Stored
 from .writer import Writer
 
+RECOMPRESSED = "its compression cannot be written, so it is stored with Deflate"
 SEGMENTS_PER_WORKER = 16  # encoded at a time, which bounds the memory that they take
 
 
@@ -24,10 +26,35 @@ def _in_order(encode: Callable[[int], bytes], count: int, workers: int) -> Itera
         yield from map(results.pop, some)
 
 
-def _can_be_mixed(stored: Stored, segments: Segments) -> bool:
+def _can_be_mixed(first: bytes, segments: Segments) -> bool:
     """With new segments, that is: libtiff cannot switch from the LZW of TIFF 5 to today's."""
-    first = stored.segment(0) if segments.compression == COMPRESSION.LZW else b""
-    return not (len(first) > 1 and first[0] == 0 and first[1] & 1)
+    return not (segments.compression == COMPRESSION.LZW and len(first) > 1 and first[0] == 0 and first[1] & 1)
+
+
+class Patcher:
+    """Makes the new form of each segment of a directory, from the stored segments that `read` gives."""
+
+    def __init__(self, directory: Directory, segments: Segments, read: Callable[[int], bytes]) -> None:
+        self._segments, self._read, self._tables = segments, read, directory.raw(tags.JPEG_TABLES)
+        self.may_keep = _can_be_mixed(read(0) if segments.compression == COMPRESSION.LZW else b"", segments)
+
+    def kept(self, index: int) -> bytes:
+        data = self._read(index)
+        return self._tables.rstrip(b"\0")[:-2] + data[2:] if self._tables and data else data
+
+    def patched(self, index: int, pixels: np.ndarray, changed: np.ndarray) -> bytes:
+        if self.may_keep and not changed.any():
+            return self.kept(index)
+        if self._segments.compression in JPEGS:
+            return self._segments.patch_jpeg(self.kept(index), pixels, changed)
+        return self._segments.encode(pixels)
+
+
+def describe_as_decoded(directory: Directory, page: Page) -> None:
+    """For a page whose compression cannot be written: its codec may have turned YCbCr into RGB."""
+    if page.model is Model.RGB:
+        directory.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.RGB])
+        directory.drop(*tags.YCBCR)
 
 
 def rewrite(writer: Writer, stored: Stored, new: Directory, page: Page | None, workers: int) -> list[str]:
@@ -45,28 +72,19 @@ def rewrite(writer: Writer, stored: Stored, new: Directory, page: Page | None, w
             new, segments.index_tags, _in_order(_patcher(stored, segments, page), len(segments), workers)
         )
     else:
-        if page.model is Model.RGB:
-            new.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.RGB])
-            new.drop(*tags.YCBCR)
+        describe_as_decoded(new, page)
         add_with_deflate(writer, new, page, workers)
     stored.flip_lab_signs(page.pixels)
-    return [] if segments.encodable else ["its compression cannot be written, so it is stored with Deflate"]
+    return [] if segments.encodable else [RECOMPRESSED]
 
 
 def _patcher(stored: Stored, segments: Segments, page: Page) -> Callable[[int], bytes]:
-    tables, may_keep = stored.directory.raw(tags.JPEG_TABLES), _can_be_mixed(stored, segments)
+    patcher = Patcher(stored.directory, segments, stored.segment)
 
     def patch(index: int) -> bytes:
         assert page.changed is not None
         place = segments.place(index)
-        pixels, changed = page.pixels[place], page.changed[place[:2]]
-        keep = may_keep and not changed.any()
-        if not keep and segments.compression not in JPEGS:
-            return segments.encode(pixels)
-        data = stored.segment(index)
-        if tables and data:
-            data = tables.rstrip(b"\0")[:-2] + data[2:]
-        return data if keep else segments.patch_jpeg(data, pixels, changed)
+        return patcher.patched(index, page.pixels[place], page.changed[place[:2]])
 
     return patch
 

@@ -78,7 +78,8 @@ class Stored:
             self._file.seek(offset)
             return self._file.read(length)
 
-    def read(self) -> Page:
+    def checked_decoder(self) -> tifffile.TiffPage:
+        """What decodes this directory. Raises if it cannot be a picture."""
         decoder = self.decoder
         if decoder.dtype is None or decoder.dtype.kind == "c" or decoder.imagedepth > 1:
             raise Refused("it is not a flat picture of integers or floats")
@@ -91,7 +92,11 @@ class Stored:
         if decoder.compression in JPEGS and decoder.planarconfig == 2:
             decoder = copy.copy(decoder)
             decoder.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
-        planes = decoder.asarray(squeeze=False)[:, 0]  # (planes, H, W, samples), with one plane or one sample
+        return decoder
+
+    def read(self) -> Page:
+        # (planes, H, W, samples), with one plane or one sample
+        planes = self.checked_decoder().asarray(squeeze=False)[:, 0]
         pixels = planes[0] if len(planes) == 1 else np.ascontiguousarray(np.moveaxis(planes[..., 0], 0, 2))
         return self.as_page(np.require(pixels, requirements="W"))
 
