@@ -56,3 +56,9 @@ def hole_psnr(result: NDArray[np.generic], truth: Photo, mask: NDArray[np.bool_]
     """In dB, over the hole pixels alone, for a peak of 255."""
     error = np.subtract(result[mask], truth[mask], dtype=np.float64)
     return float(10 * np.log10(255**2 / max(np.mean(error**2), 1e-12)))
+
+
+def shape_of(megapixels: float) -> tuple[int, int]:
+    """The height and width of a 3:2 picture."""
+    height = max(round((megapixels * 1e6 / 1.5) ** 0.5), 16)
+    return height, height * 3 // 2

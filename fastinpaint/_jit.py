@@ -63,7 +63,8 @@ class _Unoptimised(JITCodeLibrary):
 def _callable_from_kernels(function: Function, inlined: bool) -> Function:
     @cache
     def compiled(arguments: tuple[types.Type, ...]) -> Any:
-        flags, context = compiler.Flags(), cpu_target.target_context
+        flags: Any = compiler.Flags()
+        context = cpu_target.target_context
         cpu_target.options.parse_as_flags(
             flags, {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": inlined}
         )

@@ -22,6 +22,11 @@ from numba.core.serialize import dumps
 _listeners: list[Callable[[], object]] = []
 
 
+def checks_bounds() -> bool:
+    """Whether NUMBA_BOUNDSCHECK is set."""
+    return bool(vars(config)["BOUNDSCHECK"])
+
+
 @contextmanager
 def on_compile(listener: Callable[[], object]) -> Iterator[None]:
     """Call `listener` each time a kernel is missing from the cache and is about to be compiled."""
@@ -42,7 +47,7 @@ class _KernelCache(FunctionCache):
     """One file for each kernel, signature and CPU: a seal, then the pickled machine code."""
 
     def _path(self, signature: Any, codegen: Any) -> Path:
-        key = repr((str(signature), codegen.magic_tuple(), bool(config.BOUNDSCHECK)))
+        key = repr((str(signature), codegen.magic_tuple(), checks_bounds()))
         digest = hashlib.sha256(key.encode()).hexdigest()[:16]
         return Path(self.cache_path, f"{self._impl.filename_base}.{digest}.nbc")
 

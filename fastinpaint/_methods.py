@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+MOST_ROUNDS, MOST_STEPS = 20, 200  # of Viscous: beyond these, one job could outlast the patience of Ctrl-C
+
 
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
     """Raise unless `value` is an integer from `least` to `most`."""
@@ -39,8 +41,8 @@ class Viscous:
 
     def __post_init__(self) -> None:
         require_real("viscosity", self.viscosity)
-        require_whole("rounds", self.rounds, 1, 20)
-        require_whole("steps", self.steps, 1, 200)
+        require_whole("rounds", self.rounds, 1, MOST_ROUNDS)
+        require_whole("steps", self.steps, 1, MOST_STEPS)
 
 
 @dataclass(frozen=True)

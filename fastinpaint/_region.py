@@ -13,8 +13,8 @@ from ._methods import Bertalmio, Biharmonic, Harmonic, Method, Sobolev, Viscous,
 from ._samples import Converted, is_native
 from ._solution import warn_unconverged
 from ._solver.bertalmio import fill_bertalmio
-from ._solver.paper import fill_harmonic, fill_sobolev
 from ._solver.levels import Level, plan_levels
+from ._solver.paper import fill_harmonic, fill_sobolev
 from ._solver.pyramid import fill_levels
 from ._solver.run import NotFinite, Record, Run, combine, no_steps
 from ._solver.tile_map import Cells, TileMap, map_mask
@@ -64,7 +64,7 @@ class Region:
                 "the mask covers the whole image, so there is nothing to fill from: nonzero marks a hole, "
                 "so invert the mask if it marks the pixels to keep"
                 if self._ignore is None
-                else "every pixel outside the holes is missing or not finite, so there is nothing to fill from: "
+                else "all known pixels are missing or not finite, so there is nothing to fill from: "
                 "give an image with at least one known value in each channel"
             )
         return tiles
@@ -116,7 +116,8 @@ class Region:
         self._tiles(run)
         result = image if overwrite else np.empty_like(image)
         # Planning is serial, so the other threads copy meanwhile.
-        tasks = [partial(self.prepare, method, run), *([] if overwrite else _copies(result, image, run))]
+        tasks: list[Callable[[], None]] = [partial(self.prepare, method, run)]
+        tasks += [] if overwrite else _copies(result, image, run)
         for_each(tasks, lambda task: task(), run.workers if image.nbytes > COPY_BYTES else 1)
         return result, self._fill_any(result if result.ndim == 3 else result[..., None], method, run)
 
@@ -164,9 +165,17 @@ class Region:
                 from ._biharmonic import fill_biharmonic
 
                 with run.stopwatch.stage("solve"):
-                    if image.dtype.kind == "f" and not np.isfinite(image).all(where=self._known()[..., None]):
+                    if (
+                        image.dtype.kind == "f"
+                        and not np.isfinite(image).all()
+                        and self._reads_non_finite(image)
+                    ):
                         raise NotFinite
                     return no_steps(fill_biharmonic(image, self.hole(), self._ignore, run.workers))
+
+    def _reads_non_finite(self, image: NDArray[Any]) -> bool:
+        known = self._known()
+        return any((known > np.isfinite(image[..., c])).any() for c in range(image.shape[2]))
 
     def _half_range(self, image: NDArray[Any], run: Run) -> float:
         """Half the range of all known pixels, over all channels."""
@@ -202,7 +211,7 @@ def group_channels(*masks: Mask) -> list[list[int]]:
 def fill_by_channel(
     image: NDArray[Any], holes: Mask, missing: Mask | None, method: Method, run: Run
 ) -> Record:
-    """Fill in place where each channel has its own holes and ignored pixels. Channels that agree go together."""
+    """Fill in place, with holes and ignored pixels for each channel. Channels that agree go together."""
     holes = np.broadcast_to(holes, image.shape)
     missing = np.broadcast_to(False, image.shape) if missing is None else missing & ~holes
     groups, records = group_channels(holes, missing), []

@@ -44,8 +44,9 @@ class Converted:
             return values != 0
         if dtype.kind == "f":
             if self._base is not None:
-                values = values.astype(dtype) * self._unit
-                values = (self._base + values) + values
+                with np.errstate(over="ignore"):  # the clip below mends it
+                    values = values.astype(dtype) * self._unit
+                    values = (self._base + values) + values
             return values.clip(np.finfo(dtype).min, np.finfo(dtype).max).astype(dtype)
         values, limits = np.rint(values), np.iinfo(dtype)
         if self._base is None:

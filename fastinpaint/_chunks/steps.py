@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from .._methods import Method
+from .._solver.pyramid import at_level
 from .boxes import Box, Grid, Index
 from .levels import fill_coarse, make_first, make_next
 from .survey import Needs, need
@@ -57,7 +58,7 @@ def _filling(grid: Grid, level: int, index: Index, method: Method) -> Step:
     inputs: list[Name] = [("kept", level, *near) for near in grid.touching(block.grown(HALO), level)]
     inputs += guide_names(grid, level, block)
     share = partial(_box_to_fill, level, index)
-    return Step(partial(fill_coarse, method), share, inputs, [("filled", level, *index)])
+    return Step(partial(fill_coarse, at_level(method, level)), share, inputs, [("filled", level, *index)])
 
 
 def coarse_stages(grid: Grid, method: Method, needs: Needs | None) -> Iterator[list[Step]]:

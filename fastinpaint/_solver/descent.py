@@ -39,7 +39,7 @@ def energy(grid: Grid, problem: Problem, u: Field) -> float:
 def descend(
     grid: Grid, problem: Problem, cycle: Cycle | None, u: Field, work: Field, before: float, clock: Span
 ) -> tuple[float, float]:
-    """Take one step. Return the largest update, and the `before` of the next step; the first's is infinity."""
+    """Take one step. Return the largest update, and the next step's `before`; the first's is infinity."""
     viscous, z, d = layer(work, 0, grid.holes), layer(work, 1, grid.holes), layer(work, 2, grid.holes)
     g = layer(work, 3, grid.holes) if problem.transport else viscous
     scratch = layer(work, 1, SCRATCH_FIELDS * grid.holes)

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import inline, routine
-from .lanes import ALL_LANES, LANES, choose, east2, north2, south2, splat, west2
-from .spans import Field, Span, aligned_tiles, field, layer, length, span, table
+from .lanes import ALL_LANES, choose, east2, north2, south2, splat, west2
+from .spans import Field, Span, aligned_tiles, field, layer, span, table
 from .stencils import EAST, NORTH, SOUTH, WEST, corners, cross
-from .tile_map import OUTSIDE, known_bits
+from .tile_map import known_bits
 
 # What a cell is to the solver. A hole that is not UNSOLVED or CORE counts as outside the image.
 CONTEXT, UNSOLVED, CORE = range(3)

@@ -1,4 +1,4 @@
-"""Sharing hole tiles out into jobs that fit the cache. Jobs depend on the mask alone, never on the threads."""
+"""Sharing hole tiles out into jobs that fit the cache. They depend on the mask, never on the threads."""
 
 from typing import NamedTuple
 
@@ -8,12 +8,8 @@ from numpy.typing import NDArray
 from .._jit import kernel, routine
 from .spans import Span, span
 
-import os
-
-LEAST = int(
-    os.environ.get("LEAST", 48)
-)  # tiles; smaller holes are grouped, so that a step's fixed cost stays small
-MOST = int(os.environ.get("MOST", 600))  # tiles; larger holes are cut, so that a job stays in the L2 cache
+LEAST = 48  # tiles; smaller holes are grouped, so that a step's fixed cost stays small
+MOST = 300  # tiles; larger holes are cut, so that a job stays in the L2 cache
 DEEPEST_CUT = 128  # each cut halves a side of a box, and a side has fewer than 2**32 tiles
 
 

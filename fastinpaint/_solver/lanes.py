@@ -15,6 +15,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 Tile: TypeAlias = Any  # 16 float32 lanes, or 16 float64 lanes after `widen`; exists only in compiled code
 Value: TypeAlias = Any  # an LLVM value
 
+int64: Any = types.int64  # the cast in compiled code, where int() keeps a narrower type
+
 SIDE = 4
 LANES = SIDE * SIDE
 ALL_LANES = (1 << LANES) - 1
@@ -182,7 +184,7 @@ def rearrangement(source: Callable[[int, int], int]) -> Any:
 
 
 def shift(dy: int, dx: int) -> Any:
-    """A primitive f(tile, neighbour): each lane takes the pixel (dy, dx) away, from the neighbour if need be."""
+    """A primitive f(tile, neighbour): each lane takes the pixel (dy, dx) away, from either."""
 
     def source(y: int, x: int) -> int:
         within = 0 <= y + dy < SIDE and 0 <= x + dx < SIDE

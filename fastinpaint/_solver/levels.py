@@ -37,7 +37,7 @@ def _any_known(words: Span, cell: int, step: int) -> int:
 
 @kernel
 def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
-    """Call a tile *inner* if the 3×3 tiles around it have no known pixel, which leaves a rim of 4 to 10 pixels.
+    """A tile is *inner* if the 3×3 tiles around it have no known pixel: that leaves a rim of 4 to 10 pixels.
 
     It is *deep* if the next tile on each side has none either, which is about 12 pixels in.
     The core is the inner tiles that are deep or touch one that is.
@@ -45,9 +45,11 @@ def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDAr
     words, cells, roles, pitch = span(tile_words), span(holes), span(tile_roles), tile_words.shape[1]
     for i in range(holes.size):
         cell, role = cells[i], UNSOLVED
-        if not known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch):
-            if not _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1):
-                role = CORE if _any_known(words, cell, 2) | _any_known(words, cell, 2 * pitch) else DEEP
+        if not (
+            known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch)
+            or _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1)
+        ):
+            role = CORE if _any_known(words, cell, 2) | _any_known(words, cell, 2 * pitch) else DEEP
         roles[cell] = role
     for i in range(holes.size):
         if roles[cells[i]] == CORE:
@@ -63,7 +65,10 @@ def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDAr
 def _mark(
     marks: NDArray[np.uint8], given: Cells, given_pitch: int, scale: int, first: int, last: int
 ) -> None:
-    """Set the squares from `first` to `last` tiles past some cells of a map that is coarser (1) or finer (-1)."""
+    """Mark the square from `first` to `last` tiles past each cell.
+
+    The cells are those of this map if `scale` is 0, of the coarser one if 1, and of the finer one if -1.
+    """
     cells, flat, pitch = span(given), span(marks), marks.shape[1]
     previous = -1
     for i in range(given.size):

@@ -123,7 +123,7 @@ class Hierarchy:
 
 
 @inline
-def _row_times(matrix: Sparse, i: int, x: NDArray[np.float32]) -> float:
+def _row_times(matrix: Sparse, i: int, x: NDArray[np.float32]) -> np.float32:
     product = np.float32(0)
     for k in range(matrix.starts[i], matrix.starts[i + 1]):
         product += matrix.values[k] * x[np.uint32(matrix.columns[k])]

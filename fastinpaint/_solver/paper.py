@@ -38,7 +38,7 @@ class State(NamedTuple):
 @inline
 def _problem(state: State) -> Problem:
     laplace, inverse = state.order == ONE_CYCLE, field(state.inverse)
-    viscosity = Viscosity(UNIFORM if laplace else INVISCID, inverse, inverse)  # neither kind reads its fields
+    viscosity = Viscosity(UNIFORM if laplace else INVISCID, inverse, inverse)  # its fields go unread
     metric = Metric(0.0 if laplace else 1.0, state.order, WEIGHTS, inverse)
     return Problem(not laplace, viscosity, metric, laplace, SECTIONS)
 
@@ -47,7 +47,7 @@ def _problem(state: State) -> Problem:
 def _advance(
     store: GridStore, cycle: Cycle, state: State, before: float, begun: bool, ticks: NDArray[np.int64]
 ) -> tuple[float, float, float]:
-    """Take a step or, if not yet `begun`, get ready to. Return the update, the next `before` and the energy."""
+    """Take a step or, if not `begun`, get ready to. Return the update, the next `before` and the energy."""
     grid, problem, u, clock, update = open_grid(store), _problem(state), field(state.u), span(ticks), 0.0
     lap(clock, LAST)
     if begun:
@@ -60,7 +60,7 @@ def _advance(
 
 
 class Descent:
-    """A Stepper for the paper's energy at some order, or for Laplace's. `stage` takes all its time, if given."""
+    """A Stepper for the paper's energy at some order, or for Laplace's. A `stage` takes all its time."""
 
     def __init__(
         self, grid: WholeMask, channel: Channel, order: int, run: Run, stage: str | None = None

@@ -2,11 +2,9 @@
 
 import math
 
-import numpy as np
-
 from .._jit import routine
 from .grid import Grid
-from .lanes import ALL_LANES, choose, larger, largest, narrow, smaller, smallest, splat, total, widen
+from .lanes import ALL_LANES, choose, int64, larger, largest, narrow, smaller, smallest, splat, total, widen
 from .raster import Raster, prefetch_tile, read_tile, write_tile
 from .spans import Field, Span, layer
 from .stencils import EAST, NORTH, SOUTH, WEST
@@ -22,7 +20,7 @@ GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyr
 def gather(
     raster: Raster, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field, limits: Span
 ) -> bool:
-    """Read the job's samples, and each channel's lowest and highest known value. Return whether all are finite.
+    """Read the samples, and each channel's lowest and highest known value. Return whether all are finite.
 
     A job with no known pixel leaves `limits` as they were.
     """
@@ -71,7 +69,7 @@ def normalise(
 
 @routine
 def guess(grid: Grid, known: Span, channels: int, u: Field, weights: Field) -> None:
-    """Give each tile's holes the mean of the known pixels in and beside it, or else of the guesses beside it."""
+    """Give each tile's holes the mean of the known pixels in and beside it, or else of nearby guesses."""
     for t in range(grid.rows):
         weights[t] = grid.inside[t] - grid.hole[t]
     for sweep in range(GUESS_SWEEPS):
@@ -111,4 +109,4 @@ def scatter(
             value = (limits[2 * c] + offset) + offset
             samples[c] = smaller(larger(value, limits[2 * c]), limits[2 * c + 1]) if clip else value
         y, x = origin(cells[t], pitch)
-        write_tile(raster, y, x, 1, samples, np.int64(words[cells[t]] & ALL_LANES))
+        write_tile(raster, y, x, 1, samples, int64(words[cells[t]] & ALL_LANES))

@@ -1,17 +1,17 @@
 """Coarse to fine. Steering reaches about ten pixels, so a deeper hole is first filled at half resolution.
 
-Its core takes that fill, enlarged, and only a rim is solved. Levels exist only around the holes that need them.
+Its core takes that fill, enlarged, and only a rim is solved. Levels exist only where they are needed.
 """
 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .._methods import Viscous
+from .._methods import MOST_ROUNDS, MOST_STEPS, Method, Viscous
 from .._threads import for_each
 from .levels import Level
 from .resample import enlarge, halve
@@ -19,7 +19,18 @@ from .run import Record, Run
 from .tile_map import Cells
 from .viscous import fill_level
 
+M = TypeVar("M", bound=Method)
+
 RESAMPLE_BATCH = 1000  # tiles in one task
+
+
+def at_level(method: M, level: int) -> M:
+    """The settings for a level, from 0. Small levels get more, as they cost little and shape the core."""
+    if not isinstance(method, Viscous) or level < 2:
+        return method
+    return replace(
+        method, rounds=min(method.rounds + 1, MOST_ROUNDS), steps=min(2 * method.steps, MOST_STEPS)
+    )
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
@@ -30,15 +41,15 @@ def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> No
     for_each(range(0, cells.size, RESAMPLE_BATCH), task, run.workers)
 
 
-def fill_levels(image: NDArray[Any], levels: list[Level], method: Viscous, run: Run) -> Record:
-    """Fill a (height, width, channels) image in place. The record is that of the finest level."""
-    level = levels[0]
-    if len(levels) > 1:
-        above = levels[1]
+def fill_levels(image: NDArray[Any], levels: list[Level], method: Viscous, run: Run, k: int = 0) -> Record:
+    """Fill a (height, width, channels) image of level k in place, and return that level's record."""
+    level = levels[k]
+    if k + 1 < len(levels):
+        above = levels[k + 1]
         # Each row holds one channel after another, for the fastest loads. Untouched pages cost nothing.
         shape = above.tiles.height, image.shape[2], above.tiles.width
         coarse = np.empty(shape, np.promote_types(image.dtype, np.float32)).swapaxes(1, 2)
         _in_batches(partial(halve, image, level.tiles.words, coarse, above.tiles.words), above.halved, run)
-        fill_levels(coarse, levels[1:], method, replace(run, record=False))
+        fill_levels(coarse, levels, method, replace(run, record=False), k + 1)
         _in_batches(partial(enlarge, coarse, image, level.tiles.words), level.core, run)
-    return fill_level(image, level.layout, method, run)
+    return fill_level(image, level.layout, at_level(method, k), run)

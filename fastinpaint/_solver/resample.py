@@ -6,7 +6,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._jit import inline, kernel
-from .lanes import ALL_LANES, LANES, SIDE, Tile, choose, larger, rearrangement, smaller, splat, total, widen
+from .lanes import (
+    ALL_LANES,
+    LANES,
+    SIDE,
+    Tile,
+    choose,
+    int64,
+    larger,
+    rearrangement,
+    smaller,
+    splat,
+    total,
+    widen,
+)
 from .raster import Raster, raster_of, read_tile, write_tile
 from .run import NotFinite
 from .spans import Field, aligned_tiles, field, layer, span
@@ -106,7 +119,7 @@ def _enlarge(
         for c in range(channels):
             a, b = _across(samples, c, channels + c), _across(samples, 2 * channels + c, 3 * channels + c)
             samples[c] = _cubic(row_0(a, b), row_1(a, b), row_2(a, b), row_3(a, b), EVEN_ROWS)
-        write_tile(fine, y, x, 1, samples, np.int64(span(words)[cell] & ALL_LANES))
+        write_tile(fine, y, x, 1, samples, int64(span(words)[cell] & ALL_LANES))
 
 
 def enlarge(coarse: NDArray[Any], fine: NDArray[Any], words: NDArray[np.uint32], cells: Cells) -> None:

@@ -11,12 +11,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils, config
+from numba.core import cgutils
 from numba.core.typing import signature as typed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, models, register_model
 from numpy.typing import DTypeLike, NDArray
 
+from .._jit_cache import checks_bounds
 from .lanes import LANES, TILE, WIDE_TILE, Value, primitive
 
 Span: TypeAlias = Any  # exists only in compiled code
@@ -68,7 +69,7 @@ table = _span_of(lambda dtype: types.UniTuple(dtype, 9))  # table(array): its ro
 
 
 def _check(context: Any, builder: ir.IRBuilder, index: Value, length: Value) -> None:
-    if config.BOUNDSCHECK:
+    if checks_bounds():
         with cgutils.if_unlikely(builder, builder.icmp_unsigned(">=", index, length)):
             context.call_conv.return_user_exc(builder, IndexError, ("index is out of bounds for a span",))
 

@@ -28,10 +28,8 @@ from .stencils import EAST, NORTH, SOUTH, WEST, cell
 STEERING_FIELDS = 4
 TILE_SHARE = 0.2  # of each of the four tiles around one in the blur, beside 1 for itself
 EPSILON = 0.003  # a slope that is too faint to steer by, in normalised units for each pixel
-FLAT = (
-    EPSILON**2 * 4 * 16 * (1 + 4 * TILE_SHARE)
-)  # ε² after doubled derivatives and the blur, which is not normalised
-# Moving weight from a cell's sides to its diagonals stops slanted edges from leaking. Above 1, A is indefinite.
+FLAT = EPSILON**2 * 4 * 16 * (1 + 4 * TILE_SHARE)  # ε², scaled as the doubled derivatives and the blur scale
+# Moving weight from a cell's sides to a diagonal stops slanted edges from leaking. Above 1, A is indefinite.
 SLANT = 0.9
 
 west3, east3, north3, south3 = shift(0, -3), shift(0, 3), shift(-3, 0), shift(3, 0)
@@ -62,7 +60,7 @@ def _spread(grid: Grid, f: Field, t: int) -> Tile:
 def steer(
     grid: Grid, u: Field, channels: int, viscosity: float, trust: float, cells: Field, scratch: Field
 ) -> None:
-    """Set `cells` to the weights of ν·D. Where a cell touches a hole, its edges count `trust` times as much."""
+    """Set `cells` to the weights of ν·D. The slope in a cell that touches a hole counts `trust` times."""
     rows = grid.rows
     xx, xy, yy, valid = (
         layer(scratch, 0, rows),
@@ -91,7 +89,7 @@ def steer(
         a, b, c = _spread(grid, xx, t), _spread(grid, xy, t), _spread(grid, yy, t)
         mean, half = 0.5 * (a + c) + FLAT, 0.5 * (a - c)
         gap = sqrt(half * half + b * b)  # λ + ε² is mean ± gap
-        # D = I − turn·(J − λ₂I), with turn = (1 − across) / (λ₁ − λ₂) in a form that is safe where λ₁ = λ₂.
+        # D = I − turn·(J − λ₂I), with turn = (1 − across) / (λ₁ − λ₂) in a form that allows λ₁ = λ₂.
         scale = valid[t] * (0.5 * viscosity)
         turn = scale * 2.0 * mean / ((mean + gap) * (mean + gap))
         moved = SLANT * absolute(turn * b)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._jit import inline, kernel
 from .._threads import for_each
-from .lanes import ALL_LANES, I32, LANES, SIDE, Value, primitive, shuffle
+from .lanes import ALL_LANES, I32, LANES, SIDE, Value, int64, primitive, shuffle
 from .spans import Span, address_of, span
 
 Cells = NDArray[np.intp]
@@ -56,8 +56,8 @@ def known_bits(word: int) -> int:
 @inline
 def origin(cell: int, pitch: int) -> tuple[int, int]:
     """The first pixel of a cell, in a map that is `pitch` tiles wide."""
-    row = np.uint32(cell) // np.uint32(pitch)
-    return (np.int64(row) - MARGIN) * SIDE, (cell - np.int64(row) * pitch - MARGIN) * SIDE
+    row = int64(np.uint32(cell) // np.uint32(pitch))  # much the fastest division
+    return (row - MARGIN) * SIDE, (cell - row * pitch - MARGIN) * SIDE
 
 
 @primitive(lambda words, cell, mask, pixel, shift: types.none)
@@ -139,7 +139,7 @@ def parent(cell: int, pitch: int, coarse_pitch: int) -> int:
 
 @inline
 def phase_bits(a: int, b: int, c: int, d: int, phase: int) -> int:
-    """From the bits of 2×2 tiles, the bits of every second pixel, starting at row phase // 2, column phase % 2."""
+    """From the bits of 2×2 tiles, those of every second pixel from row phase // 2, column phase % 2."""
     # Each tile is a 16-bit field of one word; its pixels (0 or 2, 0 or 2) move to (0 or 1, 0 or 1).
     picked = (a | b << 16 | c << 32 | d << 48) >> (phase >> 1) * SIDE + (phase & 1) & 0x0505050505050505
     picked = (picked | picked >> 1) & 0x0303030303030303

@@ -49,7 +49,7 @@ def diffuse(links: Field, f: Field, at: Around) -> Tile:
 
 @inline
 def minus_laplacian(grid: Grid, f: Field, at: Around, t: int) -> Tile:
-    """The uniform A·f on one tile. Differences come first: in float32 a wide hole magnifies any other rounding."""
+    """The uniform A·f on one tile. Differences come first: a wide hole magnifies any other rounding."""
     c, w, e, n, s = cross(f, at)
     return (((c - w) + (c - e)) + ((c - n) + (c - s)) - grid.missing[t] * c) * grid.hole[t]
 

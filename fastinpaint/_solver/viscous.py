@@ -1,4 +1,4 @@
-"""The default method on one level of the pyramid: each job is gathered, solved and scattered by one thread."""
+"""The default method on one level of the pyramid. One thread gathers, solves and scatters each job."""
 
 import math
 from collections.abc import Iterable
@@ -14,6 +14,7 @@ from .clock import GATHER, LAST, SCATTER, START, STEERING, lap
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .descent import WORK_FIELDS, Problem, descend, energy
 from .grid import Grid, GridStore, grid_store, mark_pixels, number_tiles, open_grid
+from .lanes import int64
 from .levels import Layout
 from .pixels import gather, guess, half_range, normalise, scatter
 from .raster import Raster, raster_of
@@ -21,12 +22,11 @@ from .run import NotFinite, Record, Run, no_steps
 from .sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
 from .spans import Field, Span, aligned_tiles, field, layer, length, span
 from .steering import STEERING_FIELDS, steer
-from .viscosity import LINKS, STEERED, CELL_FIELDS, UNIFORM, Viscosity, link_pixels
+from .viscosity import CELL_FIELDS, LINKS, STEERED, UNIFORM, Viscosity, link_pixels
 
 SIGMA = 16.0  # of the metric (I − σΔ)
 WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother needs no coarse levels
 SECTIONS = 8  # of the line search: the step is then within 1% of the best
-START_STEPS = 2  # of the Laplace solve; it only has to give the first steering something smooth
 TOLERANCE = 0.003  # of a channel's range: after a step this small, the rest change PSNR by under 0.01 dB
 FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
 OVERLAP = 1  # layers of tiles that are solved beyond a cut and thrown away
@@ -77,7 +77,7 @@ def _arena(layout: Layout, channels: int) -> Arena:
 def _minimise(
     grid: Grid, problem: Problem, u: Field, work: Field, steps: int, tol: float, trace: Span, clock: Span
 ) -> None:
-    """Descend until a step moves no pixel by `tol`. Add (update, energy) to the trace, at the start and each step."""
+    """Descend until a step moves no pixel by `tol`. The trace takes (update, energy), from step 0 on."""
     before, update = math.inf, 0.0
     for step in range(max(steps + 1, length(trace) >> 1)):
         moving = 0 < step <= steps and (step == 1 or update > tol)
@@ -121,14 +121,10 @@ def _solve(
         for c in range(channels):
             chroma = colour & (0 < c < 3)
             reach = (half_range(limits, 0, 3) if colour & (c < 3) else half_range(limits, c, c + 1)) / half
-            steps = (
-                START_STEPS
-                if start
-                else (schedule.steps + 1) // (2 if last else 3)
-                if chroma
-                else schedule.steps
-            )
-            # F changes nothing that can be seen in chroma, or in the rounds that only serve to steer the last.
+            # The start only has to give the first steering something smooth, and chroma holds little detail.
+            divisor = 3 if start or (chroma and not last) else 2 if chroma else 1
+            steps = (schedule.steps + divisor - 1) // divisor
+            # F makes no measurable difference to chroma, or to the rounds that only steer the last.
             problem = Problem(last and not chroma, viscosity, metric, True, SECTIONS)
             _minimise(
                 grid,
@@ -163,7 +159,7 @@ def _solve_jobs(
     samples, u, channels = field(arena.samples), field(arena.u), raster.channels
     lap(clock, LAST)
     for job in range(first, end):
-        owned = np.int64(ends[job + 1] - ends[job])
+        owned = int64(ends[job + 1] - ends[job])
         for t in range(owned):
             cells[t + 1] = owners[ends[job] + t]
         number_tiles(store, roles, pitch, owned, OVERLAP)

@@ -1,7 +1,8 @@
 """The whole mask as one problem, with one step for each channel: the frame of the paper's methods."""
 
-from collections.abc import Callable, Sequence
-from functools import cached_property
+from collections.abc import Sequence
+from functools import cached_property, partial
+from operator import call, methodcaller
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -122,12 +123,10 @@ class Stepper(Protocol):
 def iterate(grid: WholeMask, steppers: Sequence[Stepper], tol: float, max_steps: int, run: Run) -> Record:
     """Step each channel until it moves no pixel by `tol`, or cannot move at all."""
     workers = run.workers if grid.holes >= THREADED_TILES else 1
-    patiently: Callable[[Callable[[], None]], None] = (
-        interruptibly if grid.holes >= SLOW_TILES else lambda work: work()
-    )
+    patiently = interruptibly if grid.holes >= SLOW_TILES else call
     moving, energies, updates = list(steppers), [sum(stepper.energy for stepper in steppers)], list[float]()
     while moving and len(updates) < max_steps:
-        patiently(lambda now=moving: for_each(now, lambda stepper: stepper.step(), workers))  # type: ignore[misc]
+        patiently(partial(for_each, moving, methodcaller("step"), workers))
         energies.append(sum(stepper.energy for stepper in steppers))
         updates.append(max(stepper.update for stepper in moving))
         moving = [stepper for stepper in moving if stepper.update >= tol and stepper.update > 0]

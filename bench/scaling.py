@@ -1,0 +1,141 @@
+"""How the default method's time goes with size, threads, CPU and start-up, and where that time is spent."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from time import perf_counter
+
+import click
+import numpy as np
+
+import fastinpaint
+from fastinpaint._arrays import solve_array
+from fastinpaint._solver.run import Run
+from fastinpaint._solver.stopwatch import Stopwatch
+
+from .compare import OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
+from .masks import scratches
+from .photos import damage, large_photo, photos, shape_of
+from .timing import race
+
+KINDS = "dust", "scratches", "blobs", "text", "disc"
+LARGE = shape_of(18)
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
+FIRST_CALL = """
+import fastinpaint, numpy as np
+mask = np.zeros((512, 512), bool)
+mask[100:{}, 100:400] = True
+fastinpaint.inpaint(np.random.default_rng(0).integers(0, 256, (512, 512, 3), np.uint8), mask)
+"""
+
+
+def small() -> None:
+    """A 512×512 photograph with five scratches, and 2 megapixels with four pixels in five missing."""
+    photo = photos()[0]
+    mask = scratches(photo.shape[:2], np.random.default_rng(0), 5)
+    cases = {
+        "512×512": (damage(photo, mask), mask, 100),
+        "sparse": (*case("sparse", large_photo(shape_of(2))), 5),
+    }
+    for name, (image, mask, runs) in cases.items():
+        ours, theirs = race({k: partial(RIVALS[k], image, mask) for k in (OURS, "OpenCV NS")}, runs).values()
+        click.echo(f"{name:10} {ours * 1e3:7.1f} ms, {theirs / ours:.1f} times as fast as OpenCV")
+
+
+def workers() -> None:
+    """Two workers against one, at 18 megapixels."""
+    photo = large_photo(LARGE)
+    for kind in KINDS:
+        colour, mask = case(kind, photo)
+        for name, image in (("grey", colour[..., 1].copy()), ("colour", colour)):
+            one, two = race(
+                {n: partial(fastinpaint.inpaint, image, mask, workers=n) for n in (1, 2)}, 15
+            ).values()
+            click.echo(f"{kind:10} {name:7} {one * 1e3:6.1f} ms / {two * 1e3:6.1f} ms = {one / two:.2f}")
+
+
+def area() -> None:
+    """40 megapixels against 4, with masks that cover the same share of each."""
+    photo = large_photo(shape_of(4))
+    for kind in KINDS:
+        cases = {1: case(kind, photo)}
+        if kind == "disc":
+            cases[10] = case(kind, large_photo(shape_of(40)))
+        else:
+            cases[10] = np.tile(cases[1][0], (2, 5, 1)), np.tile(cases[1][1], (2, 5))
+        seconds = race({n: partial(fastinpaint.inpaint, *pair) for n, pair in cases.items()}, 9)
+        added = {n: memory_in_a_fresh_process(OURS, *pair) for n, pair in cases.items()}
+        click.echo(f"{kind:10} time ×{seconds[10] / seconds[1]:.1f}, memory ×{added[10] / added[1]:.1f}")
+
+
+def stages() -> None:
+    """One worker's time by stage, its distance from a plain copy, and the speed-up that Amdahl's law allows."""
+    photo = large_photo(LARGE)
+    for kind in KINDS:
+        image, mask = case(kind, photo)
+        runs = []
+        for _ in range(7):
+            stopwatch, start = Stopwatch(), perf_counter()
+            solve_array(image, mask, fastinpaint.Viscous(), -1, Run(1, stopwatch=stopwatch))
+            runs.append((perf_counter() - start, stopwatch))
+        wall, stopwatch = min(runs, key=lambda run: run[0])
+        shares = Counter[str]()
+        for (_, stage), seconds in stopwatch.seconds.items():
+            shares[stage] += round(1e4 * seconds / wall)
+        serial = (shares["plan"] + 1e4 - shares.total()) / 1e4  # planning, and whatever no stage claims
+        ours, floor = race({"fill": partial(fastinpaint.inpaint, image, mask), "copy": image.copy}).values()
+        limits = ", ".join(f"×{1 / (serial + (1 - serial) / cores):.1f} on {cores}" for cores in (16, 64))
+        click.echo(f"{kind:10} {ours / floor:.1f} copies; serial {serial:.1%}: at most {limits} cores")
+        click.echo(" " * 11 + ", ".join(f"{stage} {share / 1e4:.0%}" for stage, share in shares.items()))
+
+
+def _python(program: str, **environment: str) -> str:
+    command = [sys.executable, "-c", program]
+    return subprocess.run(
+        command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
+    ).stdout
+
+
+def start() -> None:
+    """A whole process that imports the package and fills one picture."""
+    for name, bottom in (("thin hole", 105), ("wide hole", 400)):
+        with tempfile.TemporaryDirectory() as cache:
+            process = {name: partial(_python, FIRST_CALL.format(bottom), NUMBA_CACHE_DIR=cache)}
+            click.echo(
+                f"{name:10} first ever {race(process, 1)[name]:.1f} s, later {race(process)[name]:.2f} s"
+            )
+
+
+def print_times() -> None:
+    photo = large_photo(LARGE)
+    print(*race({kind: partial(fastinpaint.inpaint, *case(kind, photo)) for kind in KINDS}).values())
+
+
+def avx2() -> None:
+    """The speed of kernels compiled for AVX2 alone, as a share of those for this CPU. Needs x86-64."""
+    program = "from bench.scaling import print_times; print_times()"
+    times = [[_python(program, **target).split() for target in ({}, AVX2)] for _ in range(3)]
+    native, narrow = np.array(times, float).min(0)
+    click.echo(", ".join(f"{kind} {share:.0%}" for kind, share in zip(KINDS, native / narrow, strict=True)))
+
+
+PARTS: dict[str, Callable[[], None]] = {
+    part.__name__: part for part in (small, workers, area, stages, start, avx2)
+}
+
+
+@click.command(help=__doc__)
+@click.argument("parts", nargs=-1, type=click.Choice(list(PARTS)))
+def main(parts: tuple[str, ...]) -> None:
+    warm_up(OURS)
+    for name in parts or PARTS:
+        click.secho(PARTS[name].__doc__, bold=True)
+        PARTS[name]()
+
+
+if __name__ == "__main__":
+    main()
