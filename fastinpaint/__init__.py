@@ -13,9 +13,12 @@ if TYPE_CHECKING:
     from ._methods import Harmonic as Harmonic
     from ._methods import Sobolev as Sobolev
     from ._methods import Viscous as Viscous
+    from ._profile.api import profile as profile
+    from ._profile.report import Profile as Profile
     from ._result import FileResult as FileResult
     from ._solution import ConvergenceWarning as ConvergenceWarning
     from ._solution import Solution as Solution
+    from ._upscale import upscale as upscale
     from .compat._patch import patch as patch
 
 __version__ = "0.1.0"
@@ -28,13 +31,16 @@ _HOMES = {
     "FileResult": "_result",
     "Harmonic": "_methods",
     "Plan": "_api",
+    "Profile": "_profile.report",
     "Sobolev": "_methods",
     "Solution": "_solution",
     "Viscous": "_methods",
     "batch": "_batch.api",
     "inpaint": "_api",
     "patch": "compat._patch",
+    "profile": "_profile.api",
     "solve": "_api",
+    "upscale": "_upscale",
 }
 __all__ = list(_HOMES)
 

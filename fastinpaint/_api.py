@@ -25,7 +25,7 @@ def _is_from(module: str, given: Any, *kinds: str) -> bool:
     return loaded is not None and isinstance(given, tuple(getattr(loaded, kind, ()) for kind in kinds))
 
 
-def _is_labelled(given: Any) -> bool:
+def is_labelled(given: Any) -> bool:
     return _is_from("xarray", given, "DataArray", "Dataset")
 
 
@@ -41,7 +41,7 @@ def _require_room(name: str, given: Any) -> None:
 
 def _solve(image: Any, mask: Any, method: Method, channel_axis: int | None, run: Run) -> Solution:
     """Fill any kind of array, and give back the same kind. A lazy result has no record."""
-    if _is_labelled(image) or _is_labelled(mask):
+    if is_labelled(image) or is_labelled(mask):
         from ._labelled import relabel, unlabel
 
         plain, mask, channel_axis = unlabel(image, mask, channel_axis)
@@ -115,7 +115,7 @@ class Plan:
     """One mask, prepared once for many images. It keeps its own copy, and threads may share it."""
 
     def __init__(self, mask: ArrayLike) -> None:
-        if _is_from("dask.array", getattr(mask, "data", mask) if _is_labelled(mask) else mask, "Array"):
+        if _is_from("dask.array", getattr(mask, "data", mask) if is_labelled(mask) else mask, "Array"):
             raise TypeError(
                 "a Plan holds its mask in memory, and this is a Dask array: "
                 "pass it to inpaint, which stays lazy, or use Plan(mask.compute())"

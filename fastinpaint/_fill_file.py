@@ -22,6 +22,7 @@ from ._masks.mask import Mask
 from ._masks.options import HoleOptions
 from ._methods import Method, Viscous
 from ._result import FileResult
+from ._solver.stopwatch import current_stopwatch
 
 # The notes of the file that this thread is filling, for a handler of warnings to add to.
 current_notes: ContextVar[list[str] | None] = ContextVar("current_notes", default=None)
@@ -40,7 +41,7 @@ def fill_file(
     """Write `image`, filled, to `output`. Raises `FileProblem`, and then leaves `output` as it was."""
     started = time.perf_counter()
     notes: list[str] = []
-    filled = 0
+    filled, stopwatch = 0, current_stopwatch()
     if format_for_suffix(image.path) not in (None, image.format):
         notes.append(f"despite its name, it is a {image.format.name} file")
     with blame(image.path):
@@ -48,12 +49,14 @@ def fill_file(
 
     def filled_page(index: int) -> Page:
         nonlocal filled
-        page = image.read(index)
+        with stopwatch.stage("read"):
+            page = image.read(index)
         if fits[index]:
-            with blame(image.path):
+            with blame(image.path), stopwatch.stage("read"):
                 groups = find_holes(page, index, mask, settings.holes, notes)
                 if target is not image.format and page.palette is not None and page.nodata is None:
                     page = page.direct()  # the palette will not be kept, so it need not limit the fill
+            with blame(image.path), stopwatch.filling():
                 fill_page(page, groups, settings.method, workers)
             if page.changed is not None:
                 filled += groups[0][1].count if len(groups) == 1 else int(page.changed.sum())

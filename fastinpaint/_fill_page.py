@@ -38,7 +38,7 @@ def store_filled(
     elif page.clear_color is not None:
         _store_with_clear_color(page, work, mask)
     elif page.nodata is not None:
-        _avoid_nodata(page, channels, mask)
+        avoid_nodata(page, channels, mask)
     page.changed = mask if page.changed is None else page.changed | mask
 
 
@@ -92,7 +92,7 @@ def _store_with_clear_color(page: Page, filled: Page, mask: np.ndarray) -> None:
     page.pixels[mask] = colours
 
 
-def _avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
+def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
     """A fill that passes through the nodata value, such as 0 on a coast, moves by the smallest step."""
     for channel in channels or range(page.pixels.shape[2]):
         plane = page.pixels[..., channel]

@@ -16,6 +16,11 @@ def require_whole(name: str, value: object, least: int, most: float = math.inf) 
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
 
 
+def require_factor(factor: object) -> None:
+    """Raise unless `upscale` can enlarge by this."""
+    require_whole("factor", factor, 2, 8)
+
+
 def require_real(name: str, value: object, *, zero: bool = False) -> None:
     """Raise unless `value` is a finite number above zero, or zero itself if `zero` allows it."""
     span = "of at least 0" if zero else "above 0"

@@ -1,14 +1,14 @@
 """What every method is told about a call, and what it reports."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._solution import Callback
-from .stopwatch import OFF, Idle
+from .stopwatch import Idle, current_stopwatch
 
 
 @dataclass(frozen=True)
@@ -16,7 +16,7 @@ class Run:
     workers: int
     record: bool = False  # whether anyone will read the energy, which costs a pass at each step
     callback: Callback | None = None
-    stopwatch: Idle = OFF
+    stopwatch: Idle = field(default_factory=current_stopwatch)
 
 
 class Record(NamedTuple):

@@ -1,9 +1,11 @@
-"""Where the time of a fill goes, by thread and by stage. The profiler passes a Stopwatch; all else passes OFF."""
+"""Where the time of a fill goes, by stage and by worker. Outside the profiler, the stopwatch is OFF."""
 
-import threading
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextvars import ContextVar
+from itertools import count
+from threading import Lock, get_ident
 from time import perf_counter
 
 import numpy as np
@@ -11,49 +13,132 @@ from numpy.typing import NDArray
 
 from .clock import STAGES
 
-_NO_CLOCK = np.zeros(0, np.int64)
+_NOTHING, _NO_CLOCK = nullcontext(), nullcontext(np.zeros(0, np.int64))
 
 
 class Idle:
     """A stopwatch that is off."""
 
     def stage(self, name: str) -> AbstractContextManager[object]:
-        """Charge the block to a stage. Blocks must not nest."""
-        return nullcontext()
+        """Charge the block to a stage, less any blocks within it."""
+        return _NOTHING
 
     def kernel(self, name: str | None = None) -> AbstractContextManager[NDArray[np.int64]]:
         """Give a clock for one kernel call, and share the call's time out by its laps, or all to `name`."""
-        return nullcontext(_NO_CLOCK)
+        return _NO_CLOCK
+
+    def filling(self) -> AbstractContextManager[object]:
+        """Mark the block as the fill itself, as against the work on files around it."""
+        return _NOTHING
 
     def levels(self, kind: str, sizes: list[int]) -> None:
         """Note the unknowns on each level of a hierarchy, finest first."""
 
 
+class _Block:
+    """One use of a stage. It has no name while its thread merely hands out work."""
+
+    def __init__(self, move: Callable[["_Block", bool], None], name: str | None, laps: bool = False) -> None:
+        self._move, self.name, self.seconds = move, name, 0.0
+        self.clock = np.zeros(len(STAGES) + 1 if laps else 0, np.int64)
+
+    def __enter__(self) -> NDArray[np.int64]:
+        self._move(self, True)
+        return self.clock
+
+    def __exit__(self, *error: object) -> None:
+        self._move(self, False)
+
+
 class Stopwatch(Idle):
+    """Each moment is shared equally among the threads at work, so the stages never add up to more than it."""
+
     def __init__(self) -> None:
-        self.seconds: defaultdict[tuple[int, str], float] = defaultdict(float)  # by (thread, stage)
+        self.stages: defaultdict[str, float] = defaultdict(float)
+        self.busy: defaultdict[int, float] = defaultdict(float)  # the seconds of each worker in the fill
+        self.fill_seconds = 0.0
         self.hierarchies: dict[str, list[int]] = {}
+        self._blocks: defaultdict[int, list[_Block]] = defaultdict(list)  # by thread, innermost last
+        self._working: dict[int, int] = {}  # the thread of each worker that is in a stage
+        self._last_worker: dict[int, int] = {}  # of each thread
+        self._pauses: list[str] = []
+        self._fills = 0
+        self._lock, self._read_at = Lock(), perf_counter()
 
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        start = perf_counter()
-        yield
-        self.seconds[threading.get_ident(), name] += perf_counter() - start
+    def _charge(self) -> None:
+        now = perf_counter()
+        spent, self._read_at = now - self._read_at, now
+        if self._pauses:
+            self.stages[self._pauses[0]] += spent
+            return
+        self.fill_seconds += spent * self._fills
+        for worker, thread in self._working.items():
+            self._blocks[thread][-1].seconds += spent / len(self._working)
+            self.busy[worker] += spent * self._fills
 
-    @contextmanager
-    def kernel(self, name: str | None = None) -> Iterator[NDArray[np.int64]]:
-        clock, start = np.zeros(len(STAGES) + 1, np.int64), perf_counter()
-        yield clock
-        spent, ticks = perf_counter() - start, clock[1:].tolist()
-        # Some CPUs let no program read their cycle counter.
-        shares = (
-            dict(zip(STAGES, ticks, strict=True)) if name is None and any(ticks) else {name or "solve": 1}
-        )
-        for stage, share in shares.items():
-            self.seconds[threading.get_ident(), stage] += spent * share / sum(shares.values())
+    def _move(self, block: _Block, entering: bool) -> None:
+        thread = get_ident()
+        with self._lock:
+            blocks, worker = self._blocks[thread], self._last_worker.get(thread, 0)
+            self._charge()
+            if entering:
+                blocks.append(block)
+            else:
+                blocks.pop()
+            if block.name is None:
+                self._fills += 1 if entering else -1
+            elif not entering:
+                self._settle(block.name, block)
+            if blocks and blocks[-1].name is not None:
+                # The pool may have more threads than there are workers, so a thread takes any free place.
+                if self._working.get(worker, thread) != thread:
+                    worker = next(free for free in count() if free not in self._working)
+                self._working[worker], self._last_worker[thread] = thread, worker
+            elif self._working.get(worker) == thread:
+                del self._working[worker]
+
+    def _settle(self, name: str, block: _Block) -> None:
+        ticks = block.clock[1:].tolist()
+        if all_ticks := sum(ticks):  # some CPUs let no program read their cycle counter
+            for stage, share in zip(STAGES, ticks, strict=True):
+                self.stages[stage] += block.seconds * share / all_ticks
+        else:
+            self.stages[name] += block.seconds
+
+    def stage(self, name: str) -> _Block:
+        return _Block(self._move, name)
+
+    def kernel(self, name: str | None = None) -> _Block:
+        return _Block(self._move, name or "solve", laps=name is None)
+
+    def filling(self) -> _Block:
+        return _Block(self._move, None)
 
     def levels(self, kind: str, sizes: list[int]) -> None:
         self.hierarchies[kind] = sizes
 
+    def pause(self, name: str) -> None:
+        """Charge all time to `name` until `resume`: what one thread imports or compiles, the others wait for."""
+        with self._lock:
+            self._charge()
+            self._pauses.append(name)
+
+    def resume(self, name: str) -> None:
+        with self._lock:
+            self._charge()
+            if name in self._pauses:  # another thread may have been loading before the stopwatch started
+                del self._pauses[~self._pauses[::-1].index(name)]
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        """Time the fills that this thread asks for."""
+        token = _current.set(self)
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
 
 OFF = Idle()
+_current: ContextVar[Idle] = ContextVar("stopwatch", default=OFF)
+current_stopwatch = _current.get

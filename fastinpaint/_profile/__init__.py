@@ -1,0 +1,1 @@
+"""The profiler. It times the same calls that `inpaint` and `fastinpaint fill` make."""

@@ -1,0 +1,137 @@
+import builtins
+import json
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+
+import fastinpaint as fi
+from fastinpaint._solver import stopwatch
+from fastinpaint._solver.run import Run
+from tests.pictures import holes, load, noise, run, save
+
+DESCENT = {"gradient", "preconditioner", "line search"}
+WIDE = np.pad(np.ones((48, 48), bool), 16)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_with_a_picture_and_a_mask(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    save(tmp_path / "a.png", noise())
+    save(tmp_path / "m.png", holes())
+
+
+@pytest.mark.parametrize(
+    ("method", "stages", "hierarchy"),
+    [
+        ("viscous", {*DESCENT, "steering", "Laplace start", "pyramid"}, "pyramid"),
+        (fi.Sobolev(tol=0.01), {*DESCENT, "multigrid set-up", "Laplace start"}, "multigrid"),
+        (fi.Bertalmio(tol=0.01), {"transport", "diffusion", "Laplace start"}, "multigrid"),
+    ],
+)
+def test_each_method_reports_its_own_stages_and_levels(method, stages, hierarchy):
+    found = fi.profile(noise(shape=WIDE.shape), WIDE, method=method, workers=2)
+    used = {name for name, seconds in found.stages.items() if seconds > 0}
+    assert used >= {"plan", *stages} and not used & {"read", "write"}
+    assert sum(found.stages.values()) <= found.seconds
+    assert found.hole_pixels == 48 * 48 and found.pixels_per_second == 48 * 48 / found.fill_seconds
+    assert len(found.busy) == 2 and 0 < found.busy[0] <= 1
+    assert len(sizes := found.levels[hierarchy]) > 1 and min(sizes) > 0
+    assert all(name in str(found) for name in found.stages)
+
+
+def test_the_holes_may_be_nan_or_masked():
+    image = np.where(holes(), np.nan, noise(0, float))
+    assert (
+        fi.profile(image).hole_pixels == fi.profile(np.ma.masked_invalid(image)).hole_pixels == holes().sum()
+    )
+
+
+@pytest.mark.parametrize("mask", ["m.png", holes()])
+def test_a_file_is_read_and_written_but_leaves_nothing_behind(mask):
+    found = fi.profile("a.png", mask)
+    assert found.stages["read"] > 0 and found.stages["write"] > 0 and found.hole_pixels == holes().sum()
+    assert sorted(path.name for path in Path().iterdir()) == ["a.png", "m.png"]
+
+
+def test_the_stopwatch_is_off_again_even_after_an_error():
+    importer = builtins.__import__
+    with pytest.raises(ValueError, match="the mask has shape"):
+        fi.profile(noise(), WIDE)
+    assert Run(1).stopwatch is stopwatch.OFF and builtins.__import__ is importer
+
+
+def test_time_is_shared_between_workers_and_taken_from_outer_stages(monkeypatch):
+    now, thread = [0.0], [1]
+    monkeypatch.setattr(stopwatch, "perf_counter", lambda: now[0])
+    monkeypatch.setattr(stopwatch, "get_ident", lambda: thread[0])
+    watch = stopwatch.Stopwatch()
+    with watch.stage("write"):
+        now[0] += 1
+        with watch.filling():
+            now[0] += 2  # belongs to no stage
+            with watch.stage("plan"):
+                now[0] += 4
+                watch.pause("import")
+                now[0] += 8
+                watch.resume("import")
+                thread[0] = 2
+                with watch.kernel() as clock:
+                    now[0] += 16
+                    clock[1:3] = 1, 3
+                thread[0] = 1
+    spent = {name: seconds for name, seconds in watch.stages.items() if seconds}
+    assert spent == {"write": 1, "plan": 12, "import": 8, "gather": 2, "Laplace start": 6}
+    assert (watch.fill_seconds, watch.busy) == (22, {0: 20, 1: 16})
+
+
+def test_an_import_is_not_charged_to_the_stage_that_meets_it(monkeypatch, tmp_path):
+    (tmp_path / "slow_to_load.py").write_text("import time; time.sleep(0.05)")
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr("fastinpaint._profile.jobs.inpaint", lambda *_, **__: __import__("slow_to_load"))
+    assert fi.profile(noise(), holes()).stages["import"] >= 0.05
+
+
+def test_the_command_writes_json_a_plot_and_the_same_fill():
+    result = run(
+        "profile", "a.png", "m.png", "--json", "p.json", "--plot", "p.png", "-o", "b.png", "--compare"
+    )
+    saved = json.loads(Path("p.json").read_text())
+    assert saved["version"] == 1 and saved["hole_pixels"] == holes().sum() and saved["peak_memory"] > 10**7
+    assert all(name in result.stdout for name in [*saved["stages"], *saved["peers"]])
+    assert len(saved["peers"]) == 5 and all(seconds > 0 for seconds in saved["peers"].values())
+    with Image.open("p.png") as plot:
+        assert len(plot.getcolors(10**6)) > 20
+    np.testing.assert_array_equal(load("b.png"), fi.inpaint(noise(), holes()))
+
+
+def test_a_peer_that_is_absent_or_patched_is_not_timed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "rasterio.fill", None)
+    assert fi.profile(noise(5, float), holes(), compare=True).peers["rasterio"] == "not installed"
+    monkeypatch.undo()
+    with fi.patch():
+        peers = fi.profile(noise(), holes(), compare=True).peers
+    assert peers["OpenCV Telea"] == peers["scikit-image"] == "replaced by fastinpaint.patch()"
+
+
+def test_a_picture_with_no_holes_still_has_a_profile_and_a_plot():
+    assert fi.profile(noise(), holes() & False, plot="p.svg").pixels_per_second == 0
+    assert "nothing to show" in Path("p.svg").read_text()
+
+
+def test_without_matplotlib_the_install_command_comes_before_any_work(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    result = run("profile", "absent.png", "m.png", "--plot", "p.png", status=2)
+    assert "pip install 'fastinpaint[plot]'" in result.stderr
+    with pytest.raises(ImportError, match="pip install"):
+        fi.profile("absent.png", "m.png", plot="p.png")
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [("--plot a.png", "named twice"), ("--json . ", "is a folder"), ("--plot p.txt", "--plot must end in")],
+)
+def test_an_output_that_cannot_be_right_is_wrong_usage(flags, words):
+    assert words in run("profile", "a.png", "m.png", *flags.split(), status=2).stderr
