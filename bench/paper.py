@@ -172,7 +172,7 @@ FILE = click.Path(exists=True, dir_okay=False, path_type=Path)
 @click.command(help=__doc__)
 @click.argument("image", type=FILE, required=False)
 @click.argument("mask", type=FILE, required=False)
-@click.option("-o", "--output", type=Path, default="build/paper", show_default=True, help="For the figures.")
+@click.option("-o", "--output", type=Path, default="bench-output", show_default=True, help="For the figures.")
 def main(image: Path | None, mask: Path | None, output: Path) -> None:
     grey, hole = read_inputs(image, mask)
     assembled = Assembled(hole)

@@ -1,4 +1,4 @@
-"""How much of the wall time the profile's stages account for, and what the stopwatch costs, with one worker."""
+"""How much of the wall time a profile's stages cover, and what the stopwatch costs, with one worker."""
 
 import warnings
 from functools import partial
@@ -52,8 +52,8 @@ def main() -> None:
             runs.append(fi.profile(image, mask, method=method, workers=1))
         found = min(runs, key=lambda each: each.seconds)
         print(
-            f"| {found.method.partition('(')[0].lower()} | {kind} | {shape[1]} x {shape[0]} | {1e3 * plain:,.1f} "
-            f"| {sum(found.stages.values()) / found.seconds:.1%} | {found.seconds / plain - 1:+.1%} "
+            f"| {found.method.partition('(')[0].lower()} | {kind} | {shape[1]} x {shape[0]} "
+            f"| {1e3 * plain:,.1f} | {sum(found.stages.values()) / found.seconds:.1%} | {found.seconds / plain - 1:+.1%} "
             f"| {counter.moves * idle / plain:.2%} |",
             flush=True,
         )

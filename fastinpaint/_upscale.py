@@ -72,7 +72,7 @@ def upscale(
 def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, method: Method) -> None:
     """Raise unless there is memory to enlarge a (height, width, channels) image."""
     height, width, channels = shape[0] * factor, shape[1] * factor, shape[2]
-    if isinstance(method, Viscous):  # in bytes for each new pixel: the stage before the last, or a conversion
+    if isinstance(method, Viscous):  # bytes a new pixel, for the stage before the last or a conversion
         before = 0 if factor == 2 else (2 if factor <= 4 else 4) ** 2 / factor**2
         work = channels * (before * max(dtype.itemsize, 4) + (0 if is_native(np.empty(0, dtype)) else 40))
     else:
@@ -82,7 +82,7 @@ def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, meth
         raise ValueError(
             f"an output of {width:,} x {height:,} pixels needs {need / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB is free: use a smaller factor"
-            f"{'' if isinstance(method, Viscous) else ' or the default method'}, or upscale the image in parts"
+            f"{'' if isinstance(method, Viscous) else ' or the default method'}, or upscale it in parts"
         )
 
 

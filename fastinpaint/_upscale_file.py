@@ -8,7 +8,7 @@ import numpy as np
 
 from ._files.atomic import atomic_write
 from ._files.convert import convert
-from ._files.formats import JPEG, WEBP, Format
+from ._files.formats import JPEG, TIFF, WEBP, Format
 from ._files.image_file import ImageFile
 from ._files.page import Model, Page
 from ._files.problems import Refused, blame
@@ -33,6 +33,8 @@ def upscale_file(
         if page.pixels.dtype != stored.pixels.dtype.newbyteorder("="):
             page.nodata = None  # the samples are shades now
         require_room(page.pixels.shape, page.pixels.dtype, factor, method)
+        if target is TIFF and (placed := image.georeferencing(factor)):
+            metadata.tiff_tags, lost = placed, [name for name in lost if name != "georeferencing"]
         page = _upscale_page(page, factor, method, workers)
     if metadata.dpi:  # it prints at the same size
         metadata.dpi = metadata.dpi[0] * factor, metadata.dpi[1] * factor

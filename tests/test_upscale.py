@@ -9,6 +9,8 @@ from bench.upscale import bicubic, psnr
 from tests.pictures import noise
 from tests.reference import Assembled
 
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
 FACTORS = range(2, 9)
 DTYPES = ["u1", "i1", "u2", "i2", ">u2", "i4", "u8", "i8", "f2", "f4", "f8", ">f8", "g"]
 

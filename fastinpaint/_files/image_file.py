@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
+from .directory import Tag
 from .formats import Format
 from .page import Page, swaps_axes
 from .problems import Refused, blame
@@ -50,6 +51,7 @@ class Metadata:
     dpi: tuple[float, float] | None = None  # across, down
     text: dict[str, str] = field(default_factory=dict)
     stranded: list[str] = field(default_factory=list)  # names for what only this format can hold
+    tiff_tags: dict[int, Tag] = field(default_factory=dict)  # for `create` to add to a TIFF
 
 
 class ImageFile(ABC):
@@ -81,6 +83,10 @@ class ImageFile(ABC):
 
     def metadata(self) -> Metadata:
         return Metadata()
+
+    def georeferencing(self, factor: int) -> dict[int, Tag]:
+        """TIFF tags that place the first page on the Earth once it is upscaled, if it has a place."""
+        return {}
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         """Write this file again, with the pages that `read` gave, changed where `Page.changed` says."""

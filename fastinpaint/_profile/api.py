@@ -37,7 +37,7 @@ def profile(
     """Fill an image once, and report where the time went. The filled image is thrown away.
 
     Args:
-        image: An array, as for `inpaint`; or the name of a file, whose reading and writing are then timed too.
+        image: An array, as for `inpaint`; or a file's name, and then reading and writing are timed too.
         mask: As for `inpaint`. If the image is a file, this may be one too.
         method: As for `inpaint`.
         channel_axis: As for `inpaint`. A file says for itself where its channels are.

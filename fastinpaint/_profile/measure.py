@@ -35,7 +35,7 @@ class _CompilerListener(event.Listener):
 
 @contextmanager
 def _timing_imports(stopwatch: Stopwatch) -> Iterator[None]:
-    """Codecs, SciPy and PyAMG load on first use, which would pass for the time of whichever stage is first."""
+    """Codecs, SciPy and PyAMG load on first use, which would pass for the work of some stage."""
     original = builtins.__import__
 
     def timed(*arguments: Any, **keywords: Any) -> Any:

@@ -25,7 +25,7 @@ class Filter(NamedTuple):
 
 
 def cubic_filter(pixels: int, group: int, ratio: Fraction, sharpness: float) -> Filter:
-    """For that many pixels, `ratio` to a sample. Sharpness 0 gives Catmull-Rom's cubic, and 1 Lanczos's sinc."""
+    """For that many pixels, `ratio` to a sample. Sharpness 0 gives Catmull-Rom's cubic, and 1 Lanczos's."""
     fractions = np.arange(ratio.numerator)[:, None] / ratio.numerator
     x = np.abs(fractions - (np.arange(TAPS) - BEHIND))
     phases = np.where(x < 1, (1.5 * x - 2.5) * x**2 + 1, 0.5 * (1 - x) * (x - 2) ** 2) * (x < 2)
@@ -35,7 +35,7 @@ def cubic_filter(pixels: int, group: int, ratio: Fraction, sharpness: float) -> 
     )
     offsets = sample - sample[:, :1]
     weights = np.zeros((len(sample), offsets.max() + TAPS, group), np.float32)
-    groups, lanes = np.indices(sample.shape, sparse=True)
+    groups, lanes = np.arange(len(sample))[:, None], np.arange(group)
     for tap in range(TAPS):
         weights[groups, offsets + tap, lanes] = phases[phase, tap]
     return Filter(sample[:, 0] - BEHIND, weights)

@@ -25,7 +25,8 @@ from .spans import Field, Span, aligned_tiles, field, layer, span
 
 KEPT_WIDTH, KEPT_HEIGHT = WIDTH - 2 * HALO, HEIGHT - 2 * HALO
 TOLERANCE = 0.004  # of a sheet's range; going on after a smaller step gains nothing
-SMOOTH, ALIASED = 0.83, 1.23  # the roughness of a photograph that was, and was not, blurred before decimation
+# Roughness is half the energy of second differences over that of first ones.
+SMOOTH, ALIASED = 0.83, 1.23  # for a photograph that was, and was not, blurred before decimation
 LINES = 48  # rows, and columns, on which the roughness is measured
 
 
@@ -141,14 +142,15 @@ class Recipe(NamedTuple):
 
 
 def _aliasing(image: NDArray[Any], limits: NDArray[np.float64]) -> float:
-    """From 0 for a smooth image to about 1 for a decimated photograph, by its second differences over its first.
+    """From 0 for a smooth image to about 1 for a decimated photograph, by how rough its lines are.
 
-    A sharp filter suits the one. In the other it would magnify what is really noise, so the plate is tightened.
+    A sharp filter suits the one. The finest detail of the other is mostly noise, which a tight plate damps.
     """
     half, slopes, bends = max((limits[:, 1] / 2 - limits[:, 0] / 2).max(), 1e-300), 0.0, 0.0
     for lines in (image, image.swapaxes(0, 1)):
         stride = -(-len(lines) // LINES)
-        slope = np.diff(lines[stride // 2 :: stride].astype(np.float64) * (0.25 / half), axis=1)
+        halves = 0.5 * lines[stride // 2 :: stride].astype(np.float64, order="C")
+        slope = np.diff(halves, axis=1) / half
         slopes, bends = slopes + np.square(slope).sum(), bends + np.square(np.diff(slope, axis=1)).sum()
     roughness = 0.5 * bends / slopes if slopes else 0.0  # white noise gives 1.5
     return float(np.clip((roughness - SMOOTH) / (ALIASED - SMOOTH), 0, 1.25))
@@ -195,7 +197,7 @@ def _run_stage(
 
 
 def magnify(image: NDArray[Any], factor: int, method: Viscous, workers: int) -> NDArray[Any]:
-    """Enlarge a finite (height, width, channels) image of a native dtype. Samples come back to within rounding."""
+    """Enlarge a finite (height, width, channels) image of a native dtype. Its samples may be rounded."""
     limits = np.stack([image.min(0).min(0), image.max(0).max(0)], 1).astype(np.float64, order="C")
     recipes, dtype = _recipes(factor, _aliasing(image, limits), method), image.dtype
     for recipe in recipes:

@@ -1,6 +1,6 @@
 """The energy of the default upscale: ½‖A u‖² + (τ/2) uᵀA u, where A = −∇·D∇ is steered along the edges.
 
-That is a thin plate through the samples, stiffest along each edge, and under a tension τ that stops it ringing.
+That is a thin plate through the samples, stiffest along each edge, under a tension τ that damps ringing.
 """
 
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class Round(NamedTuple):
 
 @routine
 def _add_slopes(u: Field, inner: Field, kept: float, xx: Field, xy: Field, yy: Field) -> None:
-    """Add one channel's structure tensor, on the 2×2 cell that starts at each pixel, to `kept` times the sum."""
+    """Add one channel's structure tensor, on the 2×2 cell at each pixel, to `kept` times the sum."""
     for t in range(FIRST, END):
         falling, rising = at(u, t, 1, 1) - u[t], at(u, t, 0, 1) - at(u, t, 1, 0)
         gx, gy = (falling + rising) * inner[t], (falling - rising) * inner[t]
@@ -81,7 +81,7 @@ def _diffuse(links: Field, f: Field, t: int) -> Tile:
 
 @routine
 def _bend(links: Field, tension: float, f: Field, moment: Field) -> float:
-    """Set moment = stiffness·A·f + τ·f, so that the gradient at f is A·moment. Return twice the energy of f."""
+    """Set moment = stiffness·A·f + τ·f, so that the gradient is A·moment. Return twice the energy of f."""
     stiffness, energy = sheet(links, 3), splat(0.0)
     for t in range(FIRST, END):
         curvature = _diffuse(links, f, t)

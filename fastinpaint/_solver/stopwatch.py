@@ -118,7 +118,7 @@ class Stopwatch(Idle):
         self.hierarchies[kind] = sizes
 
     def pause(self, name: str) -> None:
-        """Charge all time to `name` until `resume`: what one thread imports or compiles, the others wait for."""
+        """Charge all time to `name` until `resume`: while one thread imports or compiles, others wait."""
         with self._lock:
             self._charge()
             self._pauses.append(name)

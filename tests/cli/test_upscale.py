@@ -2,10 +2,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
+import tifffile
 from PIL import Image
 
 import fastinpaint as fi
-from tests.pictures import gdal_load, gdal_save, load, noise, run, save, smooth
+from tests.pictures import gdal_load, gdal_save, load, noise, read, run, save, smooth
 
 
 @pytest.fixture(autouse=True)
@@ -67,3 +69,23 @@ def test_nodata_stays_a_gap_and_spoils_no_height():
     result = gdal_load("b.tif")[..., 0]
     assert np.argwhere(result == 0).tolist() == [[10, 10], [10, 11], [11, 10], [11, 11]]
     assert np.abs(result - np.arange(-19, 21)[:, None])[result != 0].max() <= 1
+
+
+@pytest.mark.parametrize("kind", ["Area", "Point"])
+@pytest.mark.parametrize("turn", [0, 20])
+def test_each_sample_of_a_geotiff_stays_where_it_was_on_the_earth(kind, turn):
+    place = rasterio.Affine(30, 0, 600000, 0, -30, 5200000) * rasterio.Affine.rotation(turn)
+    with rasterio.open(gdal_save("a.tif", noise(0, np.float32), transform=place), "r+") as file:
+        file.update_tags(AREA_OR_POINT=kind)
+    assert "Warning" not in run("upscale", "a.tif", "--factor", 3, "-o", "b.tif").stderr
+    with rasterio.open("a.tif") as old, rasterio.open("b.tif") as new:
+        assert new.crs == old.crs
+        np.testing.assert_allclose(new.xy([0, 21], [0, 33]), old.xy([0, 7], [0, 11]), rtol=1e-12)
+    assert "lacks its georeferencing" in run("upscale", "a.tif", "--factor", 3, "-o", "b.npy").stderr
+
+
+def test_a_premultiplied_tiff_stays_one():
+    picture = np.full((8, 8, 4), 100, np.uint8)
+    tifffile.imwrite("a.tif", picture, photometric="rgb", extrasamples=["assocalpha"])
+    run("upscale", "a.tif", "--factor", 2, "-o", "b.tif")
+    assert read(Path("b.tif")).premultiplied

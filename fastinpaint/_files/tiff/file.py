@@ -9,11 +9,23 @@ import tifffile
 from tifffile import EXTRASAMPLE
 
 from .. import exif
-from ..directory import ASCII, BYTE, RATIONAL, SHORT, UNDEFINED, Directory, DirectoryReader, Layout, serialise
+from ..directory import (
+    ASCII,
+    BYTE,
+    RATIONAL,
+    SHORT,
+    UNDEFINED,
+    Directory,
+    DirectoryReader,
+    Layout,
+    Tag,
+    serialise,
+)
 from ..image_file import ImageFile, Metadata, Size
 from ..page import Page
 from ..problems import Refused, blame
 from . import overviews, tags
+from .georeferencing import magnified
 from .rewrite import add_with_deflate, rewrite
 from .stored import MODELS, Stored
 from .writer import CLASSIC_BYTES, Writer
@@ -29,11 +41,11 @@ def _all(chain: list[Directory]) -> list[Directory]:
 def describe(page: Page, metadata: Metadata) -> Directory:
     """The tags of a new page, but for its size and how it is stored."""
     directory = exif.descriptive(exif.parse(metadata.exif))
+    directory.tags |= metadata.tiff_tags
     directory.set(tags.PHOTOMETRIC, SHORT, [code for code, model in MODELS.items() if model is page.model])
     if extras := range(page.model.channels, page.pixels.shape[2]):
-        meanings = [
-            EXTRASAMPLE.UNASSALPHA if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras
-        ]
+        opacity = EXTRASAMPLE.ASSOCALPHA if page.premultiplied else EXTRASAMPLE.UNASSALPHA
+        meanings = [opacity if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras]
         directory.set(tags.EXTRA_SAMPLES, SHORT, meanings)
     if metadata.icc:
         directory.set(tags.ICC, UNDEFINED, metadata.icc)
@@ -120,6 +132,9 @@ class TiffFile(ImageFile):
             layout = layout._replace(big=True)
             self.notes.append("it is written as a BigTIFF, since it is close to 4 GB")
         return Writer(file, chain, layout), dict(zip(_all(self._chain), _all(chain), strict=True))
+
+    def georeferencing(self, factor: int) -> dict[int, Tag]:
+        return magnified(self.groups[0][0].directory, factor) if self.sizes[0].orientation == 1 else {}
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         writer, copies = self.start_rewrite(file)
