@@ -51,9 +51,10 @@ def main() -> None:
             plain = min(plain, race({"off": fill}, 1)["off"])
             runs.append(fi.profile(image, mask, method=method, workers=1))
         found = min(runs, key=lambda each: each.seconds)
+        covered = sum(found.stages.values()) / found.seconds
         print(
             f"| {found.method.partition('(')[0].lower()} | {kind} | {shape[1]} x {shape[0]} "
-            f"| {1e3 * plain:,.1f} | {sum(found.stages.values()) / found.seconds:.1%} | {found.seconds / plain - 1:+.1%} "
+            f"| {1e3 * plain:,.1f} | {covered:.1%} | {found.seconds / plain - 1:+.1%} "
             f"| {counter.moves * idle / plain:.2%} |",
             flush=True,
         )

@@ -74,7 +74,7 @@ def test_nodata_stays_a_gap_and_spoils_no_height():
 @pytest.mark.parametrize("kind", ["Area", "Point"])
 @pytest.mark.parametrize("turn", [0, 20])
 def test_each_sample_of_a_geotiff_stays_where_it_was_on_the_earth(kind, turn):
-    place = rasterio.Affine(30, 0, 600000, 0, -30, 5200000) * rasterio.Affine.rotation(turn)
+    place = rasterio.Affine(30, turn, 600000, turn, -30, 5200000)
     with rasterio.open(gdal_save("a.tif", noise(0, np.float32), transform=place), "r+") as file:
         file.update_tags(AREA_OR_POINT=kind)
     assert "Warning" not in run("upscale", "a.tif", "--factor", 3, "-o", "b.tif").stderr
