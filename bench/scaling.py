@@ -73,7 +73,7 @@ def area() -> None:
 
 
 def stages() -> None:
-    """One worker's time by stage, its distance from a plain copy, and the speed-up that Amdahl's law allows."""
+    """One worker's time by stage, the time in plain copies, and the speed-up that Amdahl's law allows."""
     photo = large_photo(LARGE)
     for kind in KINDS:
         image, mask = case(kind, photo)

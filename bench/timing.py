@@ -1,4 +1,4 @@
-"""Timing and memory. Machines are noisy, so rivals take turns in one run, and only ratios are worth quoting."""
+"""Timing and memory. Machines are noisy, so rivals take turns in one run, and ratios are what count."""
 
 import math
 import threading

@@ -130,7 +130,7 @@ def test_memory_order_does_not_matter(layout, dtype, image):
 @pytest.mark.parametrize("axis", [0, 1, 2, -1, -2, -3])
 @pytest.mark.parametrize("channels", [1, 2, 3, 4, 7])
 def test_channels_may_be_on_any_axis(axis, channels):
-    image = (smooth((*MASK.shape, channels)) * 255).astype(np.uint8)
+    image = (255 * GREY[..., None] ** np.linspace(1, 2, channels)).astype(np.uint8)
     result = fi.inpaint(np.moveaxis(image, 2, axis).copy(), MASK, channel_axis=axis)
     np.testing.assert_array_equal(np.moveaxis(result, axis, 2), fi.inpaint(image, MASK))
     fills = np.array([np.moveaxis(result, axis, 2), fi.inpaint(image, MASK, method="harmonic")], int)
@@ -292,3 +292,10 @@ def test_a_plan_gives_the_same_result_and_keeps_its_own_mask(method):
 def test_a_plan_can_be_sent_to_another_process():
     plan = pickle.loads(pickle.dumps(fi.Plan(MASK)))
     np.testing.assert_array_equal(plan.inpaint(GREY), fi.inpaint(GREY, MASK))
+
+
+def test_a_long_gap_between_missing_pixels_is_filled_from_nearby():
+    image = np.full((40, 4000), 7.0)
+    image[12:24], mask = np.nan, np.zeros(image.shape, bool)
+    mask[16:20] = mask[:20, 0] = True  # walled in, but for one end
+    assert (fi.inpaint(image, mask)[mask] == 7).all()

@@ -10,6 +10,7 @@ from .spans import Span, span
 
 LEAST = 48  # tiles; smaller holes are grouped, so that a step's fixed cost stays small
 MOST = 300  # tiles; larger holes are cut, so that a job stays in the L2 cache
+SHARES = 6  # a mask with few holes is still cut into about this many jobs, for the threads to share
 DEEPEST_CUT = 128  # each cut halves a side of a box, and a side has fewer than 2**32 tiles
 
 
@@ -40,6 +41,7 @@ def _bisect(cells: Span, first: int, end: int, pitch: int) -> int:
 def _group(seeds: NDArray[np.intp], waiting: NDArray[np.uint8], jobs: Jobs, stack: NDArray[np.int32]) -> int:
     """Flood-fill the waiting cells into connected holes, and return the number of jobs that these make."""
     cells, ends, left, pitch = span(jobs.cells), span(jobs.ends), span(waiting), waiting.shape[1]
+    most = min(max(seeds.size // SHARES, 2 * LEAST), MOST)
     count = tail = ends[0] = 0
     for seed in seeds:
         if not left[seed]:
@@ -55,12 +57,12 @@ def _group(seeds: NDArray[np.intp], waiting: NDArray[np.uint8], jobs: Jobs, stac
                     tail += left[other]
                     left[other] = 0
             head += 1
-        if tail - ends[count] > MOST and start > ends[count]:
+        if tail - ends[count] > most and start > ends[count]:
             count += 1
             ends[count] = start
         depth, stack[0] = 0, tail
         while depth >= 0 and tail - ends[count] >= (1 if ends[count] > start else LEAST):
-            if stack[depth] - ends[count] > MOST:
+            if stack[depth] - ends[count] > most:
                 stack[depth + 1] = _bisect(cells, ends[count], stack[depth], pitch)
                 depth += 1
             else:

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from .._jit import inline, kernel
 from .grid import CORE, UNSOLVED
 from .jobs import Jobs, plan_jobs
+from .lanes import ALL_LANES
 from .spans import Span, span
 from .tile_map import Cells, TileMap, coarsen, first_child, known_bits, parent
 
@@ -35,6 +36,13 @@ def _any_known(words: Span, cell: int, step: int) -> int:
     return known_bits(words[cell - step]) | known_bits(words[cell + step])
 
 
+@inline
+def _known_beyond(words: Span, cell: int, step: int) -> int:
+    """Whether a known pixel is two tiles away, across a hole. One across ignored pixels is out of reach."""
+    before = known_bits(words[cell - 2 * step]) * (words[cell - step] & ALL_LANES)
+    return before | known_bits(words[cell + 2 * step]) * (words[cell + step] & ALL_LANES)
+
+
 @kernel
 def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
     """A tile is *inner* if the 3×3 tiles around it have no known pixel: that leaves a rim of 4 to 10 pixels.
@@ -49,7 +57,7 @@ def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDAr
             known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch)
             or _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1)
         ):
-            role = CORE if _any_known(words, cell, 2) | _any_known(words, cell, 2 * pitch) else DEEP
+            role = CORE if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch) else DEEP
         roles[cell] = role
     for i in range(holes.size):
         if roles[cells[i]] == CORE:

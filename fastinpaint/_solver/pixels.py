@@ -20,28 +20,24 @@ GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyr
 def gather(
     raster: Raster, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field, limits: Span
 ) -> bool:
-    """Read the samples, and each channel's lowest and highest known value. Return whether all are finite.
-
-    A job with no known pixel leaves `limits` as they were.
-    """
-    channels, any_known = raster.channels, 0
+    """Read the samples, and each channel's lowest and highest known value. Return whether all are finite."""
+    channels = raster.channels
     for t in range(1, grid.rows):
         y, x = origin(cells[min(t + AHEAD, grid.rows - 1)], pitch)
         prefetch_tile(raster, y, x)
         y, x = origin(cells[t], pitch)
         read_tile(raster, y, x, 1, layer(samples, t, channels))
-        any_known |= known[t]
     poison = widen(splat(0.0))
-    for c in range(channels if any_known else 0):
+    for c in range(channels):
         low, high = widen(splat(math.inf)), widen(splat(-math.inf))
         for t in range(1, grid.rows):
             value = samples[t * channels + c]
-            low, high = (
-                choose(known[t], smaller(value, low), low),
-                choose(known[t], larger(value, high), high),
-            )
+            low = choose(known[t], smaller(value, low), low)
+            high = choose(known[t], larger(value, high), high)
             poison += choose(known[t], value - value, 0.0)
-        limits[2 * c], limits[2 * c + 1] = smallest(low), largest(high)
+        # Only on the fringe of a coarse level, which nothing reads, can a job have no known pixel.
+        lowest, highest = smallest(low), largest(high)
+        limits[2 * c], limits[2 * c + 1] = (lowest, highest) if lowest <= highest else (0.0, 0.0)
     return total(poison) == 0
 
 

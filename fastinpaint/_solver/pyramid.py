@@ -21,7 +21,7 @@ from .viscous import fill_level
 
 M = TypeVar("M", bound=Method)
 
-RESAMPLE_BATCH = 1000  # tiles in one task
+LEAST_BATCH, MOST_BATCH = 1000, 20_000  # tiles that one task resamples
 
 
 def at_level(method: M, level: int) -> M:
@@ -34,11 +34,13 @@ def at_level(method: M, level: int) -> M:
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
-    def task(first: int) -> None:
+    def task(batch: Cells) -> None:
         with run.stopwatch.stage("pyramid"):
-            resample(cells[first : first + RESAMPLE_BATCH])
+            resample(batch)
 
-    for_each(range(0, cells.size, RESAMPLE_BATCH), task, run.workers)
+    # One long stretch for each thread, so that no two of them fault in the same page of the target.
+    count = run.workers * -(-cells.size // (run.workers * MOST_BATCH))
+    for_each(np.array_split(cells, max(min(count, cells.size // LEAST_BATCH), 1)), task, run.workers)
 
 
 def fill_levels(image: NDArray[Any], levels: list[Level], method: Viscous, run: Run, k: int = 0) -> Record:

@@ -4,6 +4,7 @@ An array costs compiled code seven words or more, and a span two, so kernels com
 Indexing honours NUMBA_BOUNDSCHECK.
 """
 
+import math
 import operator
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -40,7 +41,7 @@ class _SpanModel(models.StructModel):
 
 def aligned_tiles(*shape: int, dtype: DTypeLike = np.float32, zeroed: bool = True) -> NDArray[Any]:
     """An array of tiles, each on its own cache line."""
-    size = int(np.prod(shape)) * LANES * np.dtype(dtype).itemsize
+    size = math.prod(shape) * LANES * np.dtype(dtype).itemsize
     raw = (np.zeros if zeroed else np.empty)(size + CACHE_LINE, np.uint8)
     skip = -raw.ctypes.data % CACHE_LINE
     return raw[skip : skip + size].view(dtype).reshape(*shape, LANES)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numpy.typing import NDArray
 
 from .._jit import inline, kernel
@@ -30,7 +31,8 @@ class TileMap(NamedTuple):
     width: int
 
     def hole_cells(self) -> Cells:
-        return np.flatnonzero(self.words.astype(np.uint16) != 0)
+        cells = np.empty(self.words.size, np.intp)  # untouched pages cost nothing
+        return cells[: _list_holes(self.words, cells)].copy()
 
     def has_holes(self, cells: Cells) -> NDArray[np.bool_]:
         return self.words.reshape(-1)[cells] & ALL_LANES != 0
@@ -92,6 +94,31 @@ def _pack(tiles: TileMap, mask: NDArray[np.uint8], shift: int, top: int, bottom:
             _pack_run(words, cell + run * LANES, pixels, y * width + run * RUN, lane)
         for x in range(width // RUN * RUN, width):
             words[cell + (x >> 2)] |= (pixels[y * width + x] != 0) << lane + (x & 3)
+
+
+@primitive(lambda words, cell: types.uint32)
+def _union(context: Any, builder: ir.IRBuilder, _: Any, words: Value, cell: Value) -> Value:
+    """The OR of 16 words in a row. Most of a map is empty, and this steps over it."""
+    sixteen = ir.VectorType(I32, LANES)
+    address_of(context, builder, words, builder.add(cell, cell.type(LANES - 1)))
+    run = builder.load(
+        builder.bitcast(address_of(context, builder, words, cell), sixteen.as_pointer()), align=1
+    )
+    kind = ir.FunctionType(I32, [sixteen])
+    return builder.call(
+        cgutils.get_or_insert_function(builder.module, kind, "llvm.vector.reduce.or.v16i32"), [run]
+    )
+
+
+@kernel
+def _list_holes(tile_words: NDArray[np.uint32], found: Cells) -> int:
+    words, cells, size, count = span(tile_words), span(found), tile_words.size, 0
+    for first in range(0, size, LANES):
+        if first + LANES > size or _union(words, first) & ALL_LANES:
+            for cell in range(first, min(first + LANES, size)):
+                cells[count] = cell  # kept only if it has a hole: no branch to mispredict
+                count += words[cell] & ALL_LANES != 0
+    return count
 
 
 def _without_holes(height: int, width: int) -> TileMap:
@@ -159,14 +186,16 @@ def _coarsen(fine: TileMap, coarse: TileMap) -> None:
     children, words = span(fine.words), span(coarse.words)
     (rows, pitch), below = coarse.words.shape, fine.words.shape[1]
     for row in range(MARGIN, rows - MARGIN):
-        child = first_child(row * pitch + MARGIN, pitch, below)
-        for cell in range(row * pitch + MARGIN, (row + 1) * pitch - MARGIN):
-            if children[child] | children[child + 1] | children[child + below] | children[child + below + 1]:
+        end = (row + 1) * pitch - MARGIN
+        for first in range(row * pitch + MARGIN, end, LANES // 2):
+            child, last = first_child(first, pitch, below), first + LANES // 2
+            if last <= end and not _union(children, child) | _union(children, child + below):
+                continue
+            for cell in range(first, min(last, end)):
                 known = 0
                 for phase in range(4):
-                    known |= known_children(children, child, below, phase)
+                    known |= known_children(children, child + 2 * (cell - first), below, phase)
                 words[cell] |= known_bits(words[cell]) & ~known
-            child += 2
 
 
 def coarsen(fine: TileMap) -> TileMap:

@@ -10,19 +10,20 @@ from numpy.typing import NDArray
 from .._jit import kernel, routine
 from .._methods import Viscous
 from .._threads import share
+from .arena import Arena, thread_arena
 from .clock import GATHER, LAST, SCATTER, START, STEERING, lap
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
-from .descent import WORK_FIELDS, Problem, descend, energy
-from .grid import Grid, GridStore, grid_store, mark_pixels, number_tiles, open_grid
+from .descent import Problem, descend, energy
+from .grid import Grid, mark_pixels, number_tiles, open_grid
 from .lanes import int64
 from .levels import Layout
 from .pixels import gather, guess, half_range, normalise, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run, no_steps
 from .sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
-from .spans import Field, Span, aligned_tiles, field, layer, length, span
-from .steering import STEERING_FIELDS, steer
-from .viscosity import CELL_FIELDS, LINKS, STEERED, UNIFORM, Viscosity, link_pixels
+from .spans import Field, Span, field, layer, length, span
+from .steering import steer
+from .viscosity import STEERED, UNIFORM, Viscosity, link_pixels
 
 SIGMA = 16.0  # of the metric (I − σΔ)
 WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother needs no coarse levels
@@ -30,9 +31,8 @@ SECTIONS = 8  # of the line search: the step is then within 1% of the best
 TOLERANCE = 0.003  # of a channel's range: after a step this small, the rest change PSNR by under 0.01 dB
 FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
 OVERLAP = 1  # layers of tiles that are solved beyond a cut and thrown away
-MOST_OVERLAP = 3  # times a job's own tiles
 BATCHES = 12  # for each worker, so that they finish together
-LEAST_BATCH, MOST_BATCH = 200, 5000  # tiles: enough to be worth a thread, few enough to answer Ctrl-C
+LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
 
 
 class Schedule(NamedTuple):
@@ -41,36 +41,6 @@ class Schedule(NamedTuple):
     viscosity: float
     rounds: int
     steps: int
-
-
-class Arena(NamedTuple):
-    """One thread's memory. Each job packs its fields at the start, so little of it is ever touched."""
-
-    store: GridStore
-    limits: NDArray[np.float64]
-    samples: NDArray[np.float64]
-    u: NDArray[np.float32]
-    cells: NDArray[np.float32]
-    links: NDArray[np.float32]
-    inverse: NDArray[np.float32]
-    work: NDArray[np.float32]
-
-
-def _arena(layout: Layout, channels: int) -> Arena:
-    holes = min((1 + MOST_OVERLAP) * int(np.diff(layout.jobs.ends).max()), layout.jobs.cells.size)
-    rows = min(9 * holes, layout.words.size)
-    store, holes, rows = grid_store(holes, rows, layout.words.size), holes + 1, rows + 1
-    sizes = (
-        channels * rows,
-        CELL_FIELDS * rows,
-        LINKS * holes,
-        holes,
-        max(WORK_FIELDS * holes, STEERING_FIELDS * rows),
-    )
-    samples = aligned_tiles(channels * rows, dtype=np.float64, zeroed=False)
-    return Arena(
-        store, np.zeros(2 * channels), samples, *(aligned_tiles(size, zeroed=False) for size in sizes)
-    )
 
 
 @routine
@@ -177,10 +147,10 @@ def _solve_jobs(
     return True
 
 
-def _batches(ends: NDArray[np.int32], workers: int, weight: int) -> list[tuple[int, int]]:
-    """Runs of jobs with about the same number of tiles in each."""
+def _batches(ends: NDArray[np.int32], workers: int, steps: int) -> list[tuple[int, int]]:
+    """Runs of jobs with about the same number of tiles in each. A tile takes about that many steps."""
     tiles = int(ends[-1])
-    size = min(max(tiles // (BATCHES * workers), LEAST_BATCH), max(MOST_BATCH // weight, 1))
+    size = max(min(tiles // (BATCHES * workers), MOST_BATCH // steps), LEAST_BATCH // steps, 1)
     starts = sorted({*ends.searchsorted(np.arange(0, tiles, size)).tolist(), ends.size - 1})
     return list(zip(starts, starts[1:], strict=False))
 
@@ -203,7 +173,7 @@ def fill_level(image: NDArray[Any], layout: Layout, method: Viscous, run: Run) -
 
     def work(batches: Iterable[tuple[int, int]]) -> None:
         with run.stopwatch.stage("gather"):
-            arena = _arena(layout, channels)
+            arena = thread_arena(channels, layout.words.size)
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
                 if not _solve_jobs(raster, layout, first, end, schedule, arena, traces, clock):
@@ -211,5 +181,5 @@ def fill_level(image: NDArray[Any], layout: Layout, method: Viscous, run: Run) -
 
     if ends.size == 1:
         return no_steps()
-    share(_batches(ends, run.workers, 1 + channels * method.rounds * method.steps // 100), work, run.workers)
+    share(_batches(ends, run.workers, (channels + 1) * method.rounds * method.steps), work, run.workers)
     return _record(traces, method) if run.record else no_steps()
