@@ -65,7 +65,8 @@ def condition_numbers(assembled: Assembled, u: Grey, order: int) -> tuple[float,
 
 def conditioning(image: Grey, assembled: Assembled, order: int, steps: int) -> NDArray[np.float64]:
     """Both condition numbers along the solver's own descent."""
-    grid, run, u = WholeMask(map_mask(assembled.hole, None, 1)), Run(1), image.copy()
+    tiles, run, u = map_mask(assembled.hole, None, 1), Run(1), image.copy()
+    grid = WholeMask(tiles, tiles.hole_cells())
     channels = grid.read(u[..., None], 0.5, run)
     laplace_start(grid, channels, run)
     descent, found = Descent(grid, channels[0], order, run), []

@@ -16,6 +16,7 @@ from .pixels import gather, half_range, normalise, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run
 from .spans import aligned_tiles, field, span
+from .stopwatch import OFF
 from .tile_map import Cells, TileMap
 
 THREADED_TILES = 2000  # below this, handing a step to a thread costs more than it saves
@@ -125,11 +126,13 @@ def iterate(grid: WholeMask, steppers: Sequence[Stepper], tol: float, max_steps:
     workers = run.workers if grid.holes >= THREADED_TILES else 1
     patiently = interruptibly if grid.holes >= SLOW_TILES else call
     moving, energies, updates = list(steppers), [sum(stepper.energy for stepper in steppers)], list[float]()
-    while moving and len(updates) < max_steps:
-        patiently(partial(for_each, moving, methodcaller("step"), workers))
-        energies.append(sum(stepper.energy for stepper in steppers))
-        updates.append(max(stepper.update for stepper in moving))
-        moving = [stepper for stepper in moving if stepper.update >= tol and stepper.update > 0]
-        if run.callback is not None:
-            run.callback(len(updates), energies[-1], updates[-1])
+    alone = min(workers, len(steppers)) == 1 and patiently is call  # else this thread would be timed waiting
+    with (run.stopwatch if alone else OFF).stage("step loop"):
+        while moving and len(updates) < max_steps:
+            patiently(partial(for_each, moving, methodcaller("step"), workers))
+            energies.append(sum(stepper.energy for stepper in steppers))
+            updates.append(max(stepper.update for stepper in moving))
+            moving = [stepper for stepper in moving if stepper.update >= tol and stepper.update > 0]
+            if run.callback is not None:
+                run.callback(len(updates), energies[-1], updates[-1])
     return Record(not moving, np.array(energies), np.array(updates))
