@@ -105,7 +105,7 @@ def curves(image: Grey, assembled: Assembled, solutions: dict[str, fi.Solution],
             medians[name] = np.median(numbers, 0)
     energy.set_xscale("log")
     update.set_xscale("log")
-    energy.legend(fontsize=8, reverse=True)
+    figure.legend(*energy.get_legend_handles_labels(), loc="outside lower center", ncols=6, reverse=True)
     condition.set(title="Relative condition number", xlabel="step")
     figure.savefig(path)
     print_table(
