@@ -4,9 +4,8 @@ from typing import Any
 
 import xarray
 
+from ._dimensions import is_spatial
 from ._inputs import find_channel_axis
-
-SPATIAL = {"x", "y", "lat", "lon", "latitude", "longitude", "row", "col", "column", "height", "width"}
 
 
 def _channel_axis(image: xarray.DataArray, mask: Any, given: int | None) -> int | None:
@@ -16,7 +15,7 @@ def _channel_axis(image: xarray.DataArray, mask: Any, given: int | None) -> int 
         plane = set(mask.dims) if isinstance(mask, xarray.DataArray) else set()
         for others in (
             [k for k, name in enumerate(image.dims) if name not in plane],
-            [k for k, name in enumerate(image.dims) if str(name).lower() not in SPATIAL],
+            [k for k, name in enumerate(image.dims) if not is_spatial(name)],
         ):
             if len(others) == 1:
                 return others[0]

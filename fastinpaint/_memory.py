@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from ._methods import require_whole
 from ._threads import POLL_SECONDS, cgroup_folders
 
 ASSUMED_BYTES = 8 << 30  # where the system does not say
@@ -27,6 +28,25 @@ def available_memory(root: Path = Path("/")) -> int:
             with suppress(OSError, ValueError):  # no such file, or "max"
                 limit = min(limit, int((folder / name).read_text()))
     return int(min(free, limit))
+
+
+def parse_bytes(given: object) -> int:
+    """A size as a number of bytes, or as text such as "1GB", "1.5 GiB" or "500M"."""
+    if not isinstance(given, str):
+        require_whole("memory", given, 1)
+        return int(given)  # type: ignore[call-overload]
+    parts = re.fullmatch(r"(\d+\.?\d*|\.\d+) ?(?:([kmgt])(i)?)?b?", given.strip().lower())
+    power = " kmgt".index(parts[2] or " ") if parts else 0
+    if not parts or (size := int(float(parts[1]) * (1024 if parts[3] else 1000) ** power)) < 1:
+        raise ValueError(f"memory must be a size above zero, such as 500MB or 4GB, not {given!r}")
+    return size
+
+
+def show_bytes(size: float) -> str:
+    """To three digits, in a form that `parse_bytes` takes."""
+    size = float(f"{size:.3g}")
+    power = min(int(math.log10(max(size, 1))) // 3, 4)
+    return f"{size / 1000**power:g}{' kMGT'[power].strip()}B"
 
 
 class Budget:

@@ -74,7 +74,7 @@ def _start(work: Callable[[], T]) -> Future[T] | None:
         return None
 
 
-def _result(future: Future[T]) -> T:
+def wait_for(future: Future[T]) -> T:
     while not wait([future], POLL_SECONDS).done:
         pass
     return future.result()
@@ -108,7 +108,7 @@ def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: in
     run()
     for other in others:
         if other is not None and not other.cancel():
-            _result(other)
+            wait_for(other)
 
 
 def for_each(items: Sequence[T], task: Callable[[T], object], workers: int) -> None:
@@ -119,4 +119,4 @@ def for_each(items: Sequence[T], task: Callable[[T], object], workers: int) -> N
 def interruptibly(work: Callable[[], T]) -> T:
     """Run one long call on another thread, so that this one answers Ctrl-C meanwhile."""
     future = _start(work) if threading.current_thread() is threading.main_thread() else None
-    return work() if future is None else _result(future)
+    return work() if future is None else wait_for(future)

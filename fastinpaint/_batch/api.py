@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._files.formats import MAX_PIXELS, format_named
 from .._fill_file import Settings
 from .._masks.options import HoleOptions
+from .._memory import parse_bytes
 from .._methods import Method, as_method, require_whole
 from .._result import FileResult
 from .run import Batch
@@ -37,6 +38,8 @@ def batch(
     report: PathLike | None = None,
     max_pixels: int = MAX_PIXELS,
     workers: int | None = None,
+    memory: int | str | None = None,
+    scheduler: str | None = None,
     callback: Callable[[FileResult], object] | None = None,
 ) -> list[FileResult]:
     """Fill every image below `folder`, and write each to the same place below `output`.
@@ -54,11 +57,14 @@ def batch(
         grow: Widen the holes by this many pixels.
         max_hole: Holes of more pixels than this are neither filled nor used.
         method: As for `inpaint`.
-        format: "png", "jpeg", "tiff", "webp", "bmp" or "npy". By default each image keeps its own.
+        format: "png", "jpeg", "tiff", "webp", "bmp", "npy" or "zarr". By default each keeps its own.
         overwrite: Redo the outputs that exist. Inputs are never written.
         report: A file to get one line of JSON for each image.
         max_pixels: Refuse an image whose header claims more.
         workers: How many cores to use. By default, all.
+        memory: Bytes, or text such as "1GB". A TIFF or Zarr image that needs more is streamed. By default,
+            half of what is free.
+        scheduler: The address of a running `dask.distributed` cluster that is to do the work.
         callback: Called with each result as it comes, from any thread but never from two at once.
 
     Returns:
@@ -67,6 +73,7 @@ def batch(
     Raises:
         ValueError: The options, the folders or the shared mask cannot be used. Nothing has been written.
         OSError: The disk is full or has turned read-only. The outputs so far are whole.
+        RuntimeError: The cluster cannot be reached or used.
     """
     if mask is not None and masks is not None:
         raise ValueError("give either mask, for all the images, or masks, a folder with one for each")
@@ -90,6 +97,8 @@ def batch(
         settings=Settings(holes, as_method(method), max_pixels),
         overwrite=overwrite,
         report=None if report is None else Path(report),
+        memory=None if memory is None else parse_bytes(memory),
+        scheduler=scheduler,
     )
     for note in job.mask.notes if job.mask else []:
         warnings.warn(note, stacklevel=2)

@@ -6,28 +6,28 @@ import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .._files.atomic import check_writable, sweep
-from .._files.formats import Format, open_image
+from .._files.formats import Format, is_zarr
 from .._files.image_file import ImageFile
-from .._files.problems import DISK_FULL, FileProblem
+from .._files.problems import DISK_FULL, FileProblem, blame
 from .._fill_file import Settings, fill_file
 from .._masks.mask import Mask
-from .._memory import Budget, available_memory
+from .._memory import Budget
 from .._result import FileResult
+from .._stream.cluster import Cluster, connect
+from .._stream.pool import Pool, Progress, no_progress
+from .._stream.route import Memory, fits, open_input, should_stream, working_bytes
 from .._threads import count_workers, for_each
+from .remote import SharedMask, fill_remotely
 from .report import open_report
 from .tasks import Task, list_tasks
 
 STOPS_ALL = {*DISK_FULL, errno.EROFS}  # every later file would fail in the same way
-
-
-def working_bytes(image: ImageFile) -> int:
-    """About the most memory that filling takes: the pixels, a codec's copies of them, and masks."""
-    return max(4 * size.nbytes + 6 * size.height * size.width for size in image.sizes)
 
 
 class Batch:
@@ -44,44 +44,88 @@ class Batch:
         settings: Settings,
         overwrite: bool,
         report: Path | None,
+        memory: int | None = None,
+        scheduler: str | None = None,
     ) -> None:
         self._target, self._settings, self._overwrite, self._report = target, settings, overwrite, report
         check_writable(output)
         mask_path = mask if isinstance(mask, Path) else None
         self.tasks, self.passed_over = list_tasks(folder, output, masks, target, mask_path, report)
-        self.mask = None if mask is None else Mask(mask, settings.holes, settings.max_pixels)
-        self._budget, self._admission = Budget(available_memory() // 2), threading.Lock()
+        self._memory, self._given_mask = Memory.of(memory), mask
+        self.mask = None if mask is None else self._shared(mask)
+        self._budget, self._admission = Budget(self._memory.budget), threading.Lock()
+        self._connect = partial(connect, scheduler, [folder, *filter(None, [masks, mask_path])], output)
+        self._remote_mask = None if mask is None or scheduler is None else SharedMask.of(mask)
+
+    def _shared(self, mask: Path | np.ndarray) -> Mask | None:
+        """None for a mask that is too large to hold, and is streamed with each image."""
+        holes, max_pixels = self._settings.holes, self._settings.max_pixels
+        if isinstance(mask, Path):
+            with open_input(mask, max_pixels, mask=True) as file:
+                is_held = fits(file, self._memory, max_pixels)
+            if not is_held:
+                from .._stream.mask import StreamedMask
+
+                StreamedMask(mask, holes, max_pixels, self._memory)  # raises if it cannot be used at all
+                return None
+        return Mask(mask, holes, max_pixels)
 
     def is_done(self, task: Task) -> bool:
         """An output only ever appears whole, so its presence is enough."""
         if task.problem or self._overwrite:
             return False
-        return os.path.isfile(task.output) and os.path.getsize(task.output) > 0
+        return (os.path.isfile(task.output) and os.path.getsize(task.output) > 0) or is_zarr(task.output)
 
-    def fill(self, task: Task, cores: int, files_left: int = 1) -> FileResult:
-        """Do one task, or raise `FileProblem`. The files that can run at once share the cores."""
+    def fill(self, task: Task, pool: Pool, files_left: int = 1) -> FileResult:
+        """Do one task, or raise `FileProblem`. A file that is streamed has the machine to itself."""
         if task.problem:
             raise FileProblem(task.input, task.problem)
         settings = self._settings
         with ExitStack() as stack:
             with self._admission:  # opening can read a whole file, so only one waits for memory at a time
-                image = stack.enter_context(open_image(task.input, settings.max_pixels))
-                stack.enter_context(self._budget.reserve(working_bytes(image)))
-            at_once = max(1, min(files_left, self._budget.total // working_bytes(image)))
-            workers = -(-cores // at_once)
-            own = None if task.mask is None else Mask(task.mask, settings.holes, settings.max_pixels)
-            result = fill_file(
-                image, own or self.mask, task.output, self._target or image.format, settings, workers
-            )
+                image = stack.enter_context(open_input(task.input, settings.max_pixels))
+                target = self._target or image.format
+                streamed = should_stream(image, target, self._memory, settings.max_pixels, eager=False)
+                if streamed or pool.cluster is None:
+                    need = self._budget.total if streamed else working_bytes(image)
+                    stack.enter_context(self._budget.reserve(need))
+            if streamed:
+                from .._stream.run import stream_file
+
+                mask = task.mask or self._given_mask
+                return stream_file(image, mask, task.output, target, settings, self._memory, pool)
+            if pool.cluster is None:
+                return self._fill_here(task, image, pool.cores, files_left)
+        del image
+        return self._fill_there(task, pool.cluster)
+
+    def _fill_here(self, task: Task, image: ImageFile, cores: int, files_left: int) -> FileResult:
+        """The files that can run at once share the cores."""
+        settings, source = self._settings, task.mask or (None if self.mask else self._given_mask)
+        at_once = max(1, min(files_left, self._budget.total // working_bytes(image)))
+        own = None if source is None else Mask(source, settings.holes, settings.max_pixels)
+        target, workers = self._target or image.format, -(-cores // at_once)
+        result = fill_file(image, own or self.mask, task.output, target, settings, workers)
         return replace(result, notes=(*own.notes, *result.notes)) if own else result
 
-    def run(self, workers: int | None, callback: Callable[[FileResult], object]) -> list[FileResult]:
+    def _fill_there(self, task: Task, cluster: Cluster) -> FileResult:
+        mask = task.mask.absolute() if task.mask else self._remote_mask
+        work = partial(
+            fill_remotely, task.input.absolute(), mask, task.output.absolute(), self._target, self._settings
+        )
+        with blame(task.input):
+            return replace(cluster.result(cluster.submit(work)), input=task.input, output=task.output)
+
+    def run(
+        self, workers: int | None, callback: Callable[[FileResult], object], progress: Progress = no_progress
+    ) -> list[FileResult]:
         """The results, in the order of the tasks. `callback` gets each as it comes, one at a time."""
         cores = count_workers(workers)
         results: dict[Task, FileResult] = {}
         fatal: list[FileProblem] = []
         lock = threading.Lock()
-        with open_report(self._report) as add_to_report:
+        with self._connect() as cluster, open_report(self._report) as add_to_report:
+            pool = Pool(cores, self._memory.budget, cluster, progress)
 
             def record(task: Task, result: FileResult) -> None:
                 with lock:
@@ -96,11 +140,13 @@ class Batch:
                 if fatal:
                     return
                 try:
-                    result = self.fill(task, cores, files_left=len(self.tasks) - len(results))
+                    result = self.fill(task, pool, files_left=len(self.tasks) - len(results))
                 except FileProblem as problem:
                     if problem.code in STOPS_ALL:
                         fatal.append(problem)
-                    cause = problem.cause if problem.path == task.input else str(problem)
+                    cause = (
+                        problem.cause if problem.path.absolute() == task.input.absolute() else str(problem)
+                    )
                     result = FileResult(task.input, task.output, "failed", error=cause)
                 record(task, result)
 
@@ -108,7 +154,8 @@ class Batch:
                 sweep(task.output)
                 record(task, FileResult(task.input, task.output, "skipped"))
             # One thread more than there are cores keeps them all busy while a file is on its way to the disk.
-            for_each([task for task in self.tasks if task not in results], attempt, cores + (cores > 1))
+            threads = cores + (cores > 1) if cluster is None else count_workers(2 * cluster.threads())
+            for_each([task for task in self.tasks if task not in results], attempt, threads)
         if fatal:
             raise OSError(fatal[0].code, fatal[0].cause, str(fatal[0].path))
         return [results[task] for task in self.tasks]

@@ -7,5 +7,6 @@ method's pyramid, whose coarse levels are cut into blocks too and shared. The pa
 2. `levels` halves those parts on the way up, and fills them on the way down.
 3. `patch` fills each block, and keeps only the pixels that changed.
 
-`steps` lists the work of pass 2 as pure functions, which `lazy` turns into a Dask graph.
+`steps` lists the work of pass 2 as pure functions, which `lazy` turns into a Dask graph, and
+`_stream` runs on files.
 """

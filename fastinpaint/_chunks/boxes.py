@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 BLOCK_BYTES = 1 << 24  # larger blocks save little halo, and leave cores idle
 LONGEST_SIDE, SHORTEST_SIDE = 2048, 256
+SOLVED_HALO = 32  # pixels around a block that are solved and thrown away: more than any rim is wide
+HALO = SOLVED_HALO + 16  # whether a tile is core depends on three more tiles each way
 TOP_SIDE = 4  # a level of one tile has a known pixel in that tile, so it needs no level above
 
 Index = tuple[int, int]  # a block's row and column
@@ -63,6 +65,11 @@ class Box(NamedTuple):
 
     def cells(self) -> Iterator[Index]:
         return product(range(self.top, self.bottom), range(self.left, self.right))
+
+    def cut(self, down: int, across: int) -> Iterator["Box"]:
+        """Its parts in each cell of this size."""
+        cells = self.divided(down, across).cells() if self else []
+        return (Box(row, column, row + 1, column + 1).times(down, across) & self for row, column in cells)
 
 
 def around(boxes: Iterable[Box]) -> Box:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from .._arrays import channels_last
 from .._inputs import as_mask, is_masked
 from .._methods import Method
+from .._solution import warn_unconverged
 from .boxes import Box
 from .guided import fill_window
 from .patch import Patch, any_hole, cut_patch, put
@@ -81,7 +82,8 @@ def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece |
     changed = any_hole(window)
     if not changed.any():
         return None
-    fill_window(window, block, list(filter(None, guides)), method)
+    if not fill_window(window, block, list(filter(None, guides)), method):
+        warn_unconverged(method)
     return cut_patch(window.pixels, changed, window.box, block)
 
 

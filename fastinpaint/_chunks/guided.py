@@ -12,11 +12,12 @@ from .._samples import is_native
 from .._solver.lanes import SIDE
 from .._solver.levels import find_core
 from .._solver.resample import enlarge
+from .._solver.run import Run
 from .._solver.tile_map import map_mask, tiles_along
-from .boxes import Box
+from .boxes import SOLVED_HALO, Box
 from .pieces import Piece, paste
 from .survey import tile_positions
-from .window import SOLVED_HALO, Mask, Part, Window
+from .window import Mask, Part, Window
 
 CUBIC_REACH = 2  # pixels of the level above, beyond a tile's own parents
 
@@ -62,9 +63,9 @@ def _take_cores(pixels: NDArray[Any], part: Part, coarse: NDArray[Any], guided: 
     return part.hole ^ core
 
 
-def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Method) -> None:
-    """Fill the holes of `block` in `window.pixels`, on this thread alone. Its halo is left in any state."""
-    box = window.box
+def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Method) -> bool:
+    """Fill the holes of `block` in `window.pixels`, on this thread alone. Returns whether it converged."""
+    box, converged = window.box, True
     inner = block.grown(SOLVED_HALO) & box
     crop, above = inner.within(box), box.divided(2)
     if guides := [guide for guide in guides if guide.box & above]:
@@ -81,6 +82,7 @@ def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Met
         if (rim if ignore is None else rim | ignore).all():  # only in a halo, or where no core will read it
             pixels[crop] = 0
         elif rim.any():
-            Region(rim, ignore).fill(pixels[crop], method, 1, overwrite=True)
+            converged &= Region(rim, ignore).solve(pixels[crop], method, Run(1), overwrite=True)[1].converged
         if isinstance(part.channels, list):
             window.pixels[..., part.channels] = pixels
+    return converged

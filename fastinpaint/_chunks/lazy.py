@@ -16,12 +16,11 @@ from .._inputs import as_mask, find_channel_axis, fit_mask, is_masked, no_mask_e
 from .._memory import available_memory
 from .._methods import Method
 from .._threads import for_each
-from .boxes import Box, Grid, Index, block_side
+from .boxes import HALO, Box, Grid, Index, block_side
 from .chunk_tasks import ChunkWindow, Layout, cut, fill_block, pack_mask, patch_chunk
 from .chunked import Chunked, Graph
 from .steps import Name, Step, coarse_stages, guide_names
 from .survey import Needs, Survey, find_needs, survey_block
-from .window import HALO
 
 HELD_SHARE = 1 / 8  # of the memory: a smaller array is held between passes, and a larger one computed anew
 LATE_LEVELS = 2  # are too large to hold, so each piece is filled just before the blocks that read it

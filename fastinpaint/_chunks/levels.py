@@ -12,10 +12,10 @@ from .._methods import Method
 from .._samples import is_native
 from .._solver.resample import halve
 from .._solver.tile_map import MARGIN, coarsen, map_mask
-from .boxes import Box, around
+from .boxes import HALO, Box, around
 from .guided import fill_window
 from .pieces import Outline, Piece, assemble, outline
-from .window import HALO, Mask, Part, Window, split_channels
+from .window import Mask, Part, Window, split_channels
 
 
 @dataclass

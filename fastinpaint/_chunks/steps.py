@@ -7,10 +7,9 @@ from typing import Any, Literal, NamedTuple
 
 from .._methods import Method
 from .._solver.pyramid import at_level
-from .boxes import Box, Grid, Index
+from .boxes import HALO, Box, Grid, Index
 from .levels import fill_coarse, make_first, make_next
 from .survey import Needs, need
-from .window import HALO
 
 Name = tuple[Literal["kept", "half", "filled"], int, int, int]  # a piece: its kind, level, row and column
 

@@ -10,9 +10,6 @@ from .boxes import Box
 
 Mask = NDArray[np.bool_]
 
-SOLVED_HALO = 32  # pixels around a block that are solved and thrown away: more than any rim is wide
-HALO = SOLVED_HALO + 16  # whether a tile is core depends on three more tiles each way
-
 
 class Part(NamedTuple):
     """Channels with the same holes. Pixels in `ignore` are not holes, and are neither filled nor read."""

@@ -9,8 +9,17 @@ import click
 from .._files.formats import format_named
 from .._masks.options import HoleOptions
 from .._methods import Method
-from .options import PATH, as_usage_error, hole_options, max_pixels_option, method_options, workers_option
-from .progress import Progress
+from .options import (
+    PATH,
+    as_usage_error,
+    hole_options,
+    max_pixels_option,
+    memory_option,
+    method_options,
+    scheduler_option,
+    workers_option,
+)
+from .progress import Progress, show_pass
 from .terminal import count, say, session
 
 NAMES_SHOWN = 5
@@ -23,11 +32,15 @@ NAMES_SHOWN = 5
 @click.option("--masks", type=PATH, metavar="FOLDER", help="A mask for each image: NAME.* or NAME_mask.*.")
 @hole_options
 @method_options
-@click.option("--format", "format_name", metavar="NAME", help="Convert to png, jpeg, tiff, webp, bmp or npy.")
+@click.option(
+    "--format", "format_name", metavar="NAME", help="Convert to png, jpeg, tiff, webp, bmp, npy or zarr."
+)
 @click.option("--overwrite", is_flag=True, help="Redo the outputs that exist.")
 @click.option("--report", type=PATH, metavar="FILE", help="Write a line of JSON for each image.")
 @max_pixels_option
 @workers_option
+@memory_option
+@scheduler_option
 def batch(
     folder: Path,
     output: Path,
@@ -40,6 +53,8 @@ def batch(
     report: Path | None,
     max_pixels: int,
     workers: int | None,
+    memory: int | None,
+    scheduler: str | None,
 ) -> None:
     """Fill every image in FOLDER and its subfolders.
 
@@ -64,6 +79,8 @@ def batch(
             settings=settings,
             overwrite=overwrite,
             report=report,
+            memory=memory,
+            scheduler=scheduler,
         )
         for note in job.mask.notes if job.mask else []:
             say(f"Warning: {note}")
@@ -74,7 +91,7 @@ def batch(
             say(f"Passing over {count(len(others), 'file')} of other kinds: {', '.join(names)}")
         with closing(Progress(len(job.tasks), sum(map(job.is_done, job.tasks)))) as progress:
             try:
-                job.run(workers, progress.show)
+                job.run(workers, progress.show, show_pass)
             except OSError as error:
                 stopped = True
                 say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")

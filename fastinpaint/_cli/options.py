@@ -10,7 +10,7 @@ from typing import Any
 
 import click
 
-from .._files.formats import FORMAT_NAMES, MAX_PIXELS, Format, format_for_suffix
+from .._files.formats import FORMAT_NAMES, MAX_PIXELS, ZARR, Format, format_for_suffix, is_zarr
 from .._masks.options import LOSSY_TOLERANCE, HoleOptions
 from .._methods import METHODS
 
@@ -121,11 +121,29 @@ max_pixels_option = click.option(
 )
 
 
+def _size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
+    from .._memory import parse_bytes
+
+    with as_usage_error("memory"):
+        return None if text is None else parse_bytes(text)
+
+
+memory_option = click.option(
+    "--memory",
+    callback=_size,
+    metavar="SIZE",
+    help="Stream a TIFF or Zarr image that needs more, such as 1GB.  [default: half of what is free]",
+)
+scheduler_option = click.option(
+    "--scheduler", metavar="ADDRESS", help="Do the work on this dask.distributed cluster."
+)
+
+
 def output_format(output: Path, source: Path | None = None) -> Format | None:
     """The format that the name of `output` asks for. None for an odd suffix that `source` has too."""
-    if output.is_dir():
-        raise click.UsageError(f"{output} is a folder: give -o the name of a file")
     target = format_for_suffix(output)
+    if output.is_dir() and target is not ZARR and not (is_zarr(output) and source and is_zarr(source)):
+        raise click.UsageError(f"{output} is a folder: give -o the name of a file")
     if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
         raise click.UsageError(f"the name {output} does not end as a {FORMAT_NAMES} file does")
     return target

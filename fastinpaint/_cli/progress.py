@@ -1,10 +1,36 @@
-"""The progress of a batch: a bar on a terminal, and a line for each file elsewhere."""
+"""The progress of a batch, or of a streamed file: a bar on a terminal, and plain lines elsewhere."""
 
 import sys
+import time
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from .._result import FileResult
 from .terminal import count, say
+
+LINE_SECONDS = 5  # between the lines of one pass
+
+
+@contextmanager
+def show_pass(name: str, total: int) -> Iterator[Callable[[], object]]:
+    """One pass over a streamed file. Gives a function to call as each of its tasks ends."""
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        with tqdm(desc=name, total=total, unit="block", leave=False, smoothing=0, dynamic_ncols=True) as bar:
+            yield bar.update
+        return
+    done, shown = 0, time.monotonic()
+
+    def tick() -> None:
+        nonlocal done, shown
+        done += 1
+        if done == total or time.monotonic() - shown > LINE_SECONDS:
+            shown = time.monotonic()
+            say(f"{name}: {done * 100 // total}% of {count(total, 'block')}")
+
+    yield tick
 
 
 class Progress:

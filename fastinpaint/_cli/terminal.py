@@ -13,7 +13,7 @@ from functools import cache
 import click
 
 from .._files.atomic import abandon_unfinished
-from .._files.problems import FileProblem
+from .._files.problems import ClusterProblem, FileProblem
 
 
 def say(line: str, *, err: bool = True) -> None:
@@ -65,7 +65,7 @@ def plain_errors() -> Iterator[None]:
     with _handling(signal.SIGINT, _leave_at_once), _handling(signal.SIGTERM, _leave_at_once):
         try:
             yield
-        except FileProblem as problem:
+        except (FileProblem, ClusterProblem) as problem:
             say(f"Error: {problem}")
             raise click.exceptions.Exit(1) from None
 

@@ -1,5 +1,6 @@
 """The formats: how each is recognised and what it can hold. A codec is imported when a file needs it."""
 
+import os
 import re
 from dataclasses import dataclass
 from importlib import import_module
@@ -44,6 +45,9 @@ NPY = _format("npy", rb"\x93NUMPY", ".npy", "alpha cmyk numbers")
 FORMATS = {kind.name.lower(): kind for kind in (PNG, JPEG, TIFF, WEBP, BMP, NPY)}
 FORMAT_NAMES = "PNG, JPEG, TIFF, WebP, BMP or .npy"
 
+# A folder, which only streaming writes.
+ZARR = _format("Zarr", b"", ".zarr", "alpha cmyk numbers nodata")
+
 # Read for masks alone, since nothing writes them.
 SIMPLE = _format("Simple", rb"GIF8[79]a|P[1-6]\s", ".gif .pbm .pgm .ppm .pnm", "")
 
@@ -62,20 +66,28 @@ _STRANGERS = {
 }
 
 
+def is_zarr(path: Path) -> bool:
+    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
+
+
 def format_for_suffix(path: Path) -> Format | None:
-    return next((kind for kind in FORMATS.values() if path.suffix.lower() in kind.suffixes), None)
+    return next((kind for kind in (*FORMATS.values(), ZARR) if path.suffix.lower() in kind.suffixes), None)
 
 
 def format_named(name: str) -> Format:
     """From a name or a suffix, in any case."""
     if kind := format_for_suffix(Path(f"name.{str(name).lstrip('.')}")):
         return kind
-    raise ValueError(f"there is no format {name!r}: use one of {', '.join(FORMATS)}")
+    raise ValueError(f"there is no format {name!r}: use one of {', '.join(FORMATS)}, zarr")
 
 
 def identify(path: Path, *, mask: bool = False) -> Format:
     """The format of a file, from its first bytes."""
     with blame(path):
+        if is_zarr(path):
+            return ZARR
+        if path.is_dir() and format_for_suffix(path) is ZARR:
+            raise Refused("it has no zarr.json, .zarray or .zgroup, so it is not a whole Zarr store")
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise Refused("it is a pipe or a device: save the image as a file first")
         with path.open("rb") as file:

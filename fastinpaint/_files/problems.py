@@ -31,6 +31,16 @@ class Refused(ValueError):
     """A cause in words meant for the user, raised where the file's name is not at hand."""
 
 
+class ClusterProblem(RuntimeError):
+    """A cluster cannot be used. No file is to blame, so a batch does not go on."""
+
+
+def needs_extra(what: str, packages: str) -> Refused:
+    return Refused(
+        f'{what} needs the dask extra: run `pip install {packages}`, or `pip install ".[dask]"` in a clone'
+    )
+
+
 def cut_short() -> Refused:
     return Refused("the file is truncated: copy or download it again")
 
@@ -40,7 +50,7 @@ def blame(path: Path, context: str = "") -> Iterator[None]:
     """Turn any error into a `FileProblem` about `path`. `context` leads in a library's own words."""
     try:
         yield
-    except FileProblem:
+    except (FileProblem, ClusterProblem):
         raise
     except Refused as error:
         raise FileProblem(path, str(error)) from error

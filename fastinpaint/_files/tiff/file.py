@@ -80,6 +80,11 @@ class TiffFile(ImageFile):
             self.sizes = [group[0].size for group in self.groups]
             self._open_files = stack.pop_all()
 
+    @property
+    def order(self) -> str:
+        """Of its bytes."""
+        return self._layout.order
+
     def _hides_planes(self) -> bool:
         """Some microscopes, ImageJ and tifffile can write one directory for a whole stack."""
         first = self._tiff.pages.first

@@ -1,0 +1,77 @@
+"""One file of a batch, as a task for a worker of a cluster."""
+
+import os
+import threading
+import warnings
+import zlib
+from dataclasses import dataclass, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._files.formats import Format, open_image
+from .._fill_file import Settings, current_notes, fill_file
+from .._masks.mask import Mask
+from .._result import FileResult
+from .._solution import ConvergenceWarning
+
+_planned: dict[bytes, Mask] = {}  # the shared mask of the last batch that this worker saw
+_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class SharedMask:
+    """A batch's one mask, which each worker reads and plans once."""
+
+    source: Path | tuple[bytes, tuple[int, ...]]  # an array travels as compressed bits
+    batch: bytes
+
+    @classmethod
+    def of(cls, mask: Path | np.ndarray) -> "SharedMask":
+        if isinstance(mask, Path):
+            return cls(mask.absolute(), os.urandom(8))
+        return cls((zlib.compress(np.packbits(mask != 0).tobytes(), 1), mask.shape), os.urandom(8))
+
+    def _given(self) -> Path | np.ndarray:
+        if isinstance(self.source, Path):
+            return self.source
+        data, shape = self.source
+        return np.unpackbits(
+            np.frombuffer(zlib.decompress(data), np.uint8), count=shape[0] * shape[1]
+        ).reshape(shape)
+
+    def planned(self, settings: Settings) -> Mask:
+        with _lock:
+            if self.batch not in _planned:
+                _planned.clear()
+                _planned[self.batch] = Mask(self._given(), settings.holes, settings.max_pixels)
+            return _planned[self.batch]
+
+
+@cache
+def _warn_into_notes() -> None:
+    """Nobody watches a worker's log, so a warning about a file goes back with its result."""
+    show = warnings.showwarning
+
+    def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
+        if category is ConvergenceWarning and (notes := current_notes.get()) is not None:
+            notes.append(str(message))
+        else:
+            show(message, category, *rest, **more)
+
+    warnings.showwarning = note
+    warnings.filterwarnings("always", category=ConvergenceWarning)
+
+
+def fill_remotely(
+    source: Path, mask: Path | SharedMask | None, output: Path, target: Format | None, settings: Settings
+) -> FileResult:
+    """Solves on the worker's one thread, since Dask runs a task on each of its others."""
+    _warn_into_notes()
+    own = Mask(mask, settings.holes, settings.max_pixels) if isinstance(mask, Path) else None
+    with open_image(source, settings.max_pixels) as image:
+        drawn = mask.planned(settings) if isinstance(mask, SharedMask) else own
+        result = fill_file(image, drawn, output, target or image.format, settings, 1)
+    return replace(result, notes=(*own.notes, *result.notes)) if own else result
