@@ -29,7 +29,7 @@ class Patch(NamedTuple):
         if not inside.all():
             rows, columns, values = rows[inside], columns[inside], values.compress(inside, 0)
         corner = (self.frame.top - box.top) * box.shape[1] + self.frame.left - box.left
-        return rows * np.intp(box.shape[1]) + columns + corner, values
+        return rows.astype(np.intp) * box.shape[1] + columns + corner, values
 
 
 def _as_items(pixels: NDArray[Any]) -> NDArray[Any] | None:

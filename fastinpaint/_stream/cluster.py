@@ -61,7 +61,7 @@ class Cluster:
                 return future.result()
         except KilledWorker as error:
             raise Refused(
-                "several workers have died on it, most likely for lack of memory: give them more, or lower --memory"
+                "workers keep dying on it, likely for lack of memory: give them more, or lower --memory"
             ) from error
 
     def check(self, inputs: list[Path], output_folder: Path) -> None:

@@ -81,7 +81,7 @@ def _fill_block(
     classes: np.ndarray | None,
     task: tuple[Index, list[Name] | None],
 ) -> tuple[int, bool]:
-    """Returns the number of pixels filled, and whether the method converged. No guides at all means no holes."""
+    """Returns how many pixels it filled, and whether it converged. The guides are None if it has no holes."""
     index, guides = task
     if guides is None:
         filled.scratch.save(index, None)

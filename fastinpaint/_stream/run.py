@@ -44,7 +44,7 @@ class _Job:
         self.notes: list[str] = []
         self.pixels = 0
         self.fits = [True] * len(image.sizes) if mask is None else mask.fitting_pages(image.sizes)
-        self.groups = (
+        self.groups: list[list[Raster]] = (
             rasters_of(image) if image.format in STREAMED else [[HeldRaster(image.path, image.read())]]
         )
         self.mask_pool, self.pool = pool, pool.reaching(self.groups[0][0].travels)

@@ -19,7 +19,7 @@ Name = Sequence[object]
 
 @dataclass(frozen=True)
 class Scratch:
-    """Holds tuples of boxes and arrays. None is stored too, so that a lost file is an error and not a blank."""
+    """Holds tuples of boxes and arrays. None is stored too, so a lost file is an error and no blank."""
 
     folder: Path
 

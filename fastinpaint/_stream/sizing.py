@@ -44,7 +44,7 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, weight: int = 1) -
             sides[max(axes, key=lambda axis: sides[axis])] //= 2
         return bool(axes)
 
-    # A block that is narrower than a strip or tile decodes what its neighbour decodes too, so that comes last.
+    # A block that is narrower than a strip or tile repeats its neighbour's decoding, so that comes last.
     smallest = [min(SHORTEST_SIDE, usual)] * 2
     whole = [max(_power_of_two(min(pair)), smallest[0]) for pair in zip(raster.segment, shape, strict=True)]
     sides = [max(usual, side) for side in whole]

@@ -58,7 +58,10 @@ def _patch_run(filled: Filled, run: range) -> list[bytes]:
             if patcher.may_keep and not parts:
                 found.append(patcher.kept(index))
                 continue
-            pixels, changed = np.require(raster.samples(index), requirements="CW"), np.zeros(box.shape, bool)
+            pixels, changed = (
+                np.require(raster.samples(index), requirements=["C", "W"]),
+                np.zeros(box.shape, bool),
+            )
             for places, values in parts:
                 raster.stored.flip_lab_signs(values := values.copy())
                 put(pixels, places, values[:, channels])

@@ -1,7 +1,7 @@
 """A box of a file's page, with the holes that the mask and the options give it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -69,9 +69,7 @@ class FileWindow:
             opacity = np.ones(page.shape) if direct.alpha is None else direct.pixels[..., direct.alpha]
             marks.append((opacity < (marking.full_opacity or 0)) | (opacity == 0))
         found = [each for each in marks if each is not None]
-        return holes_by_channel(
-            page, np.logical_or.reduce(found) if found[1:] else (found or [None])[0], options
-        )
+        return holes_by_channel(page, reduce(np.logical_or, found) if found else None, options)
 
     @cached_property
     def groups(self) -> list[Group]:

@@ -1,4 +1,4 @@
-"""Write a streamed Zarr store. Each chunk has one task, and the store takes its name only once it is whole."""
+"""Write a streamed Zarr store. Each chunk has one task, and the store is named only once it is whole."""
 
 import math
 import os

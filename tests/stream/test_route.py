@@ -44,8 +44,8 @@ def test_what_neither_fits_nor_streams_is_refused_with_the_way_out():
 
 def test_too_small_a_budget_names_one_that_works():
     gdal_save("in.tif", DAMAGED, **TILED)
-    mask_file()
-    stream("in.tif", "mask.png", memory=refusal("in.tif", "10kB").split("at least ")[1].strip())
+    mask = gdal_save("mask.tif", HOLES.astype("u1"), **TILED)
+    stream("in.tif", mask, memory=refusal("in.tif", "10kB", mask=mask).split("at least ")[1].strip())
 
 
 def test_the_default_budget_comes_from_the_machine(monkeypatch):
@@ -61,7 +61,8 @@ def test_the_limit_on_pixels_spares_a_sound_tiff_unless_it_is_given(monkeypatch)
         in run("fill", "in.tif", mask_file(), "-o", "a.tif", "--max-pixels", 9999, status=1).stderr
     )
     monkeypatch.setattr(route, "MAX_PIXELS", 99_999)
-    assert "Filling" in run("fill", "in.tif", "mask.png", "-o", "a.tif", "--max-pixels", 99_999).stderr
+    gdal_save("mask.tif", HOLES.astype("u1"))
+    assert "Filling" in run("fill", "in.tif", "mask.tif", "-o", "a.tif", "--max-pixels", 99_999).stderr
 
 
 @pytest.mark.parametrize("options", [{}, {"tile": (32, 32)}, {"compression": "zlib"}])

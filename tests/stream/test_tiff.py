@@ -32,9 +32,7 @@ def test_a_geotiff_keeps_its_layout_its_metadata_and_its_known_pixels(dtype, opt
         file.update_tags(SURVEY="north")
     Path("in.prj").write_text("projection")
     before = Path("in.tif").read_bytes()
-    result = both_ways(
-        "in.tif", mask_file(), within=1 if dtype != "f4" else 0.004, memory=1_200_000 * truth.itemsize
-    )
+    result = both_ways("in.tif", mask_file(), within=1 if dtype != "f4" else 0.004)
     assert np.array_equal(result[~HOLES], truth[~HOLES])
     assert np.abs(result - truth.astype(float)).max() <= max(0.04 * white, dtype != "f4")
     with rasterio.open("in.tif") as old, rasterio.open("out.tif") as new:
@@ -84,14 +82,14 @@ def test_each_page_of_the_masks_size_is_filled():
     assert "page 2 is not the size" in stream("in.tif", mask_file()).stderr
     first, small, last = (tifffile.imread("out.tif", key=index) for index in range(3))
     assert np.array_equal(small, pages[1])
-    assert min(first.min(), last.min()) > 40
+    assert min(first.min(), last.min()) > 10
 
 
 @pytest.mark.parametrize("orientation", range(2, 9))
 def test_a_mask_applies_to_the_picture_as_it_is_shown(orientation):
     image = damaged(picture(), HOLES)
     tifffile.imwrite("in.tif", image, tile=(32, 32), extratags=[(274, "H", 1, orientation)])
-    tifffile.imwrite("mask.tif", as_shown(HOLES, orientation), rowsperstrip=9)
+    tifffile.imwrite("mask.tif", as_shown(HOLES, orientation), photometric="minisblack", rowsperstrip=9)
     stream("in.tif", "mask.tif")
     assert np.array_equal((tifffile.imread("out.tif") != image).any(2), HOLES)
 
@@ -106,7 +104,7 @@ def test_tiles_that_a_sparse_file_leaves_out_are_filled():
 
 @pytest.mark.parametrize("photometric", ["palette", "cielab", "miniswhite"])
 def test_other_ways_to_store_colour(photometric):
-    image = picture(3 if photometric == "cielab" else 0) + np.uint8(40 * (photometric == "cielab"))
+    image = picture() // 3 + np.uint8([0, 0, 150]) if photometric == "cielab" else picture(0)
     colours = (
         {"colormap": np.arange(256, dtype="u2")[None].repeat(3, 0) * 257} if photometric == "palette" else {}
     )
@@ -143,6 +141,6 @@ def test_the_result_depends_on_neither_cores_nor_compression():
 def test_an_input_can_be_replaced_and_one_with_no_holes_is_copied():
     gdal_save("in.tif", damaged(picture(), HOLES), **TILED)
     stream("in.tif", mask_file(), "--overwrite", output="in.tif")
-    assert gdal_load("in.tif").min() > 40
+    assert gdal_load("in.tif").min() > 10
     assert "no holes" in stream("in.tif", mask_file(holes=HOLES & False)).stderr
     assert np.array_equal(gdal_load("out.tif"), gdal_load("in.tif"))

@@ -31,7 +31,7 @@ def refresh(overview: Page, page: Page, frames: tuple[Frame, Frame] | None = Non
         return
     small, full = frames or (Frame(0, 0, *overview.shape), Frame(0, 0, *page.shape))
     rows, columns = np.nonzero(page.changed)
-    touched = np.zeros(np.add(overview.shape, 2), bool)
+    touched = np.zeros((overview.shape[0] + 2, overview.shape[1] + 2), bool)
     rows = (rows + full.top) * small.height // full.height - small.top + 1
     columns = (columns + full.left) * small.width // full.width - small.left + 1
     touched[rows.clip(0, touched.shape[0] - 1), columns.clip(0, touched.shape[1] - 1)] = True
