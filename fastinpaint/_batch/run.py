@@ -61,7 +61,7 @@ class Batch:
         """None for a mask that is too large to hold, and is streamed with each image."""
         holes, max_pixels = self._settings.holes, self._settings.max_pixels
         if isinstance(mask, Path):
-            with open_input(mask, max_pixels, mask=True) as file:
+            with open_input(mask, max_pixels, mask=True, sized=True) as file:
                 is_held = fits(file, self._memory, max_pixels)
             if not is_held:
                 from .._stream.mask import StreamedMask

@@ -16,5 +16,7 @@ def pack_rows(rows: np.ndarray, bits: int) -> np.ndarray:
 
 def unpack_rows(packed: np.ndarray, bits: int, count: int) -> np.ndarray:
     """(H, bytes) uint8 to (H, count) uint8, for 1, 2, 4 or 8 bits."""
+    if bits == 1:
+        return np.unpackbits(packed, axis=1, count=count)
     shifts = np.arange(8 - bits, -1, -bits, dtype=np.uint8)
     return ((packed[..., None] >> shifts) & (2**bits - 1)).reshape(len(packed), -1)[:, :count].copy()

@@ -34,6 +34,7 @@ class Page:
     nodata: float | None = None
     orientation: int = 1  # as in EXIF
     lossy: bool = False
+    from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
 
     @classmethod

@@ -11,7 +11,7 @@ import imagecodecs
 import numpy as np
 
 from . import exif
-from .bits import pack_rows
+from .bits import pack_rows, unpack_rows
 from .image_file import ImageFile, Metadata, Size
 from .page import Model, Page, for_codec
 from .problems import Refused, cut_short
@@ -108,10 +108,41 @@ class PngFile(ImageFile):
         # Shown no palette and no transparency, libpng gives the samples themselves.
         header = self._header(GREY if self._kind == PALETTE else self._kind, self._interlace)
         bare = [header, *(chunk for chunk in self._chunks if chunk[0] in (b"IDAT", b"IEND"))]
-        page = Page.guess(imagecodecs.png_decode(b"".join(_pieces(bare))))
+        samples = imagecodecs.png_decode(b"".join(_pieces(bare)))
         if self._bits < 8:
-            page.bits = self._bits
-            page.pixels >>= 8 - self._bits
+            samples >>= 8 - self._bits
+        return self._as_page(samples)
+
+    @property
+    def has_bands(self) -> bool:
+        return not self._interlace
+
+    def bands(self, rows: int) -> Iterator[Page]:
+        """The page from the top, a few rows at a time. Each band goes to libpng below the row before it."""
+        size, inflater = self.sizes[0], zlib.decompressobj()
+        row_bytes = -(-size.width * size.channels * self._bits // 8)
+        bodies = (body for name, body in self._chunks if name == b"IDAT")
+        width, kind = (
+            row_bytes if self._bits < 8 else size.width,
+            GREY if self._kind == PALETTE else self._kind,
+        )
+        above = bytes(row_bytes)
+        for top in range(0, size.height, rows):
+            count, filtered = min(rows, size.height - top), bytearray(b"\0" + above)
+            while wanted := (count + 1) * (row_bytes + 1) - len(filtered):
+                body = inflater.unconsumed_tail or next(bodies, None)
+                filtered += (more := inflater.decompress(body or b"", wanted))
+                if body is None and not more:
+                    raise cut_short()
+            header = HEADER.pack(width, count + 1, max(self._bits, 8), kind, 0, 0, 0)
+            chunks = [(b"IHDR", header), (b"IDAT", zlib.compress(filtered, 0)), (b"IEND", b"")]
+            samples = imagecodecs.png_decode(b"".join(_pieces(chunks)))[1:]
+            above = samples[-1].astype(samples.dtype.newbyteorder(">")).tobytes()
+            yield self._as_page(unpack_rows(samples, self._bits, size.width) if self._bits < 8 else samples)
+
+    def _as_page(self, samples: np.ndarray) -> Page:
+        page = Page.guess(samples)
+        page.bits = self._bits if self._bits < 8 else 0
         clear = self._chunk(b"tRNS")
         if self._kind == PALETTE:
             if not (colours := self._chunk(b"PLTE")):

@@ -1,11 +1,12 @@
 """From a mask as someone saved it to true and false."""
 
+from dataclasses import replace
 from functools import reduce
 from itertools import repeat
 
 import numpy as np
 
-from .._files.page import Page
+from .._files.page import Model, Page
 
 MOST_LABELS = 64  # nobody paints this dark: such values are numbered regions, and each is a hole
 LOSSY_NOISE = 1 / 8  # of white: a JPEG with less contrast is blank
@@ -16,7 +17,7 @@ def drawn_holes(page: Page, invert: bool, sample: Page | None = None) -> np.ndar
 
     For a part of a larger mask, `sample` is typical of the whole and has its extremes, and sets the rules.
     """
-    levels, white = _levels([each.direct() for each in (sample, page) if each is not None], invert)
+    levels, white = _levels([_as_meant(each) for each in (sample, page) if each is not None], invert)
     level, low, high = levels[-1], float(levels[0].min()), float(levels[0].max())
     if page.lossy:
         holes = level > ((low + high) / 2 if high - low > LOSSY_NOISE * white else white / 2)
@@ -25,6 +26,13 @@ def drawn_holes(page: Page, invert: bool, sample: Page | None = None) -> np.ndar
     else:
         holes = _strong_or_apart(level, low, high)
     return ~holes if invert else holes
+
+
+def _as_meant(page: Page) -> Page:
+    """tifffile stores booleans as white-is-zero, but whoever saved them meant true for a hole."""
+    if page.from_booleans and page.model is Model.NEGATIVE:
+        return replace(page, model=Model.GREY)
+    return page.direct()
 
 
 def _levels(pages: list[Page], invert: bool) -> tuple[list[np.ndarray], float]:

@@ -3,11 +3,14 @@
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from .._chunks.boxes import Grid, Index
+from .._files.image_file import ImageFile
 from .._files.page import Model, Page, as_shown, as_stored, swaps_axes
+from .._files.png import PngFile
 from .._files.problems import blame
 from .._masks.drawn import drawn_holes
 from .._masks.mask import MaskPages
@@ -17,6 +20,7 @@ from .raster import STREAMED, HeldRaster, Raster, rasters_of
 from .route import Memory, cannot_stream, open_input
 from .scratch import Bits, Scratch
 from .sizing import size_blocks
+from .spool import SpooledRaster
 
 SAMPLE_STEP = 128  # pixels between those that stand for a mask
 SAMPLE_SIZE = 4096
@@ -61,6 +65,10 @@ def _mark(raster: Raster, sample: Page, invert: bool, orientation: int, bits: Bi
     return int(np.count_nonzero(holes))
 
 
+def _has_bands(file: ImageFile) -> bool:
+    return isinstance(file, PngFile) and file.has_bands
+
+
 class StreamedMask(MaskPages):
     """Making one reads only its header. A format that cannot be streamed will do if it fits."""
 
@@ -75,28 +83,33 @@ class StreamedMask(MaskPages):
         if not isinstance(source, Path):
             self._shapes.append((source.shape[0], source.shape[1]))
             return
-        with open_input(source, max_pixels, mask=True) as file, blame(source):
+        with open_input(source, max_pixels, mask=True, sized=True) as file, blame(source):
             self._shapes += [size.shown for size in file.sizes]
             if file.format in STREAMED:
                 self._rasters = [group[0] for group in rasters_of(file)]
                 for raster in self._rasters:
                     size_blocks(raster, memory.budget)
-            elif (need := 2 * max(size.nbytes for size in file.sizes)) > memory.ceiling:
+            elif (
+                not _has_bands(file)
+                and (need := 2 * max(size.nbytes for size in file.sizes)) > memory.ceiling
+            ):
                 raise cannot_stream(file, need, memory)
 
-    def _raster(self, own: int) -> Raster:
+    def _raster(self, own: int, scratch: Scratch) -> Raster:
         if self._rasters:
             return self._rasters[own]
         if not isinstance(self._source, Path):
             return HeldRaster(Path("mask"), Page((self._source != 0)[..., None], Model.GREY))
-        with open_input(self._source, self._max_pixels, mask=True) as file:
+        with open_input(self._source, self._max_pixels, mask=True, sized=True) as file:
+            if _has_bands(file):
+                return SpooledRaster(cast(PngFile, file), scratch.folder / f"mask-{len(self._made)}.rows")
             return HeldRaster(self._source, file.read(own))
 
     def bits(self, index: int, orientation: int, scratch: Scratch, pool: Pool) -> Bits:
         """The holes of page `index` of a picture, laid as that page is stored."""
         key = self._page_for(index), orientation
         if key not in self._made:
-            raster = self._raster(key[0])
+            raster = self._raster(key[0], scratch)
             grid, cost = size_blocks(raster, pool.memory)
             turned = swaps_axes(orientation) != swaps_axes(raster.size.orientation)
             laid = Grid(grid.shape[::-1], grid.sides[::-1]) if turned else grid

@@ -49,12 +49,16 @@ def _is_sound(image: ImageFile) -> bool:
     return all(page.segment_bytes <= MAX_PIXELS for page in pages)
 
 
-def open_input(path: Path, max_pixels: float, *, mask: bool = False) -> ImageFile:
-    """As `open_image`. The default limit protects memory, so it spares a file that can be streamed."""
+def open_input(path: Path, max_pixels: float, *, mask: bool = False, sized: bool = False) -> ImageFile:
+    """As `open_image`. The default limit protects memory, so it spares a file that can be streamed.
+
+    It also spares one that is `sized`: the caller checks its size against a picture before any decoding.
+    """
     if max_pixels != MAX_PIXELS:
         return open_image(path, max_pixels, mask=mask)
     image = open_image(path, math.inf, mask=mask)
-    if (refusal := _over_limit(image, max_pixels)) and not (image.format in STREAMED and _is_sound(image)):
+    refusal = _over_limit(image, max_pixels)
+    if refusal and not (sized or (image.format in STREAMED and _is_sound(image))):
         image.close()
         raise FileProblem(path, str(refusal))
     return image

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 from scipy import ndimage
 
-from tests.pictures import damaged, gdal_save, run
+from fastinpaint._stream import spool
+from tests.pictures import damaged, gdal_load, gdal_save, run
 from tests.stream.cases import COLUMNS, DISC, HOLES, ROWS, SHAPE, TILED, both_ways, mask_file, picture, stream
 
 WHITE = HOLES * np.uint8(255)
@@ -18,7 +20,7 @@ SOFT = np.maximum(ndimage.gaussian_filter(WHITE, 1), 90 * ((ROWS > 300) & (abs(C
 @pytest.mark.parametrize(
     ("mask", "options", "flags"),
     [
-        (HOLES, {"photometric": "minisblack"}, []),
+        (HOLES, {}, []),
         (HOLES.astype("u2"), {}, []),
         (WHITE, {"compression": "jpeg"}, []),
         (SOFT, {}, []),
@@ -34,6 +36,26 @@ def test_masks_as_people_make_them(mask, options, flags):
     gdal_save("in.tif", damaged(picture(), HOLES), **TILED)
     tifffile.imwrite("mask.tif", mask, tile=(32, 32), **options)
     both_ways("in.tif", "mask.tif", *flags, within=12)
+
+
+@pytest.mark.parametrize("kind", ["1", "L", "P", "I;16", "RGBA"])
+def test_a_png_mask_is_read_a_few_rows_at_a_time(kind, monkeypatch):
+    monkeypatch.setattr(spool, "BAND_BYTES", 9000)
+    grain = np.random.default_rng(0).integers(0, 9, SHAPE, np.uint8)  # so that rows are filtered
+    if kind == "I;16":
+        Image.fromarray(HOLES * np.uint16(60000) + grain).save("mask.png")
+    else:
+        Image.fromarray(WHITE | grain).convert(kind, dither=Image.Dither.NONE).save("mask.png")
+    gdal_save("in.tif", damaged(picture(), HOLES), **TILED)
+    result = stream("in.tif", "mask.png", memory="260kB")
+    assert f"Filled {HOLES.sum():,} pixels" in result.stdout
+    assert gdal_load("out.tif").min() > 10
+
+
+def test_booleans_saved_by_tifffile_are_true_in_the_holes():
+    gdal_save("in.tif", damaged(picture(), HOLES), **TILED)
+    tifffile.imwrite("mask.tif", HOLES)
+    assert both_ways("in.tif", "mask.tif").min() > 10
 
 
 def test_a_painted_colour():

@@ -37,8 +37,8 @@ def test_what_neither_fits_nor_streams_is_refused_with_the_way_out():
     assert "write a .tif or a .zarr" in refusal(gdal_save("in.tif", DAMAGED, **TILED), output="out.png")
     tifffile.imwrite("strip.tif", DAMAGED, compression="zlib", rowsperstrip=len(DAMAGED))
     assert "TILED=YES" in refusal("strip.tif")
-    assert "mask.png: it needs about" in refusal(
-        "in.tif", mask=save(Path("mask.png"), np.dstack([HOLES] * 4).astype("u1")), memory="1.1MB"
+    assert "mask.webp: it needs about" in refusal(
+        "in.tif", mask=save(Path("mask.webp"), HOLES), memory="500kB"
     )
 
 

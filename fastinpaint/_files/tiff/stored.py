@@ -63,6 +63,7 @@ class Stored:
             exif.valid_orientation(directory.number(exif.ORIENTATION, 1)),
         )
         self.extents = list(zip(decoder.dataoffsets, decoder.databytecounts, strict=False))
+        self._from_booleans = decoder.bitspersample == 1 and tiff.pages.first.software.startswith("tifffile")
         self._nodata = _nodata(directory)
         if self._nodata is not None and decoder.dtype is not None and decoder.dtype.kind == "f":
             decoder.nodata = self._nodata  # for tiles left out; tifffile mistakes some values for 0
@@ -115,6 +116,7 @@ class Stored:
         if pixels.shape[2] < model.channels or tags.PHOTOMETRIC not in self.directory.tags:
             model = Model.GREY
         page = Page(pixels, model, nodata=self._nodata, lossy=decoder.compression in LOSSY)
+        page.from_booleans = self._from_booleans
         if pixels.dtype.kind == "u" and isinstance(decoder.bitspersample, int):
             page.bits = decoder.bitspersample
         if model is Model.PALETTE:
