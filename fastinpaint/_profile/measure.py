@@ -1,6 +1,7 @@
 """Running a job under the stopwatch, with its imports, its compiling and its memory counted."""
 
 import builtins
+import gc
 import re
 import sys
 import threading
@@ -52,6 +53,18 @@ def _timing_imports(stopwatch: Stopwatch) -> Iterator[None]:
         builtins.__import__ = original
 
 
+@contextmanager
+def _no_collecting() -> Iterator[None]:
+    """As in timeit: a pass of the garbage collector can outlast a fill, and falls in any stage by chance."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 def reset_peak_memory() -> bool:
     """Start the peak afresh, and say whether the system allows that. Linux does."""
     try:
@@ -83,7 +96,7 @@ def measure(job: ArrayJob | FileJob, method: Method, imported: float = 0.0) -> P
         reset_peak_memory()
         stopwatch = Stopwatch()
         compiling = event.install_listener("numba:compiler_lock", _CompilerListener(stopwatch))
-        with stopwatch.running(), compiling, _timing_imports(stopwatch):
+        with stopwatch.running(), compiling, _timing_imports(stopwatch), _no_collecting():
             start = perf_counter()
             job.run(stopwatch)
             seconds = perf_counter() - start

@@ -1,4 +1,5 @@
 import builtins
+import gc
 import json
 import sys
 from pathlib import Path
@@ -60,7 +61,7 @@ def test_the_stopwatch_is_off_again_even_after_an_error():
     importer = builtins.__import__
     with pytest.raises(ValueError, match="the mask has shape"):
         fi.profile(noise(), WIDE)
-    assert Run(1).stopwatch is stopwatch.OFF and builtins.__import__ is importer
+    assert Run(1).stopwatch is stopwatch.OFF and builtins.__import__ is importer and gc.isenabled()
 
 
 def test_time_is_shared_between_workers_and_taken_from_outer_stages(monkeypatch):
