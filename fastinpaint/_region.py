@@ -152,7 +152,8 @@ class Region:
             case Viscous():
                 levels = self._levels(run)
                 run.stopwatch.levels("pyramid", [level.layout.jobs.cells.size for level in levels])
-                record = fill_levels(image, levels, method, run)
+                with run.stopwatch.scheduling():
+                    record = fill_levels(image, levels, method, run)
                 record.replay(run.callback)
                 return record
             case Harmonic():

@@ -31,12 +31,16 @@ class Idle:
         """Mark the block as the fill itself, as against the work on files around it."""
         return _NOTHING
 
+    def scheduling(self) -> AbstractContextManager[object]:
+        """Mark a loop that hands out work and waits for it. It is charged only while no worker is busy."""
+        return _NOTHING
+
     def levels(self, kind: str, sizes: list[int]) -> None:
         """Note the unknowns on each level of a hierarchy, finest first."""
 
 
 class _Block:
-    """One use of a stage. It has no name while its thread merely hands out work."""
+    """One use of a stage. One with no name marks the fill, and is charged nothing."""
 
     def __init__(self, move: Callable[["_Block", bool], None], name: str | None, laps: bool = False) -> None:
         self._move, self.name, self.seconds = move, name, 0.0
@@ -62,7 +66,7 @@ class Stopwatch(Idle):
         self._working: dict[int, int] = {}  # the thread of each worker that is in a stage
         self._last_worker: dict[int, int] = {}  # of each thread
         self._pauses: list[str] = []
-        self._fills = 0
+        self._fills = self._loops = 0
         self._lock, self._read_at = Lock(), perf_counter()
 
     def _charge(self) -> None:
@@ -72,6 +76,8 @@ class Stopwatch(Idle):
             self.stages[self._pauses[0]] += spent
             return
         self.fill_seconds += spent * self._fills
+        if self._loops and not self._working:
+            self.stages["scheduling"] += spent
         for worker, thread in self._working.items():
             self._blocks[thread][-1].seconds += spent / len(self._working)
             self.busy[worker] += spent * self._fills
@@ -113,6 +119,19 @@ class Stopwatch(Idle):
 
     def filling(self) -> _Block:
         return _Block(self._move, None)
+
+    def _count_loop(self, change: int) -> None:
+        with self._lock:
+            self._charge()
+            self._loops += change
+
+    @contextmanager
+    def scheduling(self) -> Iterator[None]:
+        self._count_loop(1)
+        try:
+            yield
+        finally:
+            self._count_loop(-1)
 
     def levels(self, kind: str, sizes: list[int]) -> None:
         self.hierarchies[kind] = sizes

@@ -16,7 +16,6 @@ from .pixels import gather, half_range, normalise, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run
 from .spans import aligned_tiles, field, span
-from .stopwatch import OFF
 from .tile_map import Cells, TileMap
 
 THREADED_TILES = 2000  # below this, handing a step to a thread costs more than it saves
@@ -126,8 +125,7 @@ def iterate(grid: WholeMask, steppers: Sequence[Stepper], tol: float, max_steps:
     workers = run.workers if grid.holes >= THREADED_TILES else 1
     patiently = interruptibly if grid.holes >= SLOW_TILES else call
     moving, energies, updates = list(steppers), [sum(stepper.energy for stepper in steppers)], list[float]()
-    alone = min(workers, len(steppers)) == 1 and patiently is call  # else this thread would be timed waiting
-    with (run.stopwatch if alone else OFF).stage("step loop"):
+    with run.stopwatch.scheduling():
         while moving and len(updates) < max_steps:
             patiently(partial(for_each, moving, methodcaller("step"), workers))
             energies.append(sum(stepper.energy for stepper in steppers))

@@ -73,7 +73,7 @@ def test_time_is_shared_between_workers_and_taken_from_outer_stages(monkeypatch)
         now[0] += 1
         with watch.filling():
             now[0] += 2  # belongs to no stage
-            with watch.stage("plan"):
+            with watch.scheduling(), watch.stage("plan"):
                 now[0] += 4
                 watch.pause("import")
                 now[0] += 8
@@ -83,9 +83,11 @@ def test_time_is_shared_between_workers_and_taken_from_outer_stages(monkeypatch)
                     now[0] += 16
                     clock[1:3] = 1, 3
                 thread[0] = 1
+            with watch.scheduling():
+                now[0] += 32
     spent = {name: seconds for name, seconds in watch.stages.items() if seconds}
-    assert spent == {"write": 1, "plan": 12, "import": 8, "gather": 2, "Laplace start": 6}
-    assert (watch.fill_seconds, watch.busy) == (22, {0: 20, 1: 16})
+    assert spent == {"write": 1, "plan": 12, "import": 8, "gather": 2, "Laplace start": 6, "scheduling": 32}
+    assert (watch.fill_seconds, watch.busy) == (54, {0: 20, 1: 16})
 
 
 def test_an_import_is_not_charged_to_the_stage_that_meets_it(monkeypatch, tmp_path):
