@@ -84,7 +84,7 @@ def stages() -> None:
             runs.append((perf_counter() - start, stopwatch))
         wall, stopwatch = min(runs, key=lambda run: run[0])
         shares = Counter[str]()
-        for (_, stage), seconds in stopwatch.seconds.items():
+        for stage, seconds in stopwatch.stages.items():
             shares[stage] += round(1e4 * seconds / wall)
         serial = (shares["plan"] + 1e4 - shares.total()) / 1e4  # planning, and whatever no stage claims
         ours, floor = race({"fill": partial(fastinpaint.inpaint, image, mask), "copy": image.copy}).values()
