@@ -1,4 +1,5 @@
 import os
+import pickle
 import platform
 import subprocess
 import sys
@@ -9,8 +10,10 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 import fastinpaint as fi
+from fastinpaint._solver.viscous import _solve_jobs
 from tests.scenes import mixed, smooth
 
+X86 = platform.machine() in ("x86_64", "AMD64")
 TOP = Path(__file__).parents[1]
 CALL = """
 from fastinpaint._jit_cache import on_compile
@@ -87,10 +90,6 @@ def fills():
     )
 
 
-def has_avx2():
-    return platform.machine() in ("x86_64", "AMD64") and get_host_cpu_features().get("avx2")
-
-
 @pytest.mark.parametrize(
     "target",
     [
@@ -98,7 +97,7 @@ def has_avx2():
         pytest.param(
             {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
             id="avx2",
-            marks=pytest.mark.skipif(not has_avx2(), reason="needs AVX2"),
+            marks=pytest.mark.skipif(not (X86 and get_host_cpu_features().get("avx2")), reason="needs AVX2"),
         ),
     ],
 )
@@ -106,6 +105,22 @@ def test_other_cpus_give_the_same_fills(target, tmp_path):
     saved = tmp_path / "fills.npy"
     python("-c", f"import numpy, tests.test_jit as t; numpy.save({str(saved)!r}, t.fills())", **target)
     np.testing.assert_allclose(np.load(saved), fills(), atol=2e-3)
+
+
+@pytest.mark.skipif(not X86, reason="needs an x86 compiler")
+def test_the_job_kernel_compiles_to_whole_tiles_for_avx512(tmp_path):
+    """It is not run, as few machines can."""
+    fi.inpaint(np.eye(9), np.eye(9))
+    (tmp_path / "signature").write_bytes(pickle.dumps(_solve_jobs.signatures[0]))
+    program = f"""
+import pickle
+from fastinpaint._solver.viscous import _solve_jobs
+signature = pickle.load(open({str(tmp_path / "signature")!r}, "rb"))
+_solve_jobs.compile(signature)
+print(_solve_jobs.inspect_asm(signature).count("%zmm"))
+"""
+    target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert int(python("-c", program, **target)[0]) > 1000
 
 
 def test_awkward_masks_stay_in_bounds():

@@ -124,13 +124,26 @@ def smaller(context: Any, builder: ir.IRBuilder, signature: Any, *values: Value)
 @primitive(lambda bits, a, b: _common(a, b) or TILE)
 def choose(context: Any, builder: ir.IRBuilder, signature: Any, bits: Value, *values: Value) -> Value:
     """choose(bits, a, b): `a` in the lanes whose bit is set, and `b` in the rest, even where one is NaN."""
-    flags = builder.bitcast(builder.trunc(bits, ir.IntType(LANES)), ir.VectorType(ir.IntType(1), LANES))
+    # Testing in lanes as wide as the values spares AVX2, which has no mask registers, many shuffles.
+    word = ir.IntType(signature.return_type.scalar.bitwidth)
+    words = ir.VectorType(word, LANES)
+    first = builder.insert_element(
+        words(None), builder.zext(builder.trunc(bits, ir.IntType(LANES)), word), I32(0)
+    )
+    own = words([1 << lane for lane in range(LANES)])
+    flags = builder.icmp_unsigned("==", builder.and_(shuffle(builder, first, first, [0] * LANES), own), own)
     return builder.select(flags, *_operands(context, builder, signature, values))
 
 
 @primitive(lambda number: TILE)
 def splat(context: Any, builder: ir.IRBuilder, signature: Any, number: Value) -> Value:
     """splat(number): the number in every lane."""
+    return _operands(context, builder, signature, [number])[0]
+
+
+@primitive(lambda field, number: field.item)
+def splat_like(context: Any, builder: ir.IRBuilder, signature: Any, field: Value, number: Value) -> Value:
+    """splat_like(field, number): the same, as wide as the field's tiles."""
     return _operands(context, builder, signature, [number])[0]
 
 

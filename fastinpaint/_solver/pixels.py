@@ -4,7 +4,20 @@ import math
 
 from .._jit import routine
 from .grid import Grid
-from .lanes import ALL_LANES, choose, int64, larger, largest, narrow, smaller, smallest, splat, total, widen
+from .lanes import (
+    ALL_LANES,
+    choose,
+    int64,
+    larger,
+    largest,
+    narrow,
+    smaller,
+    smallest,
+    splat,
+    splat_like,
+    total,
+    widen,
+)
 from .raster import Raster, prefetch_tile, read_tile, write_tile
 from .spans import Field, Span, layer
 from .stencils import EAST, NORTH, SOUTH, WEST
@@ -17,7 +30,7 @@ GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyr
 
 
 @routine
-def gather(
+def _gather(
     raster: Raster, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field, limits: Span
 ) -> bool:
     """Read the samples, and each channel's lowest and highest known value. Return whether all are finite."""
@@ -27,9 +40,9 @@ def gather(
         prefetch_tile(raster, y, x)
         y, x = origin(cells[t], pitch)
         read_tile(raster, y, x, 1, layer(samples, t, channels))
-    poison = widen(splat(0.0))
+    poison = splat_like(samples, 0.0)
     for c in range(channels):
-        low, high = widen(splat(math.inf)), widen(splat(-math.inf))
+        low, high = splat_like(samples, math.inf), splat_like(samples, -math.inf)
         for t in range(1, grid.rows):
             value = samples[t * channels + c]
             low = choose(known[t], smaller(value, low), low)
@@ -51,16 +64,36 @@ def half_range(limits: Span, first: int, end: int) -> float:
 
 
 @routine
-def normalise(
+def _normalise(
     grid: Grid, known: Span, samples: Field, limits: Span, half: float, channels: int, u: Field
 ) -> None:
     """Set u to the known samples, less each channel's lowest, over twice `half`; and to zero elsewhere."""
-    gain = 1 / half if half > 1e-308 else 0.0
+    root = 1 / math.sqrt(half) if half > 0 else 0.0  # the whole gain could overflow
     for c in range(channels):
         channel, low = layer(u, c, grid.rows), 0.5 * limits[2 * c]
         channel[0] = splat(0.0)
         for t in range(1, grid.rows):
-            channel[t] = choose(known[t], narrow((0.5 * samples[t * channels + c] - low) * gain), 0.0)
+            channel[t] = choose(known[t], narrow((0.5 * samples[t * channels + c] - low) * root * root), 0.0)
+
+
+@routine
+def read_job(
+    raster: Raster,
+    grid: Grid,
+    cells: Span,
+    known: Span,
+    pitch: int,
+    samples: Field,
+    limits: Span,
+    half: float,
+    u: Field,
+) -> float:
+    """Gather and normalise. Return half the unit, at least `half`; or -1 if a sample is not finite."""
+    if not _gather(raster, grid, cells, known, pitch, samples, limits):
+        return -1.0
+    half = max(half, half_range(limits, 0, raster.channels))
+    _normalise(grid, known, samples, limits, half, raster.channels, u)
+    return half
 
 
 @routine

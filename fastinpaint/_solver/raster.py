@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from .._jit import inline, routine
-from .lanes import I32, LANES, SIDE, WIDE_TILE, Value, call_llvm, primitive, shuffle
+from .lanes import ALL_LANES, I32, LANES, SIDE, Value, call_llvm, primitive, shuffle
 from .spans import Field
 
 T = TypeVar("T")
@@ -19,10 +19,9 @@ T = TypeVar("T")
 DTYPES = tuple(map(np.dtype, (np.uint8, np.uint16, np.int16, np.float32, np.float64)))
 
 KINDS = len(DTYPES)
+FLOAT64 = KINDS - 1  # the one kind that float32 tiles cannot hold
 # Common layouts, as (dtype, samples from one column to the next), whose rows are loaded whole and shuffled.
-_PACKED = [(np.dtype(np.uint8), pitch) for pitch in (1, 2, 3, 4, 6)] + [
-    (np.dtype(np.float32), pitch) for pitch in (1, 2)
-]
+_PACKED = [(DTYPES[0], pitch) for pitch in (1, 2, 3, 4, 6)] + [(DTYPES[3], pitch) for pitch in (1, 2)]
 _PACKED_KEYS = tuple(pitch * dtype.itemsize * KINDS + DTYPES.index(dtype) for dtype, pitch in _PACKED)
 _PACKED_BYTES = 32  # loaded from each row
 
@@ -58,9 +57,9 @@ def _cases(builder: ir.IRBuilder, key: Value, cases: Iterable[tuple[int, T]]) ->
     builder.position_at_end(end)
 
 
-def _widened(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any]) -> Value:
-    convert = {"u": builder.uitofp, "i": builder.sitofp, "f": builder.fpext}[dtype.kind]
-    return convert(tile, ir.VectorType(ir.DoubleType(), LANES))
+def _as_floats(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any], floats: ir.VectorType) -> Value:
+    resize = builder.fpext if floats.element == ir.DoubleType() else builder.fptrunc
+    return {"u": builder.uitofp, "i": builder.sitofp, "f": resize}[dtype.kind](tile, floats)
 
 
 def _pointers(builder: ir.IRBuilder, base: Value, rows: Value, columns: Value) -> Sequence[Value]:
@@ -71,22 +70,24 @@ def _pointers(builder: ir.IRBuilder, base: Value, rows: Value, columns: Value) -
     ]
 
 
-@primitive(lambda kind, base, rows, columns: WIDE_TILE)
-def _load(context: Any, builder: ir.IRBuilder, signature: Any, kind: Value, *place: Value) -> Value:
-    result = cgutils.alloca_once(builder, context.get_value_type(WIDE_TILE))
+@primitive(lambda samples, kind, base, rows, columns: samples.item)
+def _load(context: Any, builder: ir.IRBuilder, signature: Any, _: Value, kind: Value, *place: Value) -> Value:
+    floats = context.get_value_type(signature.return_type)
+    result = cgutils.alloca_once(builder, floats)
     for dtype in _cases(builder, kind, enumerate(DTYPES)):
         scalar = context.get_value_type(from_dtype(dtype))
         tile = ir.Constant(ir.VectorType(scalar, LANES), None)
         for lane, pointer in enumerate(_pointers(builder, *place)):
             sample = builder.load(builder.bitcast(pointer, scalar.as_pointer()), align=1)
             tile = builder.insert_element(tile, sample, I32(lane))
-        builder.store(_widened(builder, tile, dtype), result)
+        builder.store(_as_floats(builder, tile, dtype, floats), result)
     return builder.load(result)
 
 
-@primitive(lambda key, base, rows: WIDE_TILE)
-def _load_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value, base: Value, rows: Value) -> Value:
-    result = cgutils.alloca_once(builder, context.get_value_type(WIDE_TILE))
+@primitive(lambda samples, key, base, rows: samples.item)
+def _load_packed(context: Any, builder: ir.IRBuilder, signature: Any, *arguments: Value) -> Value:
+    (_, key, base, rows), floats = arguments, context.get_value_type(signature.return_type)
+    result = cgutils.alloca_once(builder, floats)
     for dtype, pitch in _cases(builder, key, zip(_PACKED_KEYS, _PACKED, strict=True)):
         count = min(1 << (3 * pitch).bit_length(), _PACKED_BYTES // dtype.itemsize)
         run = ir.VectorType(context.get_value_type(from_dtype(dtype)), count).as_pointer()
@@ -94,7 +95,7 @@ def _load_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value, base: 
         a, b, c, d = (builder.load(builder.inttoptr(start, run), align=1) for start in starts)
         lanes = [row * count + column * pitch for row in range(2) for column in range(SIDE)]
         tile = shuffle(builder, shuffle(builder, a, b, lanes), shuffle(builder, c, d, lanes), range(LANES))
-        builder.store(_widened(builder, tile, dtype), result)
+        builder.store(_as_floats(builder, tile, dtype, floats), result)
     return builder.load(result)
 
 
@@ -107,14 +108,15 @@ def _is_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value) -> Value
 def _prefetch(context: Any, builder: ir.IRBuilder, _: Any, address: Value) -> Value:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(
-        hint, [builder.inttoptr(address, cgutils.voidptr_t), I32(0), I32(3), I32(1)]
-    )  # read, keep, data
+    read, keep, data = I32(0), I32(3), I32(1)
+    builder.call(hint, [builder.inttoptr(address, cgutils.voidptr_t), read, keep, data])
     return context.get_dummy_value()
 
 
 def _quantise(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any], scalar: Any) -> Value:
     """Round to the nearest value of the dtype, saturating at its ends."""
+    if dtype == np.float64:
+        tile = builder.fpext(tile, ir.VectorType(scalar, LANES))
     limits = np.finfo(dtype) if dtype.kind == "f" else np.iinfo(dtype)
     for comparison, limit in ((">", limits.min), ("<", limits.max)):
         bound = ir.Constant(tile.type, [float(limit)] * LANES)
@@ -160,11 +162,13 @@ def read_tile(raster: Raster, y: int, x: int, step: int, samples: Field) -> None
     key, left = step * raster.column_stride * KINDS + raster.kind, x * raster.column_stride
     if _is_packed(key) & (x >= 0) & (left + _PACKED_BYTES <= (raster.width - 1) * raster.column_stride):
         for c in range(raster.channels):
-            samples[c] = _load_packed(key, raster.address + left + c * raster.channel_stride, rows)
+            samples[c] = _load_packed(samples, key, raster.address + left + c * raster.channel_stride, rows)
     else:
         columns = _offsets(x, step, raster.width, raster.column_stride)
         for c in range(raster.channels):
-            samples[c] = _load(raster.kind, raster.address + c * raster.channel_stride, rows, columns)
+            samples[c] = _load(
+                samples, raster.kind, raster.address + c * raster.channel_stride, rows, columns
+            )
 
 
 @inline
@@ -180,4 +184,8 @@ def write_tile(raster: Raster, y: int, x: int, step: int, samples: Field, bits: 
     rows = _offsets(y, step, raster.height, raster.row_stride)
     columns = _offsets(x, step, raster.width, raster.column_stride)
     for c in range(raster.channels):
-        _store(raster.kind, samples[c], bits, raster.address + c * raster.channel_stride, rows, columns)
+        base = raster.address + c * raster.channel_stride
+        if bits == ALL_LANES:  # as a constant, it compiles to plain stores
+            _store(raster.kind, samples[c], ALL_LANES, base, rows, columns)
+        else:
+            _store(raster.kind, samples[c], bits, base, rows, columns)

@@ -16,9 +16,8 @@ from .lanes import (
     larger,
     rearrangement,
     smaller,
-    splat,
+    splat_like,
     total,
-    widen,
 )
 from .raster import Raster, raster_of, read_tile, write_tile
 from .run import NotFinite
@@ -36,10 +35,10 @@ def _halve(
     coarse: Raster,
     words: NDArray[np.uint32],
     cells: Cells,
-    scratch: NDArray[np.float64],
+    scratch: NDArray[Any],
 ) -> bool:
     samples, channels, pitch, below = field(scratch), fine.channels, words.shape[1], children.shape[1]
-    poison = widen(splat(0.0))
+    poison = splat_like(samples, 0.0)
     for i in range(cells.size):
         cell = span(cells)[i]
         (y, x), child = origin(cell, pitch), first_child(cell, pitch, below)
@@ -47,7 +46,7 @@ def _halve(
             read_tile(fine, 2 * y + (phase >> 1), 2 * x + (phase & 1), 2, layer(samples, phase, channels))
         for c in range(channels):
             # A running mean, in halves, neither overflows nor rounds a constant.
-            mean = count = widen(splat(0.0))
+            mean = count = splat_like(samples, 0.0)
             for phase in range(4):
                 known = known_children(span(children), child, below, phase)
                 count = choose(known, count + 1.0, count)
@@ -65,8 +64,11 @@ def halve(
     words: NDArray[np.uint32],
     cells: Cells,
 ) -> None:
-    """Set the known pixels of these cells of `coarse` to the mean of their known children."""
-    scratch = aligned_tiles(4 * fine.shape[2], dtype=np.float64)
+    """Set the known pixels of these cells of `coarse` to the mean of their known children.
+
+    Here and in `enlarge`, `coarse` is float32 or float64, and sets the precision.
+    """
+    scratch = aligned_tiles(4 * fine.shape[2], dtype=coarse.dtype)
     if not _halve(raster_of(fine), children, raster_of(coarse), words, cells, scratch):
         raise NotFinite
 
@@ -102,7 +104,7 @@ def _across(samples: Field, left: int, right: int) -> Tile:
 
 @kernel
 def _enlarge(
-    coarse: Raster, fine: Raster, words: NDArray[np.uint32], cells: Cells, scratch: NDArray[np.float64]
+    coarse: Raster, fine: Raster, words: NDArray[np.uint32], cells: Cells, scratch: NDArray[Any]
 ) -> None:
     samples, channels = field(scratch), fine.channels
     for i in range(cells.size):
@@ -125,5 +127,5 @@ def _enlarge(
 def enlarge(coarse: NDArray[Any], fine: NDArray[Any], words: NDArray[np.uint32], cells: Cells) -> None:
     """Set the holes of these cells of `fine` from the filled level above, with a cubic."""
     _enlarge(
-        raster_of(coarse), raster_of(fine), words, cells, aligned_tiles(4 * fine.shape[2], dtype=np.float64)
+        raster_of(coarse), raster_of(fine), words, cells, aligned_tiles(4 * fine.shape[2], dtype=coarse.dtype)
     )

@@ -66,6 +66,7 @@ def _span_of(item: Any) -> Any:
 
 span = _span_of(lambda dtype: dtype)  # span(array): the numbers of a contiguous array, flattened
 field = _span_of({types.float32: TILE, types.float64: WIDE_TILE}.get)  # field(array): the same, 16 at a time
+narrow_field = _span_of(lambda dtype: TILE)  # narrow_field(array): its memory, as float32 tiles
 table = _span_of(lambda dtype: types.UniTuple(dtype, 9))  # table(array): its rows of nine
 
 

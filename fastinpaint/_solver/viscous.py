@@ -17,11 +17,11 @@ from .descent import Problem, descend, energy
 from .grid import Grid, mark_pixels, number_tiles, open_grid
 from .lanes import int64
 from .levels import Layout
-from .pixels import gather, guess, half_range, normalise, scatter
-from .raster import Raster, raster_of
+from .pixels import guess, half_range, read_job, scatter
+from .raster import FLOAT64, Raster, raster_of
 from .run import NotFinite, Record, Run, no_steps
 from .sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
-from .spans import Field, Span, field, layer, length, span
+from .spans import Field, Span, field, layer, length, narrow_field, span
 from .steering import steer
 from .viscosity import STEERED, UNIFORM, Viscosity, link_pixels
 
@@ -135,10 +135,12 @@ def _solve_jobs(
         number_tiles(store, roles, pitch, owned, OVERLAP)
         grid = open_grid(store)
         mark_pixels(grid, cells, known, words, roles)
-        if not gather(raster, grid, cells, known, pitch, samples, limits):
+        if raster.kind == FLOAT64:
+            half = read_job(raster, grid, cells, known, pitch, samples, limits, 0.0, u)
+        else:
+            half = read_job(raster, grid, cells, known, pitch, narrow_field(arena.samples), limits, 0.0, u)
+        if half < 0:
             return False
-        half = half_range(limits, 0, channels)
-        normalise(grid, known, samples, limits, half, channels, u)
         lap(clock, GATHER)
         if half > 0:
             _solve(grid, arena, schedule, half, channels, layer(span(traces), job, traces.shape[1]), clock)

@@ -12,7 +12,7 @@ from .._jit import kernel
 from .._threads import for_each, interruptibly
 from .grid import UNSOLVED, GridStore, grid_store, mark_pixels, number_tiles, open_grid
 from .multigrid import Hierarchy
-from .pixels import gather, half_range, normalise, scatter
+from .pixels import read_job, scatter
 from .raster import Raster, raster_of
 from .run import NotFinite, Record, Run
 from .spans import aligned_tiles, field, span
@@ -40,13 +40,8 @@ def _lay_out(
 def _read(
     raster: Raster, store: GridStore, pitch: int, channel: Channel, samples: NDArray[np.float64]
 ) -> float:
-    """Return half the unit, which is at least the channel's own, or -1 if a known pixel is not finite."""
-    grid, known, limits = open_grid(store), span(store.known), span(channel.limits)
-    if not gather(raster, grid, span(store.cells), known, pitch, field(samples), limits):
-        return -1.0
-    half = max(channel.half, half_range(limits, 0, raster.channels))
-    normalise(grid, known, field(samples), limits, half, raster.channels, field(channel.u))
-    return half
+    grid, cells, known, limits = open_grid(store), span(store.cells), span(store.known), span(channel.limits)
+    return read_job(raster, grid, cells, known, pitch, field(samples), limits, channel.half, field(channel.u))
 
 
 @kernel
