@@ -10,7 +10,9 @@ from .profile import profile
 from .upscale import upscale
 
 
-@click.group(commands=[demo, fill, batch, upscale, profile], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[demo, fill, batch, upscale, profile], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="fastinpaint")
 def main() -> None:
     """Fill the holes in images: dust, scratches, text, or gaps in a raster.
