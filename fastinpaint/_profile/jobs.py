@@ -54,8 +54,8 @@ class ArrayJob:
             mask = as_mask(self.mask)
             return Picture(image, mask.reshape(fit_mask(mask.shape, array.shape, axis)) != 0)
         if is_masked(self.image) and np.ma.is_masked(self.image):
-            return Picture(image, channels_last(self.image.mask, axis).any(2))
-        return Picture(image, np.logical_or.reduce(np.isnan(image), 2))
+            return Picture(image, np.asarray(channels_last(self.image.mask, axis).any(2)))
+        return Picture(image, np.isnan(image).any(2))
 
 
 @dataclass
