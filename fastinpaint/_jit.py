@@ -1,7 +1,8 @@
 """How everything compiles. Nothing has an eager signature, so importing compiles nothing."""
 
 import gc
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
@@ -25,8 +26,23 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+_listeners: list[Callable[[], object]] = []
+
+
+@contextmanager
+def on_compile(listener: Callable[[], object]) -> Iterator[None]:
+    """Call `listener` each time a kernel is about to be compiled, as against loaded from the cache."""
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
 class _Compiler(compiler.Compiler):
     def compile_extra(self, func: Any) -> Any:
+        for listener in list(_listeners):
+            listener()
         collecting = gc.isenabled()
         gc.disable()  # the collector would take a tenth of the time, and free little
         try:

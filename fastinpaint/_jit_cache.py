@@ -8,8 +8,7 @@ import hashlib
 import os
 import pickle
 import uuid
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -19,22 +18,10 @@ from numba.core import config
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-_listeners: list[Callable[[], object]] = []
-
 
 def checks_bounds() -> bool:
     """Whether NUMBA_BOUNDSCHECK is set."""
     return bool(vars(config)["BOUNDSCHECK"])
-
-
-@contextmanager
-def on_compile(listener: Callable[[], object]) -> Iterator[None]:
-    """Call `listener` each time a kernel is missing from the cache and is about to be compiled."""
-    _listeners.append(listener)
-    try:
-        yield
-    finally:
-        _listeners.remove(listener)
 
 
 @cache
@@ -63,8 +50,6 @@ class _KernelCache(FunctionCache):
             seal, payload = stored[:32], stored[32:]
             if seal == self._seal(payload):
                 return self._impl.rebuild(target_context, pickle.loads(payload))
-        for listener in list(_listeners):
-            listener()
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:

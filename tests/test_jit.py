@@ -16,7 +16,7 @@ from tests.scenes import mixed, smooth
 X86 = platform.machine() in ("x86_64", "AMD64")
 TOP = Path(__file__).parents[1]
 CALL = """
-from fastinpaint._jit_cache import on_compile
+from fastinpaint._jit import on_compile
 from toy.outer import twice
 with on_compile(lambda: print("compiled")):
     print(twice(3))

@@ -75,7 +75,7 @@ def session() -> Iterator[None]:
     """What every command does its work in: `plain_errors`, plain warnings, and word of compiling."""
     with plain_errors():
         from .._fill_file import current_notes
-        from .._jit_cache import on_compile
+        from .._jit import on_compile
         from .._solution import ConvergenceWarning
 
         def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
