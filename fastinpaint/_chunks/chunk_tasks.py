@@ -1,7 +1,7 @@
 """What the tasks of a lazy fill do with chunks of an array."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from .._arrays import channels_last
 from .._inputs import as_mask, is_masked
 from .._methods import Method
 from .._solution import warn_unconverged
-from .boxes import Box
+from .boxes import SOLVED_HALO, Box
 from .guided import fill_window
 from .patch import Patch, any_hole, cut_patch, put
 from .pieces import Piece
@@ -49,13 +49,20 @@ class ChunkWindow:
     image: Sequence[Cut]  # empty if the mask alone tells the parts, and pixels will not be asked for
     mask: Sequence[Cut] | NDArray[np.uint8] | None
 
+    def cropped(self, box: Box) -> "ChunkWindow":
+        mask = self.mask
+        if isinstance(mask, np.ndarray):
+            mask = mask[box.divided(1, 8).within(self.box.divided(1, 8))]
+        return replace(self, box=box, mask=mask)
+
     def _gather(self, cuts: Sequence[Cut], read: Any, channels: int, dtype: Any) -> NDArray[Any]:
         if self.layout.axis == 0:  # copying is fastest in the order of the chunks
             result = np.moveaxis(np.empty((channels, *self.box.shape), dtype), 0, 2)
         else:
             result = np.empty((*self.box.shape, channels), dtype)
         for box, own, values in cuts:
-            result[*box.within(self.box), own] = read(values)
+            if common := box & self.box:
+                result[*common.within(self.box), own] = read(values[common.within(box)])
         return result
 
     @cached_property
@@ -79,6 +86,8 @@ class ChunkWindow:
 
 
 def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Patch | None:
+    if not any(guides):
+        window = window.cropped(block.grown(SOLVED_HALO) & window.box)
     changed = any_hole(window)
     if not changed.any():
         return None

@@ -78,7 +78,7 @@ def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Met
         pixels, rim = window.pixels[..., part.channels], part.hole
         if guides:
             rim = _take_cores(pixels, part, coarse[..., part.channels], guided)
-        rim, ignore = rim[crop].copy(), None if part.ignore is None else part.ignore[crop]
+        rim, ignore = np.ascontiguousarray(rim[crop]), None if part.ignore is None else part.ignore[crop]
         if (rim if ignore is None else rim | ignore).all():  # only in a halo, or where no core will read it
             pixels[crop] = 0
         elif rim.any():

@@ -112,7 +112,7 @@ class _Builder:
 
         def survey(box: Box) -> None:
             window = ChunkWindow(self.layout, box, (), self._packed(box))
-            surveys.append(survey_block(self.grid, self.layout.channels, window))
+            surveys.append(survey_block(self.grid, self.method, self.layout.channels, window))
 
         for_each([self.grid.block(index) for index in self.grid.blocks()], survey, workers)
         return find_needs(self.grid, *surveys)
@@ -122,7 +122,14 @@ class _Builder:
         for index in self.grid.blocks():
             window = self.window(self.grid.block(index), self.survey_reads_image)
             surveys.append(
-                self.add(self.key("survey", *index), survey_block, self.grid, self.layout.channels, window)
+                self.add(
+                    self.key("survey", *index),
+                    survey_block,
+                    self.grid,
+                    self.method,
+                    self.layout.channels,
+                    window,
+                )
             )
         return self.add(self.key("needs", 0), find_needs, self.grid, *surveys)
 

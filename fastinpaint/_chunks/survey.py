@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._methods import Method, Viscous
 from .._solver.lanes import SIDE
 from .._solver.levels import find_core
 from .._solver.tile_map import MARGIN, TileMap, coarsen, map_mask
@@ -16,6 +17,8 @@ from .window import Window
 # In pixels of a level, around the parents of the cores below it. A survey can miss a core's outermost tile.
 FILLED_REACH = 4  # covers that tile, and the taps of the cubic
 KNOWN_REACH = 14  # covers that tile, the two that the pyramid solves around it, and one of context
+
+FRINGE = 32  # pixels by which a wide hole's cores on level 0 reach beyond its cores on level 1
 
 # For each block of a coarse level, the box of it that is made from the level below, that is kept for the
 # solver to read, and that is filled. A block that is not listed has nothing to do.
@@ -52,7 +55,7 @@ def _core_boxes(tiles: TileMap, levels: int, has_ignored: bool) -> Iterator[Box]
         tiles = coarsen(tiles)
 
 
-def survey_block(grid: Grid, channels: int, window: Window) -> Survey:
+def survey_block(grid: Grid, method: Method, channels: int, window: Window) -> Survey:
     """`window` holds one block, with no halo."""
     found = Survey([Box()] * grid.top, np.zeros(channels, bool), np.ones(channels, bool))
     for part in window.parts:
@@ -62,6 +65,10 @@ def survey_block(grid: Grid, channels: int, window: Window) -> Survey:
             found.has_known[part.channels] = tiles.any_known()
             for level, box in enumerate(_core_boxes(tiles, grid.top, part.ignore is not None)):
                 found.cores[level] |= box.moved(*window.box[:2]) & window.box
+    if isinstance(method, Viscous) and grid.top > 1:
+        # Its own pyramid fits in the halo for a hole with one coarse level, such as where scratches cross.
+        first, second = found.cores[:2]
+        found.cores[0] = first.grown(FRINGE) & second.grown(FRINGE) if first and second else Box()
     return found
 
 

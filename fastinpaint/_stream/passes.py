@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._chunks.boxes import HALO, Grid, Index
+from .._chunks.boxes import HALO, SOLVED_HALO, Grid, Index
 from .._chunks.guided import fill_window
 from .._chunks.patch import any_hole, cut_patch
 from .._chunks.pieces import Outline, Piece
@@ -53,9 +53,9 @@ def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool) -> 
     return marking
 
 
-def _survey(marking: Marking, grid: Grid, index: Index) -> _Found:
+def _survey(marking: Marking, method: Method, grid: Grid, index: Index) -> _Found:
     window, template = FileWindow(marking, grid.block(index)), marking.raster.template()
-    survey, classes = survey_block(grid, working_page(template).pixels.shape[2], window), None
+    survey, classes = survey_block(grid, method, working_page(template).pixels.shape[2], window), None
     if template.palette is not None and template.nodata is not None:
         classes = np.unique(window.page.pixels[~any_hole(window), 0])
     return _Found(survey, window.notes, classes)
@@ -87,7 +87,7 @@ def _fill_block(
         filled.scratch.save(index, None)
         return 0, True
     block = filled.grid.block(index)
-    window = FileWindow(marking, block.grown(HALO) & filled.grid.whole())
+    window = FileWindow(marking, block.grown(HALO if guides else SOLVED_HALO) & filled.grid.whole())
     changed = any_hole(window)
     converged = fill_window(window, block, _load(filled.scratch, guides), method)
     for channels, holes in window.groups:
@@ -97,14 +97,20 @@ def _fill_block(
     return int(np.count_nonzero(changed[block.within(window.box)])), converged
 
 
-def _look(marking: Marking, blocks: Blocks, pool: Pool) -> tuple[Marking, list[_Found], Needs]:
+def _look(
+    marking: Marking, method: Method, blocks: Blocks, pool: Pool
+) -> tuple[Marking, list[_Found], Needs]:
     grid = blocks.grid
-    found = pool.all("Finding the holes", partial(_survey, marking, grid), grid.blocks(), blocks.task_bytes)
+    found = pool.all(
+        "Finding the holes", partial(_survey, marking, method, grid), grid.blocks(), blocks.task_bytes
+    )
     try:
         return marking, found, find_needs(grid, *(each.survey for each in found))
     except NothingKnown:
         if marking.hide_unseen and working_page(marking.raster.template()).alpha is not None:
-            return _look(replace(marking, hide_unseen=False), blocks, pool)  # only unseen colour is left
+            return _look(
+                replace(marking, hide_unseen=False), method, blocks, pool
+            )  # only unseen colour is left
         raise Refused("every pixel is a hole, so there is nothing to fill from") from None
 
 
@@ -113,7 +119,7 @@ def fill_raster(
 ) -> tuple[Filled, int]:
     """Store the patches of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
-    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), blocks, pool)
+    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), method, blocks, pool)
     notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
     if stages := list(coarse_stages(grid, method, needs)):
         with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:
