@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ._inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked, no_mask_error
 from ._methods import Method
-from ._region import Region, fill_by_channel
+from ._region import Region, by_plane, fill_by_channel
 from ._solution import Solution, warn_unconverged
 from ._solver.run import Record, Run, no_steps
 
@@ -19,8 +19,8 @@ def channels_last(array: NDArray[Any], axis: int | None) -> NDArray[Any]:
 def _own_holes(image: NDArray[Any], masked: NDArray[np.bool_] | None) -> NDArray[np.bool_]:
     if masked is None and image.dtype.kind != "f":
         raise no_mask_error(image.dtype)
-    holes = masked if masked is not None and masked.any() else np.isnan(image)
-    if holes.size and (empty := np.flatnonzero(holes.all((0, 1)))).size:
+    holes = masked if masked is not None and masked.any() else by_plane(np.isnan, image)
+    if holes.size and (empty := np.flatnonzero([plane.all() for plane in np.moveaxis(holes, 2, 0)])).size:
         which = "the whole image" if empty.size == image.shape[2] else f"all of channel {empty[0]}"
         raise ValueError(
             f"{which} is masked or NaN, so there is nothing to fill from: each channel needs a known value"

@@ -35,7 +35,7 @@ class Region:
     """
 
     def __init__(self, mask: NDArray[Any], ignore: Mask | None = None) -> None:
-        self._mask = mask if mask.dtype.kind in "biu" and mask.itemsize == 1 else mask != 0
+        self._mask = mask
         self._ignore = None if ignore is None or not ignore.any() else ignore & (mask == 0)
         self.shape = mask.shape
         self._plans: dict[str, Any] = {}
@@ -135,7 +135,7 @@ class Region:
         try:
             return self._fill_native(image, method, run)
         except NotFinite:
-            missing = ~np.isfinite(image)
+            missing = ~by_plane(np.isfinite, image)
             if self._ignore is not None:
                 missing |= self._ignore[..., None]
             return fill_by_channel(image, self.hole()[..., None], missing, method, run)
@@ -166,17 +166,13 @@ class Region:
                 from ._biharmonic import fill_biharmonic
 
                 with run.stopwatch.stage("solve"):
-                    if (
-                        image.dtype.kind == "f"
-                        and not np.isfinite(image).all()
-                        and self._reads_non_finite(image)
-                    ):
+                    if image.dtype.kind == "f" and self._reads_non_finite(image):
                         raise NotFinite
                     return no_steps(fill_biharmonic(image, self.hole(), self._ignore, run.workers))
 
     def _reads_non_finite(self, image: NDArray[Any]) -> bool:
-        known = self._known()
-        return any((known > np.isfinite(image[..., c])).any() for c in range(image.shape[2]))
+        finite = by_plane(np.isfinite, image)
+        return not finite.all() and bool((self._known()[..., None] > finite).any())
 
     def _half_range(self, image: NDArray[Any], run: Run) -> float:
         """Half the range of all known pixels, over all channels."""
@@ -193,12 +189,23 @@ def _copies(target: NDArray[Any], source: NDArray[Any], run: Run) -> Iterator[Ca
 
     def copy(first: int) -> None:
         with run.stopwatch.stage("copy"):
-            target[first : first + count] = source[first : first + count]
+            for part in parts:
+                target[first : first + count, ..., part] = source[first : first + count, ..., part]
 
     slowest = max(range(target.ndim), key=lambda axis: target.strides[axis] * (target.shape[axis] > 1))
     target, source = target.swapaxes(0, slowest), source.swapaxes(0, slowest)
+    # NumPy is slow over a short last axis that it cannot merge with the next, as in image[..., ::-1].
+    parts = range(target.shape[-1]) if target.shape[-1] <= 4 and not source.flags.forc else [slice(None)]
     count = max(COPY_BYTES * len(target) // target.nbytes, 1)
     return (partial(copy, first) for first in range(0, len(target), count))
+
+
+def by_plane(test: Callable[..., Mask], image: NDArray[Any]) -> Mask:
+    """A ufunc's verdict on each sample, stored by channel: interleaved ones are slow to compare."""
+    planes = np.empty((image.shape[2], *image.shape[:2]), bool)
+    for c, plane in enumerate(planes):
+        test(image[..., c], out=plane)
+    return planes.transpose(1, 2, 0)
 
 
 def group_channels(*masks: Mask) -> list[list[int]]:
@@ -214,10 +221,11 @@ def fill_by_channel(
 ) -> Record:
     """Fill in place, with holes and ignored pixels for each channel. Channels that agree go together."""
     holes = np.broadcast_to(holes, image.shape)
-    missing = np.broadcast_to(False, image.shape) if missing is None else missing & ~holes
-    groups, records = group_channels(holes, missing), []
+    missing = None if missing is None else missing & ~holes
+    groups, records = group_channels(holes) if missing is None else group_channels(holes, missing), []
     for group in groups:
-        region, together = Region(holes[..., group[0]], missing[..., group[0]]), len(groups) == 1
+        region = Region(holes[..., group[0]], None if missing is None else missing[..., group[0]])
+        together = len(groups) == 1
         part = image if together else image[..., group]
         records.append(region.solve(part, method, run if together else replace(run, callback=None), True)[1])
         if together:

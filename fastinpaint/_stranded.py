@@ -22,16 +22,21 @@ def _beside(mask: Mask) -> Mask:
     return beside
 
 
+def _positions(mask: Mask) -> NDArray[np.intp]:
+    return np.stack(np.divmod(np.flatnonzero(mask), mask.shape[1]), 1)
+
+
 def find_stranded(hole: Mask, known: Mask) -> Stranded | None:
     if not (hole & _beside(~(hole | known))).any():
         return None
-    from scipy import ndimage
+    from scipy import ndimage, spatial
 
     labels, count = ndimage.label(hole)
     reached = np.zeros(count + 1, bool)
     reached[0] = reached[labels[_beside(known) & hole]] = True
     if reached.all():
         return None
-    mask = ~reached[labels]
-    nearest = ndimage.distance_transform_edt(~known, return_distances=False, return_indices=True)
-    return Stranded(mask, tuple(nearest[:, mask]))
+    mask = np.zeros(hole.shape, bool)
+    mask[hole] = ~reached[labels[hole]]
+    shore = _positions(known & _beside(~known))
+    return Stranded(mask, tuple(shore[spatial.KDTree(shore).query(_positions(mask))[1]].T))

@@ -112,6 +112,7 @@ LAYOUTS = {
     "fortran": np.asfortranarray,
     "reversed": lambda array: np.flip(np.flip(array).copy()),
     "strided": lambda array: array.repeat(2, 0).repeat(3, 1)[::2, ::3],
+    "channels reversed": lambda array: array[..., ::-1].copy()[..., ::-1],
     "read-only": lambda array: np.broadcast_to(array, array.shape),
     "unaligned": unaligned,
 }

@@ -18,7 +18,9 @@ def check_plot(path: Path) -> None:
     try:
         import matplotlib.figure  # noqa: F401
     except ImportError as error:
-        raise ImportError("a plot needs Matplotlib: run pip install 'fastinpaint[plot]'") from error
+        raise ImportError(
+            "a plot needs Matplotlib: run pip install matplotlib, or pip install '.[plot]' in a checkout"
+        ) from error
 
 
 def draw_curve(axes: Any, title: str, values: Sequence[float], first_step: int, **style: Any) -> None:

@@ -85,15 +85,16 @@ def _pack_run(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Value) ->
 
 
 @kernel
-def _pack(tiles: TileMap, mask: NDArray[np.uint8], shift: int, top: int, bottom: int) -> None:
-    """Set the bit `shift` above its lane's for each nonzero pixel in rows `top` to `bottom`."""
+def _pack(tiles: TileMap, mask: NDArray[np.uint8], shift: int, top: int) -> None:
+    """Set the bit `shift` above its lane's for each nonzero pixel of a band that starts at row `top`."""
     words, pixels, pitch, width = span(tiles.words), span(mask), tiles.words.shape[1], tiles.width
-    for y in range(top, bottom):
+    for row in range(mask.shape[0]):
+        y = top + row
         cell, lane = ((y >> 2) + MARGIN) * pitch + MARGIN, (y & 3) * SIDE + shift
         for run in range(width // RUN):
-            _pack_run(words, cell + run * LANES, pixels, y * width + run * RUN, lane)
+            _pack_run(words, cell + run * LANES, pixels, row * width + run * RUN, lane)
         for x in range(width // RUN * RUN, width):
-            words[cell + (x >> 2)] |= (pixels[y * width + x] != 0) << lane + (x & 3)
+            words[cell + (x >> 2)] |= (pixels[row * width + x] != 0) << lane + (x & 3)
 
 
 @primitive(lambda words, cell: types.uint32)
@@ -132,19 +133,17 @@ def _without_holes(height: int, width: int) -> TileMap:
 
 
 def map_mask(hole: NDArray[Any], ignore: NDArray[Any] | None, workers: int) -> TileMap:
-    """The map of two masks of bytes that do not overlap."""
+    """The map of two masks that do not overlap. Any nonzero value is set."""
     tiles = _without_holes(*hole.shape)
     rows = SIDE * max(BAND // tiles.words.shape[1], 1)
-    planes = []
-    for shift, mask in ((0, hole), (LANES, ignore)):
-        if mask is not None:
-            plane = np.ascontiguousarray(mask).view(np.uint8)
-            plane.flags.writeable = False  # so that read-only masks need no second compilation
-            planes.append((plane, shift))
 
     def scan(top: int) -> None:
-        for plane, shift in planes:
-            _pack(tiles, plane, shift, top, min(top + rows, tiles.height))
+        for shift, mask in ((0, hole), (LANES, ignore)):
+            if mask is not None:
+                band = mask[top : top + rows]
+                band = np.ascontiguousarray(band if band.itemsize == 1 else band != 0).view(np.uint8)
+                band.flags.writeable = False  # so that read-only masks need no second compilation
+                _pack(tiles, band, shift, top)
 
     for_each(range(0, tiles.height, rows), scan, workers)
     return tiles

@@ -127,7 +127,7 @@ def test_a_picture_with_no_holes_still_has_a_profile_and_a_plot():
 def test_without_matplotlib_the_install_command_comes_before_any_work(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     result = run("profile", "absent.png", "m.png", "--plot", "p.png", status=2)
-    assert "pip install 'fastinpaint[plot]'" in result.stderr
+    assert "pip install matplotlib" in result.stderr
     with pytest.raises(ImportError, match="pip install"):
         fi.profile("absent.png", "m.png", plot="p.png")
 
