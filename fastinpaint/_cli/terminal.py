@@ -62,6 +62,7 @@ def plain_errors() -> Iterator[None]:
     """End with one line and status 1 if a file fails, and stop cleanly on a signal. Imports nothing heavy."""
     for library in ("tifffile", "imagecodecs"):  # they log oddities that are either harmless or raised
         logging.getLogger(library).setLevel(logging.CRITICAL)
+    logging.getLogger("distributed.client").disabled = True  # it logs a traceback when a scheduler is lost
     with _handling(signal.SIGINT, _leave_at_once), _handling(signal.SIGTERM, _leave_at_once):
         try:
             yield

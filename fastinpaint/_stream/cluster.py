@@ -96,9 +96,11 @@ def connect(address: str | None, inputs: list[Path], output_folder: Path) -> Ite
         return
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError as error:
         raise ClusterProblem(str(needs_extra("--scheduler", '"dask[distributed]"'))) from error
     try:
+        get_address_host_port(address)  # a client that is given nonsense takes long to give up
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except Exception as error:
         raise ClusterProblem(

@@ -117,6 +117,7 @@ def test_a_scheduler_that_does_not_answer_or_has_no_workers(monkeypatch):
     with socket.socket() as held:
         held.bind(("127.0.0.1", 0))
         assert "no Dask scheduler answers" in refusal(f"tcp://127.0.0.1:{held.getsockname()[1]}")
+        assert "no Dask scheduler answers" in refusal(f"odd://127.0.0.1:{held.getsockname()[1]}")
     monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 10)
     monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.2)
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
