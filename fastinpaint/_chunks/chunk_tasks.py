@@ -14,7 +14,7 @@ from .._methods import Method
 from .._solution import warn_unconverged
 from .boxes import SOLVED_HALO, Box
 from .guided import fill_window
-from .patch import Patch, any_hole, cut_patch, put
+from .patch import Patch, any_hole, cut_patch, mark, put
 from .pieces import Piece
 from .window import Part, split_channels, without_infinite
 
@@ -85,6 +85,15 @@ class ChunkWindow:
         return without_infinite(parts, self.pixels) if floats else parts
 
 
+def is_plainly_thin(packed: NDArray[np.uint8], width: int) -> bool:
+    """Whether a block's mask has no two blank tiles side by side on level 1, and so no core there."""
+    if min(len(packed), width) < 16:
+        return False
+    blank = np.bitwise_and.reduce(packed[: len(packed) // 8 * 8].reshape(-1, 8, packed.shape[1]), 1)
+    blank[:, -1] |= 0xFF >> (width - 1) % 8 + 1  # what lies beyond the image is blank
+    return not ((blank[:, 1:] & blank[:, :-1]) == 0xFF).any()
+
+
 def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Patch | None:
     if not any(guides):
         window = window.cropped(block.grown(SOLVED_HALO) & window.box)
@@ -100,11 +109,10 @@ def patch_chunk(chunk: Any, axis: int | None, box: Box, channels: slice, *patche
     """A copy of the chunk with its holes filled, or the chunk itself if it has none."""
     result = chunk
     for patch in filter(None, patches):
-        places, values = patch.part_in(box)
-        if places.size:
+        if (runs := patch.runs_in(box)).size:
             if result is chunk:
                 result = np.array(chunk, subok=True)
-                if is_masked(result):
-                    result.soften_mask()
-            put(channels_last(result, axis), places, values[:, channels])
+            put(channels_last(np.asarray(result), axis), runs, patch.values[:, channels])
+            if is_masked(result) and result.mask.ndim:
+                mark(channels_last(result.mask, axis), runs, False)
     return result

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from .._inputs import as_mask, find_channel_axis, fit_mask, is_masked, no_mask_error, require_real_dtype
 from .._memory import available_memory
-from .._methods import Method
+from .._methods import Method, Viscous
 from .._threads import for_each
 from .boxes import HALO, Box, Grid, Index, block_side
-from .chunk_tasks import ChunkWindow, Layout, cut, fill_block, pack_mask, patch_chunk
+from .chunk_tasks import ChunkWindow, Layout, cut, fill_block, is_plainly_thin, pack_mask, patch_chunk
 from .chunked import Chunked, Graph
 from .steps import Name, Step, coarse_stages, guide_names
 from .survey import Needs, Survey, find_needs, survey_block
@@ -111,8 +111,19 @@ class _Builder:
         surveys: list[Survey] = []
 
         def survey(box: Box) -> None:
-            window = ChunkWindow(self.layout, box, (), self._packed(box))
-            surveys.append(survey_block(self.grid, self.method, self.layout.channels, window))
+            packed, channels = self._packed(box), self.layout.channels
+            if (
+                isinstance(self.method, Viscous)
+                and packed is not None
+                and is_plainly_thin(packed, box.shape[1])
+            ):
+                surveys.append(
+                    Survey([Box()] * self.grid.top, np.full(channels, packed.any()), np.full(channels, True))
+                )
+            else:
+                surveys.append(
+                    survey_block(self.grid, self.method, channels, ChunkWindow(self.layout, box, (), packed))
+                )
 
         for_each([self.grid.block(index) for index in self.grid.blocks()], survey, workers)
         return find_needs(self.grid, *surveys)

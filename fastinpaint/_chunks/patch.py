@@ -6,46 +6,94 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._jit import kernel
 from .boxes import Box
 from .window import Mask, Window
 
+Runs = NDArray[np.int32]  # of pixels along a row, in order: the row, first column, end column and first value
+ROW, FIRST, END, VALUE = range(4)
+STRIDE = 32  # pixels that the search for runs passes over at once
+
 
 class Patch(NamedTuple):
-    block: Box  # what lies beyond it is halo, and is never used
-    frame: Box
-    places: NDArray[np.uint32]  # in the flattened frame, in order
-    values: NDArray[Any]  # (places, channels)
+    block: Box
+    runs: Runs
+    values: NDArray[Any]  # (pixels, channels)
 
-    def part_in(self, box: Box) -> tuple[NDArray[np.intp], NDArray[Any]]:
-        """The places, in the flattened `box`, and the values of the pixels that lie in it."""
-        if not (common := box & self.block):
-            return np.empty(0, np.intp), self.values[:0]
-        width, (down, across) = np.uint32(self.frame.shape[1]), common.within(self.frame)
-        first, end = self.places.searchsorted(np.array([down.start, down.stop], np.uint32) * width)
-        places, values = self.places[first:end], self.values[first:end]
-        rows = places // width
-        columns = places - rows * width
-        inside = (columns >= across.start) & (columns < across.stop)
-        if not inside.all():
-            rows, columns, values = rows[inside], columns[inside], values.compress(inside, 0)
-        corner = (self.frame.top - box.top) * box.shape[1] + self.frame.left - box.left
-        return rows.astype(np.intp) * box.shape[1] + columns + corner, values
+    def runs_in(self, box: Box) -> Runs:
+        """The parts of its runs that lie in `box`, counted from that box's corner."""
+        down, across = box.within(self.block)
+        first, end = self.runs[:, ROW].searchsorted(np.array([down.start, down.stop], np.int32))
+        runs = np.empty((end - first, 4), np.int32)
+        return runs[: _clip(self.runs[first:end], down.start, across.start, across.stop, runs)]
 
 
-def _as_items(pixels: NDArray[Any]) -> NDArray[Any] | None:
-    """If there is one, a flat view with an item for each pixel, which NumPy indexes much faster."""
-    if type(pixels) is not np.ndarray or not pixels.flags.c_contiguous:
-        return None
-    return pixels.reshape(-1).view(f"V{pixels.shape[-1] * pixels.itemsize}")
+@kernel
+def _clip(runs: Runs, top: int, left: int, right: int, clipped: Runs) -> int:
+    count = 0
+    for k in range(runs.shape[0]):
+        first, end = max(runs[k, FIRST], left), min(runs[k, END], right)
+        clipped[count, ROW], clipped[count, VALUE] = (
+            runs[k, ROW] - top,
+            runs[k, VALUE] + first - runs[k, FIRST],
+        )
+        clipped[count, FIRST], clipped[count, END] = first - left, end - left
+        count += first < end
+    return count
 
 
-def put(pixels: NDArray[Any], places: NDArray[np.intp], values: NDArray[Any]) -> None:
-    """Set the pixels at these places of the flattened picture."""
-    items = _as_items(pixels)
-    if items is None or values.dtype != pixels.dtype:
-        pixels[np.divmod(places, pixels.shape[1])] = values
-    else:
-        items.put(places, np.ascontiguousarray(values).reshape(-1).view(items.dtype))
+@kernel
+def _find_runs(mask: NDArray[np.uint8], left: int, right: int, runs: Runs) -> int:
+    count = total = 0
+    for row in range(mask.shape[0]):
+        x = left
+        while x < right:
+            if x + STRIDE <= right:
+                seen = np.uint8(0)
+                for k in range(STRIDE):
+                    seen = np.uint8(seen | mask[row, np.uint64(x + k)])
+                if not seen:
+                    x += STRIDE
+                    continue
+            while x < right and not mask[row, x]:
+                x += 1
+            first = x
+            while x < right and mask[row, x]:
+                x += 1
+            runs[count, ROW], runs[count, VALUE] = row, total
+            runs[count, FIRST], runs[count, END] = first - left, x - left
+            count, total = count + (first < x), total + x - first
+    return count
+
+
+@kernel
+def _move(runs: Runs, pixels: NDArray[np.uint8], values: NDArray[np.uint8], into_pixels: bool) -> None:
+    for k in range(runs.shape[0]):
+        row, shift = runs[k, ROW], runs[k, VALUE] - runs[k, FIRST]
+        for c in range(pixels.shape[2]):
+            for byte in range(pixels.shape[3]):
+                for x in range(runs[k, FIRST], runs[k, END]):
+                    if into_pixels:
+                        pixels[row, x, c, byte] = values[x + shift, c, byte]
+                    else:
+                        values[x + shift, c, byte] = pixels[row, x, c, byte]
+
+
+def _bytes(array: NDArray[Any]) -> NDArray[np.uint8]:
+    """With an axis more, so that one kernel serves every dtype."""
+    return array[..., None].view(np.uint8)
+
+
+def put(pixels: NDArray[Any], runs: Runs, values: NDArray[Any]) -> None:
+    """Set these runs of (height, width, channels) pixels."""
+    _move(runs, _bytes(pixels), _bytes(np.require(values, pixels.dtype, ["W"])), True)
+
+
+def mark(flags: Mask, runs: Runs, value: bool = True) -> None:
+    """Set these runs of a mask, in any channels that it has."""
+    flags = np.atleast_3d(flags)
+    count = int((runs[:, VALUE] + runs[:, END] - runs[:, FIRST]).max(initial=0))
+    put(flags, runs, np.lib.stride_tricks.as_strided(np.array([value]), (count, flags.shape[2]), (0, 0)))
 
 
 def any_hole(window: Window) -> Mask:
@@ -55,11 +103,10 @@ def any_hole(window: Window) -> Mask:
 
 def cut_patch(pixels: NDArray[Any], changed: Mask, box: Box, block: Box) -> Patch:
     """The pixels of a block that are `changed`. Both arrays hold `box`, which holds the block."""
-    (down, _), width = block.within(box), box.shape[1]
-    places = np.flatnonzero(changed[down]).astype(np.uint32)
-    band = pixels[down]
-    if _as_items(band) is None:
-        values = band[np.divmod(places, width)]
-    else:
-        values = band.reshape(-1, band.shape[2]).take(places, 0)
-    return Patch(block, box._replace(top=block.top, bottom=block.bottom), places, values)
+    down, across = block.within(box)
+    room = np.empty((block.area // 2 + block.shape[0] + 1, 4), np.int32)  # untouched pages cost nothing
+    rows = np.ascontiguousarray(changed[down]).view(np.uint8)
+    runs = room[: _find_runs(rows, across.start, across.stop, room)].copy()
+    values = np.empty((int((runs[:, END] - runs[:, FIRST]).sum()), pixels.shape[2]), pixels.dtype)
+    _move(runs, _bytes(pixels[down, across]), _bytes(values), False)
+    return Patch(block, runs, values)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._chunks.boxes import Box, Grid, Index
-from .._chunks.patch import Patch, cut_patch, put
+from .._chunks.patch import Patch, cut_patch, mark, put
 from .._files.page import Page
 from .._files.tiff.overviews import Frame, refresh
 from .pool import Pool
@@ -40,15 +40,14 @@ class Filled:
         return [patch for patch in found if patch and patch.block & box]
 
     def is_changed(self, box: Box) -> bool:
-        return any(patch.part_in(box)[0].size for patch in self.patches(box))
+        return any(patch.runs_in(box).size for patch in self.patches(box))
 
     def read(self, box: Box) -> Page:
         page = self.raster.read(box)
         page.changed = np.zeros(box.shape, bool)
         for patch in self.patches(box):
-            places, values = patch.part_in(box)
-            put(page.pixels, places, values)
-            page.changed.put(places, True)
+            put(page.pixels, runs := patch.runs_in(box), patch.values)
+            mark(page.changed, runs)
         return page
 
 

@@ -41,11 +41,11 @@ class Scratch:
         os.replace(partial, self._path(name))
 
     def load(self, name: Name, kind: type[T]) -> T | None:
-        """Its arrays are read-only, and mapped: only the parts that are used are read."""
+        """Its arrays are mapped, so only the parts that are used are read. Writing them changes no file."""
         path, fields = self._path(name), []
         if not path.stat().st_size:
             return None
-        data, start = np.asarray(np.memmap(path, mode="r")), 0
+        data, start = np.asarray(np.memmap(path, mode="c")), 0
         for field in kind.__annotations__.values():
             head = io.BytesIO(data[start : start + 256].tobytes())
             npy_format.read_magic(head)

@@ -10,7 +10,7 @@ import numpy as np
 from tifffile import COMPRESSION
 
 from .._chunks.boxes import Box, around
-from .._chunks.patch import Patch, put
+from .._chunks.patch import Patch, mark, put
 from .._files.directory import LONG, Directory, Layout
 from .._files.image_file import Metadata
 from .._files.page import Page
@@ -50,11 +50,17 @@ def _add_runs(
 def _patch_run(filled: Filled, run: range) -> list[bytes]:
     raster, found = cast(TiffRaster, filled.raster), []
     patches = filled.patches(around(map(raster.box_of, run)))
+    for patch in patches:
+        raster.stored.flip_lab_signs(patch.values)
     with blame(raster.path, "its pixels cannot be decoded"):
         patcher = Patcher(raster.directory, raster.segments, raster.stored_bytes)
         for index in run:
             box, channels = raster.box_of(index), raster.segments.place(index)[2]
-            parts = [part for patch in patches if (part := patch.part_in(box))[0].size]
+            parts = [
+                (runs, each.values)
+                for each in patches
+                if each.block & box and (runs := each.runs_in(box)).size
+            ]
             if patcher.may_keep and not parts:
                 found.append(patcher.kept(index))
                 continue
@@ -62,10 +68,9 @@ def _patch_run(filled: Filled, run: range) -> list[bytes]:
                 np.require(raster.samples(index), requirements=["C", "W"]),
                 np.zeros(box.shape, bool),
             )
-            for places, values in parts:
-                raster.stored.flip_lab_signs(values := values.copy())
-                put(pixels, places, values[:, channels])
-                changed.put(places, True)
+            for runs, values in parts:
+                put(pixels, runs, values[:, channels])
+                mark(changed, runs)
             found.append(patcher.patched(index, pixels, changed))
     return found
 

@@ -13,6 +13,9 @@ from dask.task_spec import Task
 import fastinpaint as fi
 from bench import masks, photos
 from fastinpaint._chunks import lazy
+from fastinpaint._chunks.boxes import Box, Grid
+from fastinpaint._chunks.chunk_tasks import ChunkWindow, Layout, is_plainly_thin
+from fastinpaint._chunks.survey import survey_block
 
 SHAPE = 290, 341
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -266,3 +269,18 @@ def test_numpy_input_imports_neither_dask_nor_xarray():
         "print({'dask', 'xarray'} & sys.modules.keys())"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("shape", [(64, 64), (17, 16), (41, 19), (16, 57)])
+def test_the_quick_look_at_a_mask_in_memory_misses_no_wide_hole(shape):
+    rng, grid, thin = np.random.default_rng(0), Grid((300, 300), (64, 64)), 0
+    for _ in range(150):
+        mask = np.zeros(shape, bool)
+        height, width = rng.integers(1, 40, 2)
+        mask[:height, :width] = True
+        packed = np.packbits(mask[:: rng.choice([1, -1]), :: rng.choice([1, -1])], axis=1)
+        if is_plainly_thin(packed, shape[1]):
+            window = ChunkWindow(Layout(None, 1, np.dtype("u1")), Box(0, 0, *shape), (), packed)
+            survey, thin = survey_block(grid, fi.Viscous(), 1, window), thin + 1
+            assert survey.has_known.all() and not any(survey.cores)
+    assert thin
