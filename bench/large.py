@@ -113,6 +113,8 @@ def lazy(folder: Path, options: argparse.Namespace) -> None:
     def compute(mask: object) -> np.ndarray:
         return fi.inpaint(chunked, mask).compute()
 
+    floor = race({"copy": lambda: chunked.map_blocks(np.copy).compute()}, options.runs)["copy"]
+    print(f"Dask alone, to copy each chunk and join them: {floor:.2f} s")
     for kind in options.masks:
         mask = MASKS[kind](photo.shape[:2], np.random.default_rng(0))
         rivals = {
