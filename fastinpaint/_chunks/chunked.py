@@ -1,7 +1,7 @@
 """Where the chunks of a Dask array lie, and reading them a second time."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import copy
 from itertools import accumulate, product
 from typing import Any, NamedTuple
@@ -58,8 +58,10 @@ class Chunked:
         )
         return (chunk for chunk in self._chunks(rows, columns) if chunk.box)
 
-    def again(self, graph: Graph, label: str, barrier: Key) -> "Chunked":
-        """The same array, computed afresh by tasks that are added to `graph` and wait for `barrier`.
+    def again(self, graph: Graph, label: str, gate: Callable[[int], Key]) -> "Chunked":
+        """The same array, computed afresh by tasks that are added to `graph`.
+
+        A chunk whose first row is `top` is not begun until `gate(top)` is done.
 
         Dask holds a chunk until its last reader is done, so passes that shared chunks would hold them all.
         `dask.graph_manipulation.bind` is meant for this, but breaks sliced and rechunked arrays.
@@ -72,11 +74,16 @@ class Chunked:
             for key in tasks
         }
         result._renamed = names
-        for key, task in tasks.items():
-            if isinstance(task, Alias):
-                graph[names[key]] = Alias(names[key], names.get(task.target, task.target))
-            elif any(other in names for other in task.dependencies):
-                graph[names[key]] = task.substitute(names, key=names[key])
-            else:
-                graph[names[key]] = Task(names[key], _after, task, TaskRef(barrier))
+        for chunk in Chunked(self.array, self.axis):  # from the top, so a shared task gets the earliest gate
+            waiting = [chunk.key]
+            while waiting:
+                if (task := tasks.pop(key := waiting.pop(), None)) is None:
+                    continue
+                waiting += task.dependencies
+                if isinstance(task, Alias):
+                    graph[names[key]] = Alias(names[key], names.get(task.target, task.target))
+                elif any(other in names for other in task.dependencies):
+                    graph[names[key]] = task.substitute(names, key=names[key])
+                else:
+                    graph[names[key]] = Task(names[key], _after, task, TaskRef(gate(chunk.box.top)))
         return result

@@ -1,6 +1,7 @@
 """The Dask graph of a fill. Blocks follow the image's shape and dtype, so its chunks change nothing."""
 
 import math
+from functools import partial
 from operator import getitem
 from typing import Any
 
@@ -23,6 +24,7 @@ from .steps import Name, Step, coarse_stages, guide_names
 from .survey import Needs, Survey, find_needs, survey_block
 
 HELD_SHARE = 1 / 8  # of the memory: a smaller array is held between passes, and a larger one computed anew
+ROWS_AHEAD = 1  # of blocks, whose chunks are read while an earlier row is still at work
 LATE_LEVELS = 2  # are too large to hold, so each piece is filled just before the blocks that read it
 
 
@@ -96,16 +98,28 @@ class _Builder:
             None, ChunkWindow, self.layout, box, self._cuts(self.image, box) if with_image else (), mask
         )
 
-    def next_pass(self, number: int, finished: list[TaskRef], image_was_read: bool = True) -> list[TaskRef]:
+    def open_pass(self, number: int, finished: list[TaskRef], reads_image: bool = True) -> list[TaskRef]:
         """For a large array, read the inputs anew from here on, once `finished` is. Returns that barrier."""
-        if not (self.large and finished):
+        if not self.large:
             return []
-        label, barrier = f"{number}{self.token}", self.add(self.key("pass", number), _nothing, *finished)
-        if image_was_read:
-            self.image = self.image.again(self.graph, label, barrier.key)
+
+        def gate(top: int) -> Key:
+            return self.key("gate", number, max((top - HALO) // self.grid.sides[0] - ROWS_AHEAD, 0))
+
+        if reads_image:
+            self.image = self.image.again(self.graph, f"{number}{self.token}", gate)
         if self.mask is not None:
-            self.mask = self.mask.again(self.graph, f"m{label}", barrier.key)
-        return [barrier]
+            self.mask = self.mask.again(self.graph, f"m{number}{self.token}", gate)
+        return [self.add(self.key("gate", number, 0), _nothing, *finished)]
+
+    def close_pass(self, number: int, results: dict[Index, TaskRef]) -> None:
+        """Make the pass go down the image. In Dask's own order, half of the chunks wait for a neighbour."""
+        rows, columns = self.grid.whole().divided(*self.grid.sides).shape
+        for row in range(rows if self.large else 0):
+            done = [results[row, column] for column in range(columns) if (row, column) in results]
+            self.add(
+                self.key("gate", number, row + 1), _nothing, TaskRef(self.key("gate", number, row)), *done
+            )
 
     def survey_now(self, workers: int) -> Needs:
         surveys: list[Survey] = []
@@ -129,20 +143,13 @@ class _Builder:
         return find_needs(self.grid, *surveys)
 
     def survey_later(self) -> TaskRef:
-        surveys = []
+        self.open_pass(0, [], self.survey_reads_image)
+        surveys, survey = {}, partial(survey_block, self.grid, self.method, self.layout.channels)
         for index in self.grid.blocks():
             window = self.window(self.grid.block(index), self.survey_reads_image)
-            surveys.append(
-                self.add(
-                    self.key("survey", *index),
-                    survey_block,
-                    self.grid,
-                    self.method,
-                    self.layout.channels,
-                    window,
-                )
-            )
-        return self.add(self.key("needs", 0), find_needs, self.grid, *surveys)
+            surveys[index] = self.add(self.key("survey", *index), survey, window)
+        self.close_pass(0, surveys)
+        return self.add(self.key("needs", 0), find_needs, self.grid, *surveys.values())
 
     def _add_step(self, step: Step, boxes: Any, pieces: dict[Name, TaskRef], after: list[TaskRef]) -> None:
         inputs: list[Any] = [pieces[name] for name in step.inputs]
@@ -162,7 +169,7 @@ class _Builder:
             shares = [step.share(needs) for step in steps]
         else:
             shares = [self.add(self.key("share", k), step.share, needs) for k, step in enumerate(steps)]
-            self.next_pass(1, shares, self.survey_reads_image)
+        self.open_pass(1, [] if isinstance(needs, dict) else shares)
         pieces: dict[Name, TaskRef] = {}
         late = []
         for step, boxes in zip(steps, shares, strict=True):
@@ -170,7 +177,8 @@ class _Builder:
                 late.append((step, boxes))
             else:
                 self._add_step(step, boxes, pieces, [])
-        barrier = self.next_pass(2, [piece for name, piece in pieces.items() if name[0] != "half"])
+        self.close_pass(1, {name[2:]: piece for name, piece in pieces.items() if name[:2] == ("kept", 1)})
+        barrier = self.open_pass(2, [piece for name, piece in pieces.items() if name[0] != "half"])
         for step, boxes in late:
             self._add_step(step, boxes, pieces, barrier)
         return pieces
@@ -184,6 +192,7 @@ class _Builder:
                 window = self.window(block.grown(HALO) & self.grid.whole())
                 key = self.key("block", *index)
                 patches[index] = self.add(key, fill_block, self.method, block, window, *guides, *checks)
+        self.close_pass(2, patches)
         return patches
 
     def build(self, workers: int) -> Array:

@@ -199,21 +199,24 @@ def test_computing_the_input_anew_for_each_pass_gives_the_same(derive, monkeypat
     assert np.array_equal(result.compute(), expected)
 
 
-def test_a_large_array_is_never_held_whole(too_large):
+@pytest.mark.parametrize("with_mask", [False, True])
+def test_a_large_array_is_never_held_whole(too_large, with_mask):
     alive, most, lock = set(), [0], threading.Lock()
 
     def make(block_id=None):
-        chunk = np.full(
-            (64, 64), np.nan if 20 < block_id[0] < 24 and block_id[1] else block_id[0], np.float32
-        )
+        chunk = np.full((61, 61), block_id[0], np.uint8 if with_mask else np.float32)
+        if not with_mask and 20 < block_id[0] < 24 and block_id[1]:
+            chunk[:] = np.nan
         with lock:
             alive.add(token := object())
             most[0] = max(most[0], len(alive))
         weakref.finalize(chunk, alive.discard, token)
         return chunk
 
-    image = da.map_blocks(make, chunks=((64,) * 60, (64,) * 3), meta=np.empty((0, 0), np.float32))
-    assert fi.inpaint(image).max().compute(num_workers=2) == 59
+    meta = np.empty((0, 0), np.uint8 if with_mask else np.float32)
+    image = da.map_blocks(make, chunks=((61,) * 40, (61,) * 6), meta=meta)
+    mask = masks.blobs(image.shape, np.random.default_rng(0)) if with_mask else None
+    assert fi.inpaint(image, mask).max().compute(num_workers=2) == 39
     assert most[0] < image.npartitions / 4
 
 
