@@ -63,7 +63,7 @@ def memory_in_a_fresh_process(rival: str, image: Photo, mask: Mask) -> float:
 @click.option("--runs", default=5, show_default=True, help="The best of this many times is kept.")
 @click.option(
     "--skimage-holes",
-    default=300_000,
+    default=500_000,
     show_default=True,
     help="Leave scikit-image out above this many hole pixels, where it takes minutes and gigabytes.",
 )
