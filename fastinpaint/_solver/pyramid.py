@@ -28,9 +28,8 @@ def at_level(method: M, level: int) -> M:
     """The settings for a level, from 0. Small levels get more, as they cost little and shape the core."""
     if not isinstance(method, Viscous) or level < 2:
         return method
-    return replace(
-        method, rounds=min(method.rounds + 1, MOST_ROUNDS), steps=min(2 * method.steps, MOST_STEPS)
-    )
+    rounds = method.rounds + (level >= 4)  # on finer levels, one more would carry texture on as streaks
+    return replace(method, rounds=min(rounds, MOST_ROUNDS), steps=min(2 * method.steps, MOST_STEPS))
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:

@@ -28,7 +28,8 @@ from .viscosity import STEERED, UNIFORM, Viscosity, link_pixels
 SIGMA = 16.0  # of the metric (I − σΔ)
 WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother needs no coarse levels
 SECTIONS = 8  # of the line search: the step is then within 1% of the best
-TOLERANCE = 0.003  # of a channel's range: after a step this small, the rest change PSNR by under 0.01 dB
+TOLERANCE = 0.004  # of a channel's range: after a step this small, the rest change PSNR by about 0.01 dB
+SLOW_RATE = 0.63  # a hard job's fall in the squared gradient at each step; an easy job stops as far down
 FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
 OVERLAP = 1  # layers of tiles that are solved beyond a cut and thrown away
 BATCHES = 12  # for each worker, so that they finish together
@@ -41,17 +42,30 @@ class Schedule(NamedTuple):
     viscosity: float
     rounds: int
     steps: int
+    enough: float  # the fall in the gradient's squared norm that ends a round
 
 
 @routine
 def _minimise(
-    grid: Grid, problem: Problem, u: Field, work: Field, steps: int, tol: float, trace: Span, clock: Span
+    grid: Grid,
+    problem: Problem,
+    u: Field,
+    work: Field,
+    steps: int,
+    tol: float,
+    enough: float,
+    trace: Span,
+    clock: Span,
 ) -> None:
-    """Descend until a step moves no pixel by `tol`. The trace takes (update, energy), from step 0 on."""
-    before, update = math.inf, 0.0
+    """Descend until a step moves no pixel by `tol`, or the gradient has fallen by `enough`.
+
+    The trace takes (update, energy), from step 0 on.
+    """
+    before, update, first = math.inf, 0.0, 0.0
     for step in range(max(steps + 1, length(trace) >> 1)):
-        moving = 0 < step <= steps and (step == 1 or update > tol)
+        moving = 0 < step <= steps and (step == 1 or (update > tol and before > enough * first))
         update, before = descend(grid, problem, None, u, work, before, clock) if moving else (0.0, before)
+        first = before if step == 1 else first
         if length(trace):
             trace[2 * step] = max(trace[2 * step], update)
             trace[2 * step + 1] += energy(grid, problem, u)
@@ -103,6 +117,7 @@ def _solve(
                 work,
                 steps * (reach > 0),
                 TOLERANCE * reach,
+                schedule.enough,
                 part,
                 laps,
             )
@@ -167,10 +182,8 @@ def _record(traces: NDArray[np.float64], method: Viscous) -> Record:
 def fill_level(image: NDArray[Any], layout: Layout, method: Viscous, run: Run) -> Record:
     """Fill the layout's unsolved holes of a (height, width, channels) image, in place."""
     ends, channels = layout.jobs.ends, image.shape[2]
-    raster, schedule = (
-        raster_of(image),
-        Schedule(float(method.viscosity), int(method.rounds), int(method.steps)),
-    )
+    raster, steps = raster_of(image), int(method.steps)
+    schedule = Schedule(float(method.viscosity), int(method.rounds), steps, SLOW_RATE**steps)
     traces = np.zeros((ends.size - 1, 2 * method.rounds * (method.steps + 1) * run.record))
 
     def work(batches: Iterable[tuple[int, int]]) -> None:
