@@ -18,6 +18,9 @@ from .tile_map import known_bits
 
 # What a cell is to the solver. A hole that is not UNSOLVED or CORE counts as outside the image.
 CONTEXT, UNSOLVED, CORE = range(3)
+# Layers of tiles that are solved beyond a cut and thrown away. Where tiles have no known pixel, the effect of
+# the cut reaches further, and would show as a seam.
+OVERLAP, WIDE_OVERLAP = 2, 5
 
 
 class GridStore(NamedTuple):
@@ -67,20 +70,22 @@ def open_grid(store: GridStore) -> Grid:
 
 
 @routine
-def number_tiles(store: GridStore, roles: Span, pitch: int, owned: int, overlap: int) -> None:
-    """Lay out the job that owns store.cells[1:owned + 1], with `overlap` layers of the holes around it."""
+def number_tiles(store: GridStore, words: Span, roles: Span, pitch: int, owned: int) -> None:
+    """Lay out the job that owns store.cells[1:owned + 1], with an overlap of the holes around it."""
     cells, near, inner, rows = span(store.cells), span(store.near), span(store.inner), span(store.rows)
     # Counting cells from the job's first keeps every job in the same few pages of `rows`.
     base = cells[1]
     for t in range(1, owned + 1):
         base = min(base, cells[t])
-    base = max(base - (overlap + 2) * (pitch + 1), 0)
+    base = max(base - (WIDE_OVERLAP + 2) * (pitch + 1), 0)
     for t in range(1, owned + 1):
         rows[cells[t] - base] = t
     first, count, most = 1, owned + 1, store.inner.shape[0]
-    for _ in range(overlap):
+    for depth in range(WIDE_OVERLAP):
         last = count
         for t in range(first, last):
+            if depth >= OVERLAP and known_bits(words[cells[t]]):
+                continue
             for dy in range(-1, 2):
                 for dx in range(-1, 2):
                     other = cells[t] + dy * pitch + dx

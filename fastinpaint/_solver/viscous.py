@@ -31,7 +31,6 @@ SECTIONS = 8  # of the line search: the step is then within 1% of the best
 TOLERANCE = 0.004  # of a channel's range: after a step this small, the rest change PSNR by about 0.01 dB
 SLOW_RATE = 0.63  # a hard job's fall in the squared gradient at each step; an easy job stops as far down
 FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
-OVERLAP = 1  # layers of tiles that are solved beyond a cut and thrown away
 BATCHES = 12  # for each worker, so that they finish together
 LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
 
@@ -147,7 +146,7 @@ def _solve_jobs(
         owned = int64(ends[job + 1] - ends[job])
         for t in range(owned):
             cells[t + 1] = owners[ends[job] + t]
-        number_tiles(store, roles, pitch, owned, OVERLAP)
+        number_tiles(store, words, roles, pitch, owned)
         grid = open_grid(store)
         mark_pixels(grid, cells, known, words, roles)
         if raster.kind == FLOAT64:

@@ -29,10 +29,8 @@ class Channel(NamedTuple):
 
 
 @kernel
-def _lay_out(
-    store: GridStore, words: NDArray[np.uint32], roles: NDArray[np.uint8], owned: int, overlap: int
-) -> None:
-    number_tiles(store, span(roles), words.shape[1], owned, overlap)
+def _lay_out(store: GridStore, words: NDArray[np.uint32], roles: NDArray[np.uint8], owned: int) -> None:
+    number_tiles(store, span(words), span(roles), words.shape[1], owned)
     mark_pixels(open_grid(store), span(store.cells), span(store.known), span(words), span(roles))
 
 
@@ -76,7 +74,7 @@ class WholeMask:
         self.words = tiles.words
         self.store = grid_store(cells.size, min(9 * cells.size, self.words.size), self.words.size)
         self.store.cells[1 : cells.size + 1] = cells
-        _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size, 0)
+        _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size)
         self.holes, self.rows = self.store.counts.tolist()
 
     @cached_property

@@ -4,6 +4,7 @@ from scipy import ndimage, optimize
 from skimage import data
 
 import fastinpaint as fi
+from bench.photos import large_photo
 from fastinpaint._solver import steering, viscous
 from tests.reference import Assembled
 from tests.scenes import disc
@@ -101,3 +102,14 @@ def test_a_slope_shows_no_ring_in_a_wide_hole_and_no_seam_where_jobs_are_cut():
     error = fi.inpaint(slope, mask) - slope
     assert np.abs(error).max() < 3
     assert max(np.abs(np.diff(error, axis=axis)).max() for axis in (0, 1)) < 0.5
+
+
+def test_a_long_thick_hole_is_no_rougher_where_jobs_may_be_cut():
+    image = large_photo((1500, 2048))[..., 1].astype(np.float32)
+    y, x = np.mgrid[:1500, :2048]
+    mask = (y + x // 5) % 150 < 20
+    jumps = np.abs(np.diff(fi.inpaint(image, mask), 3, axis=1))
+    middle, between_tiles = ndimage.binary_erosion(mask, iterations=8)[:, 1:-2], x[:, 1:-2] % 4 == 3
+    assert np.percentile(jumps[middle & between_tiles], 99.99) < 1.2 * np.percentile(
+        jumps[middle & ~between_tiles], 99.99
+    )
