@@ -129,6 +129,7 @@ def test_awkward_masks_stay_in_bounds():
         "-m",
         "pytest",
         "-q",
+        "-n0",
         "-p",
         "no:cacheprovider",
         "tests/test_api.py",

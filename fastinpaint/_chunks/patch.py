@@ -4,6 +4,9 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from .._jit import kernel
@@ -66,8 +69,30 @@ def _find_runs(mask: NDArray[np.uint8], left: int, right: int, runs: Runs) -> in
     return count
 
 
+def _type_copy(_: Any, target: Any, source: Any, size: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointers = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, *pointers, arguments[2], 1)
+        return context.get_dummy_value()
+
+    return types.none(types.intp, types.intp, types.intp), emit
+
+
+_copy_bytes: Any = intrinsic(_type_copy)  # (target address, source address, size), in compiled code
+
+
 @kernel
 def _move(runs: Runs, pixels: NDArray[np.uint8], values: NDArray[np.uint8], into_pixels: bool) -> None:
+    channels, item = pixels.shape[2:]
+    size = channels * item
+    interleaved = channels == 1 or pixels.strides[2] == values.strides[1] == item
+    if interleaved and pixels.strides[1] == values.strides[0] == size:  # so each run is one stretch of bytes
+        for k in range(runs.shape[0]):
+            here = np.intp(pixels.ctypes.data) + runs[k, ROW] * pixels.strides[0] + runs[k, FIRST] * size
+            there = np.intp(values.ctypes.data) + runs[k, VALUE] * size
+            target, source = (here, there) if into_pixels else (there, here)
+            _copy_bytes(target, source, (runs[k, END] - runs[k, FIRST]) * size)
+        return
     for k in range(runs.shape[0]):
         row, shift = runs[k, ROW], runs[k, VALUE] - runs[k, FIRST]
         for c in range(pixels.shape[2]):

@@ -145,5 +145,5 @@ def output_format(output: Path, source: Path | None = None) -> Format | None:
     if output.is_dir() and target is not ZARR and not (is_zarr(output) and source and is_zarr(source)):
         raise click.UsageError(f"{output} is a folder: give -o the name of a file")
     if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
-        raise click.UsageError(f"the name {output} does not end as a {FORMAT_NAMES} file does")
+        raise click.UsageError(f"the name {output} does not end as a {FORMAT_NAMES} file does, or in .zarr")
     return target

@@ -87,7 +87,9 @@ def session() -> Iterator[None]:
 
         @cache
         def announce() -> None:
-            say("Compiling for this processor. This happens once, and takes up to half a minute.")
+            say(
+                "Compiling for this processor. It takes some seconds, once for each kind of job."
+            )
 
         with warnings.catch_warnings(), on_compile(announce):
             warnings.showwarning = show_warning

@@ -6,7 +6,7 @@ from time import perf_counter
 import click
 
 from .._files.atomic import check_writable
-from .._files.formats import open_image
+from .._files.formats import ZARR, open_image
 from .._methods import Method, require_factor
 from .._threads import count_workers
 from .fill import protect_inputs
@@ -43,6 +43,8 @@ def upscale(
 ) -> None:
     """Make IMAGE N times as wide and as high. Every Nth pixel of the result is an original one."""
     target = output_format(output, image)
+    if target is ZARR:
+        raise click.UsageError("only fill and batch write Zarr: name another output, such as a TIFF")
     if not overwrite:
         protect_inputs(output, image)
     with session(), open_image(image, max_pixels) as source:

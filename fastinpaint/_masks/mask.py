@@ -55,7 +55,8 @@ class MaskPages:
         if covered == total and self._path is not None:
             raise FileProblem(self._path, f"the mask covers the whole picture, so nothing is known: {advice}")
         if 2 * covered > total:
-            return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}"]
+            order = "" if invert else ". If it is a photograph, the order is IMAGE MASK"
+            return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}{order}"]
         return []
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._api import inpaint
 from .._arrays import channels_last
-from .._files.formats import Format, open_image
+from .._files.formats import TIFF, ZARR, Format, open_image
 from .._fill_file import Settings, fill_file, find_holes
 from .._inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
 from .._masks.mask import Mask
@@ -73,7 +73,8 @@ class FileJob:
         with stopwatch.stage("read"), open_image(self.image, settings.max_pixels) as source:
             self._drawn = None if self.mask is None else Mask(self.mask, settings.holes, settings.max_pixels)
             with stopwatch.stage("write"), TemporaryDirectory(prefix="fastinpaint-") as folder:
-                output, target = self.output or Path(folder, self.image.name), self.target or source.format
+                target = self.target or (TIFF if source.format is ZARR else source.format)
+                output = self.output or Path(folder, self.image.stem + target.suffixes[0])
                 self._result = fill_file(source, self._drawn, output, target, settings, self.workers)
         self.notes += self._drawn.notes if self._drawn else []
         self.notes += [f"{self.image}: {note}" for note in self._result.notes]

@@ -89,3 +89,7 @@ def test_a_premultiplied_tiff_stays_one():
     tifffile.imwrite("a.tif", picture, photometric="rgb", extrasamples=["assocalpha"])
     run("upscale", "a.tif", "--factor", 2, "-o", "b.tif")
     assert read(Path("b.tif")).premultiplied
+
+
+def test_zarr_is_refused_before_any_work():
+    assert "such as a TIFF" in run("upscale", "a.png", "--factor", 2, "-o", "b.zarr", status=2).stderr

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zarr
 from PIL import Image
 
 import fastinpaint as fi
@@ -138,3 +139,8 @@ def test_without_matplotlib_the_install_command_comes_before_any_work(monkeypatc
 )
 def test_an_output_that_cannot_be_right_is_wrong_usage(flags, words):
     assert words in run("profile", "a.png", "m.png", *flags.split(), status=2).stderr
+
+
+def test_a_zarr_store_is_profiled_without_naming_an_output():
+    zarr.create_array("a.zarr", data=noise())
+    assert "line search" in run("profile", "a.zarr", "m.png").stdout

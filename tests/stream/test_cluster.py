@@ -25,13 +25,18 @@ LOOPBACK = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": 
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(fi.__file__).parents[1])}
 
 
-@pytest.fixture(scope="module")
-def client():
+def two_workers():
     with (
         LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
-        Client(cluster, set_as_default=False) as own,
+        Client(cluster, set_as_default=False) as client,
     ):
-        yield own
+        client.wait_for_workers(2, timeout=60)
+        yield client
+
+
+shared = pytest.fixture(two_workers, scope="module", name="client")
+# Dask does not always restart a killed worker, so a test that kills one has a cluster to itself.
+own = pytest.fixture(two_workers, name="doomed")
 
 
 def kill_a_worker(client):
@@ -39,17 +44,16 @@ def kill_a_worker(client):
 
 
 @pytest.mark.parametrize("suffix", [".tif", ".zarr"])
-def test_a_worker_killed_in_mid_run_changes_no_bit(client, suffix, monkeypatch):
+def test_a_worker_killed_in_mid_run_changes_no_bit(doomed, suffix, monkeypatch):
     gdal_save("in.tif", NOISE, compress="deflate", **TILED)
     zarr.create_array("in.zarr", data=NOISE, chunks=(100, 100, 3))
     stream(f"in{suffix}", mask_file(), output=f"here{suffix}")
-    client.wait_for_workers(2)
     killed = []
 
     def progress(name, total):
         def tick():
             if name == {".tif": "Filling", ".zarr": "Writing"}[suffix] and not killed:
-                killed.append(kill_a_worker(client))
+                killed.append(kill_a_worker(doomed))
 
         return nullcontext(tick)
 
@@ -63,7 +67,7 @@ def test_a_worker_killed_in_mid_run_changes_no_bit(client, suffix, monkeypatch):
         "--memory",
         TIGHT,
         "--scheduler",
-        client.scheduler.address,
+        doomed.scheduler.address,
     )
     here, there = (
         [path.read_bytes() for path in [top, *sorted(top.rglob("*"))] if path.is_file()]
@@ -73,13 +77,12 @@ def test_a_worker_killed_in_mid_run_changes_no_bit(client, suffix, monkeypatch):
     assert not list(Path().glob(".*"))
 
 
-def test_a_lazy_array_is_the_same_on_a_cluster_that_loses_a_worker(client):
-    client.wait_for_workers(2)
+def test_a_lazy_array_is_the_same_on_a_cluster_that_loses_a_worker(doomed):
     result = fi.inpaint(da.from_array(NOISE, 150), da.from_array(HOLES, 150))
-    future = client.compute(result)
-    while not any(client.has_what().values()):
+    future = doomed.compute(result)
+    while not any(doomed.has_what().values()):
         time.sleep(0.01)
-    kill_a_worker(client)
+    kill_a_worker(doomed)
     assert np.array_equal(future.result(), result.compute(scheduler="sync"))
 
 
@@ -100,7 +103,6 @@ def test_a_batch_sends_its_files_to_the_workers(client, mask, monkeypatch):
 
 
 def test_workers_that_cannot_see_the_files_are_named(client):
-    client.wait_for_workers(2)
     cluster = cluster_module.Cluster(client, "here")
     gone = type("Gone", (), {"exists": lambda self: True, "absolute": lambda self: "/no/such/in.tif"})()
     with pytest.raises(RuntimeError, match="cannot see /no/such/in.tif"):
