@@ -155,7 +155,11 @@ def kills(folder: Path, options: argparse.Namespace) -> None:
     subprocess.run([*map(str, command), folder / "here.tif"], check=True, capture_output=True)
     print(f"input untouched: {digest == hashlib.sha256(inputs[0].read_bytes()).digest()}")
     print(f"left over after the next run: {[path.name for path in folder.glob('.*')]}")
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard": False}}
+    settings = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
         for words in ("Finding the holes", "Filling"):
             client.wait_for_workers(2)

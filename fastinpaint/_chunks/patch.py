@@ -71,8 +71,8 @@ def _find_runs(mask: NDArray[np.uint8], left: int, right: int, runs: Runs) -> in
 
 def _type_copy(_: Any, target: Any, source: Any, size: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointers = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
-        cgutils.raw_memcpy(builder, *pointers, arguments[2], 1)
+        to, origin = (builder.inttoptr(address, cgutils.voidptr_t) for address in arguments[:2])
+        cgutils.raw_memcpy(builder, to, origin, arguments[2], 1)
         return context.get_dummy_value()
 
     return types.none(types.intp, types.intp, types.intp), emit
