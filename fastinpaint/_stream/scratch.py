@@ -1,6 +1,6 @@
 """Results that one pass leaves for the next, as files. They live only as long as one run."""
 
-import io
+import json
 import math
 import os
 from collections.abc import Sequence
@@ -9,12 +9,15 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from numpy.lib import format as npy_format
 
 from .._chunks.boxes import Box, Grid, Index
 
 T = TypeVar("T", bound=tuple[Any, ...])
 Name = Sequence[object]
+
+# Each array follows a JSON header of this many bytes, and is padded to a multiple of it.
+# NumPy's own header is parsed by `ast`, which early Python 3.11 cannot run on two threads (gh-106905).
+HEADER = 128
 
 
 @dataclass(frozen=True)
@@ -35,9 +38,9 @@ class Scratch:
         partial = self.folder / os.urandom(12).hex()
         with partial.open("wb") as file:
             for array in map(np.ascontiguousarray, value or ()):
-                npy_format.write_array_header_1_0(file, npy_format.header_data_from_array_1_0(array))
+                file.write(json.dumps([array.dtype.str, array.shape]).encode().ljust(HEADER))
                 file.write(array.reshape(-1).view(np.uint8).data)
-                file.write(bytes(-array.nbytes % npy_format.ARRAY_ALIGN))
+                file.write(bytes(-array.nbytes % HEADER))
         os.replace(partial, self._path(name))
 
     def load(self, name: Name, kind: type[T]) -> T | None:
@@ -47,13 +50,11 @@ class Scratch:
             return None
         data, start = np.asarray(np.memmap(path, mode="c")), 0
         for field in kind.__annotations__.values():
-            head = io.BytesIO(data[start : start + 256].tobytes())
-            npy_format.read_magic(head)
-            shape, _, dtype = npy_format.read_array_header_1_0(head)
-            start, length = start + head.tell(), math.prod(shape) * dtype.itemsize
+            dtype, shape = json.loads(data[start : start + HEADER].tobytes())
+            start, length = start + HEADER, math.prod(shape) * np.dtype(dtype).itemsize
             array = data[start : start + length].view(dtype).reshape(shape)
             fields.append(Box(*array.tolist()) if field is Box else array)
-            start += length + -length % npy_format.ARRAY_ALIGN
+            start += length + -length % HEADER
         return kind(*fields)
 
 

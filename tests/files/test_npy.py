@@ -1,3 +1,6 @@
+import ast
+from itertools import cycle
+
 import numpy as np
 import pytest
 
@@ -35,3 +38,18 @@ def test_what_is_no_picture_is_refused(tmp_path, array, cause):
     np.save(tmp_path / "a.npy", array)
     with pytest.raises(FileProblem, match=cause):
         read(tmp_path / "a.npy")
+
+
+def test_a_header_is_read_again_if_another_thread_upsets_the_parser(tmp_path, monkeypatch):
+    np.save(tmp_path / "a.npy", noise())
+    parse, upset = ast.literal_eval, cycle([True, False])
+
+    def unsteady(text):
+        if next(upset):
+            raise SystemError("AST constructor recursion depth mismatch")
+        return parse(text)
+
+    monkeypatch.setattr(ast, "literal_eval", unsteady)
+    output, expected = repaint(tmp_path / "a.npy")
+    monkeypatch.undo()
+    np.testing.assert_array_equal(np.load(output), expected)
