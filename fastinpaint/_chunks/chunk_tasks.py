@@ -6,17 +6,21 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from dask.hashing import hash_buffer
 from numpy.typing import NDArray
 
 from .._arrays import channels_last
 from .._inputs import as_mask, is_masked
 from .._methods import Method
 from .._solution import warn_unconverged
+from .._threads import for_each
 from .boxes import SOLVED_HALO, Box
 from .guided import fill_window
 from .patch import Patch, any_hole, cut_patch, mark, put
 from .pieces import Piece
 from .window import Part, split_channels, without_infinite
+
+BAND_PIXELS = 1 << 22  # of a mask, packed by one task
 
 
 class Layout(NamedTuple):
@@ -37,9 +41,19 @@ def cut(chunk: Any, axis: int | None, box: Box, channels: slice, wanted: Box) ->
     return Cut(wanted, channels, channels_last(np.asanyarray(chunk), axis)[wanted.within(box)])
 
 
-def pack_mask(mask: NDArray[Any]) -> NDArray[np.uint8]:
-    """A copy of part of a mask that is in memory, small enough to travel in the graph."""
-    return np.packbits(mask if mask.dtype.kind in "biu" else mask != 0, axis=1)
+def pack_mask(mask: NDArray[Any], workers: int) -> tuple[NDArray[np.uint8], list[bytes]]:
+    """A copy of a mask that is in memory, small enough to travel in the graph, and digests that name it."""
+    packed = np.empty((mask.shape[0], (mask.shape[1] + 7) // 8), np.uint8)
+    rows = max(BAND_PIXELS // mask.shape[1], 1)
+    digests = dict.fromkeys(range(0, len(mask), rows), b"")
+
+    def pack(top: int) -> None:
+        band = mask[top : top + rows]
+        packed[top : top + rows] = np.packbits(band if band.dtype.kind in "biu" else band != 0, axis=1)
+        digests[top] = hash_buffer(packed[top : top + rows])
+
+    for_each(list(digests), pack, workers)
+    return packed, list(digests.values())
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import chain
 from operator import getitem
 from typing import Any
 
@@ -54,22 +55,22 @@ def _fitted_mask(mask: Any, image: Array, axis: int | None) -> Array | NDArray[A
 
 class _Builder:
     def __init__(
-        self, image: Array, mask: Array | NDArray[Any] | None, axis: int | None, method: Method
+        self, image: Array, mask: Array | NDArray[Any] | None, axis: int | None, method: Method, workers: int
     ) -> None:
         height, width = (int(size) for k, size in enumerate(image.shape) if k != axis)
         self.layout = Layout(axis, 1 if axis is None else int(image.shape[axis]), image.dtype)
         side = block_side(self.layout.channels * image.itemsize)
-        self.grid, self.method = Grid((height, width), (side, side)), method
+        self.grid, self.method, self.workers = Grid((height, width), (side, side)), method, workers
         self.image = Chunked(image, axis)
         self.mask = Chunked(mask, None) if isinstance(mask, Array) else None
-        self.packed = pack_mask(mask) if isinstance(mask, np.ndarray) else None
+        self.packed: NDArray[np.uint8] | None
+        self.packed, named = pack_mask(mask, workers) if isinstance(mask, np.ndarray) else (None, mask)
         # Only these can have missing pixels of their own, which make a hole deeper than its mask shows.
         self.survey_reads_image = image.dtype.kind == "f" or is_masked(image._meta)
         self.large = self.grid.top > 0 and image.nbytes > HELD_SHARE * available_memory()
-        self.token = tokenize(
-            image, mask if self.packed is None else self.packed, axis, method, side, self.large
-        )
+        self.token = tokenize(image, named, axis, method, side, self.large)
         self.graph: Graph = {}
+        self.cuts: dict[tuple[Key, Box], TaskRef] = {}
 
     def key(self, name: str, *index: int) -> Key:
         return (f"inpaint-{name}-{self.token}", *index)
@@ -78,25 +79,29 @@ class _Builder:
         self.graph[key] = Task(key, function, *arguments)
         return TaskRef(key)
 
-    def _cuts(self, array: Chunked, box: Box) -> List:
-        """A cut is a task of its own, so that a cluster moves only the cut."""
+    def _cuts(self, array: Chunked, box: Box, block: Box) -> List:
+        """A cut is a task of its own, so that a cluster moves only the cut. A block's windows share it."""
         cuts: list[Task | TaskRef] = []
         for chunk in array.touching(box):
-            arguments = TaskRef(chunk.key), array.axis, chunk.box, chunk.channels, chunk.box & box
-            if chunk.box & box == chunk.box:
+            wanted = chunk.box & block.grown(HALO)
+            arguments = TaskRef(chunk.key), array.axis, chunk.box, chunk.channels, wanted
+            if wanted == chunk.box:
                 cuts.append(Task(None, cut, *arguments))
-            else:
-                cuts.append(self.add(self.key("cut", len(self.graph)), cut, *arguments))
+                continue
+            if (name := (chunk.key, block)) not in self.cuts:
+                self.cuts[name] = self.add(self.key("cut", len(self.cuts)), cut, *arguments)
+            cuts.append(self.cuts[name])
         return List(*cuts)
 
     def _packed(self, box: Box) -> NDArray[np.uint8] | None:
         return None if self.packed is None else self.packed[box.divided(1, 8).within(Box())]
 
-    def window(self, box: Box, with_image: bool = True) -> Task:
-        mask = self._packed(box) if self.mask is None else self._cuts(self.mask, box)
-        return Task(
-            None, ChunkWindow, self.layout, box, self._cuts(self.image, box) if with_image else (), mask
-        )
+    def window(self, index: Index, halo: int = 0, with_image: bool = True) -> Task:
+        block = self.grid.block(index)
+        box = block.grown(halo) & self.grid.whole()
+        mask = self._packed(box) if self.mask is None else self._cuts(self.mask, box, block)
+        image = self._cuts(self.image, box, block) if with_image else ()
+        return Task(None, ChunkWindow, self.layout, box, image, mask)
 
     def open_pass(self, number: int, finished: list[TaskRef], reads_image: bool = True) -> list[TaskRef]:
         """For a large array, read the inputs anew from here on, once `finished` is. Returns that barrier."""
@@ -121,7 +126,7 @@ class _Builder:
                 self.key("gate", number, row + 1), _nothing, TaskRef(self.key("gate", number, row)), *done
             )
 
-    def survey_now(self, workers: int) -> Needs:
+    def survey_now(self) -> Needs:
         surveys: list[Survey] = []
 
         def survey(box: Box) -> None:
@@ -139,48 +144,48 @@ class _Builder:
                     survey_block(self.grid, self.method, channels, ChunkWindow(self.layout, box, (), packed))
                 )
 
-        for_each([self.grid.block(index) for index in self.grid.blocks()], survey, workers)
+        for_each([self.grid.block(index) for index in self.grid.blocks()], survey, self.workers)
         return find_needs(self.grid, *surveys)
 
     def survey_later(self) -> TaskRef:
         self.open_pass(0, [], self.survey_reads_image)
         surveys, survey = {}, partial(survey_block, self.grid, self.method, self.layout.channels)
         for index in self.grid.blocks():
-            window = self.window(self.grid.block(index), self.survey_reads_image)
+            window = self.window(index, with_image=self.survey_reads_image)
             surveys[index] = self.add(self.key("survey", *index), survey, window)
         self.close_pass(0, surveys)
         return self.add(self.key("needs", 0), find_needs, self.grid, *surveys.values())
 
-    def _add_step(self, step: Step, boxes: Any, pieces: dict[Name, TaskRef], after: list[TaskRef]) -> None:
+    def _add_step(
+        self, step: Step, needs: Needs | TaskRef, pieces: dict[Name, TaskRef], after: list[TaskRef]
+    ) -> None:
+        boxes = step.share(needs) if isinstance(needs, dict) else Task(None, step.share, needs)
         inputs: list[Any] = [pieces[name] for name in step.inputs]
         if step.block is not None:
-            inputs.append(self.window(self.grid.block(step.block)))
-        kind, *place = step.outputs[0]
-        done = self.add(self.key(f"level-{kind}", *place), step.work, boxes, *inputs, *after)
+            inputs.append(self.window(step.block))
+        done: Task | TaskRef = Task(None, step.work, boxes, *inputs, *after)
+        if (
+            len(step.outputs) > 1
+        ):  # a task for each piece, so that each is freed once its own readers are done
+            done = self.add(self.key("level", *step.outputs[0][1:]), step.work, boxes, *inputs, *after)
         for k, name in enumerate(step.outputs):
             pieces[name] = self.add(self.key(*name), getitem, done, k)
 
     def coarse_levels(self, needs: Needs | TaskRef) -> dict[Name, TaskRef]:
         """Dask starts whatever is ready, so a pass must not become ready before all else that it needs."""
         stages = coarse_stages(self.grid, self.method, needs if isinstance(needs, dict) else None)
-        steps = [step for stage in stages for step in stage]
-        shares: list[Any]
-        if isinstance(needs, dict):
-            shares = [step.share(needs) for step in steps]
-        else:
-            shares = [self.add(self.key("share", k), step.share, needs) for k, step in enumerate(steps)]
-        self.open_pass(1, [] if isinstance(needs, dict) else shares)
+        self.open_pass(1, [] if isinstance(needs, dict) else [needs])
         pieces: dict[Name, TaskRef] = {}
         late = []
-        for step, boxes in zip(steps, shares, strict=True):
+        for step in chain.from_iterable(stages):
             if step.outputs[0][0] == "filled" and step.outputs[0][1] <= LATE_LEVELS:
-                late.append((step, boxes))
+                late.append(step)
             else:
-                self._add_step(step, boxes, pieces, [])
+                self._add_step(step, needs, pieces, [])
         self.close_pass(1, {name[2:]: piece for name, piece in pieces.items() if name[:2] == ("kept", 1)})
         barrier = self.open_pass(2, [piece for name, piece in pieces.items() if name[0] != "half"])
-        for step, boxes in late:
-            self._add_step(step, boxes, pieces, barrier)
+        for step in late:
+            self._add_step(step, needs, pieces, barrier)
         return pieces
 
     def patches(self, pieces: dict[Name, TaskRef], checks: list[TaskRef]) -> dict[Index, TaskRef]:
@@ -189,15 +194,15 @@ class _Builder:
             block = self.grid.block(index)
             if (packed := self._packed(block)) is None or packed.any():
                 guides = [pieces[name] for name in guide_names(self.grid, 0, block) if name in pieces]
-                window = self.window(block.grown(HALO) & self.grid.whole())
+                window = self.window(index, HALO)
                 key = self.key("block", *index)
                 patches[index] = self.add(key, fill_block, self.method, block, window, *guides, *checks)
         self.close_pass(2, patches)
         return patches
 
-    def build(self, workers: int) -> Array:
+    def build(self) -> Array:
         now = self.packed is not None and not self.survey_reads_image
-        needs = self.survey_now(workers) if now else self.survey_later()
+        needs = self.survey_now() if now else self.survey_later()
         # With no coarse level, nothing else would wait for the check that there is something to fill from.
         checked = not isinstance(needs, TaskRef) or self.grid.top
         checks = [] if checked else [self.add(self.key("check", 0), _nothing, needs)]
@@ -217,4 +222,4 @@ def inpaint_lazily(image: Array, mask: Any, method: Method, channel_axis: int | 
     _require_known_chunks("image", image)
     axis = find_channel_axis(tuple(map(int, image.shape)), channel_axis)
     mask = _fitted_mask(mask, image, axis)
-    return _Builder(image, mask, axis, method).build(workers) if image.size else image.copy()
+    return _Builder(image, mask, axis, method, workers).build() if image.size else image.copy()

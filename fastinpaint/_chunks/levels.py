@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._jit import kernel
+from .._jit import inline, kernel
 from .._methods import Method
 from .._samples import is_native
 from .._solver.resample import halve
@@ -28,14 +28,40 @@ class _CoarseWindow:
         return split_channels(np.isnan(self.pixels))
 
 
+@inline
+def _mean_of_pairs(row: NDArray[Any], means: NDArray[Any], pairs: int, channels: int, half: float) -> None:
+    for x in range(pairs):
+        for c in range(channels):
+            left = np.uint64(2 * x * channels + c)  # an unsigned index needs no test for wrapping
+            means[np.uint64(x * channels + c)] = half * row[left] + half * row[left + np.uint64(channels)]
+
+
 @kernel
-def _mean_of_four(fine: NDArray[Any], coarse: NDArray[Any], half: float) -> None:
+def _mean_of_four(
+    fine: NDArray[Any], channels: int, sums: NDArray[Any], coarse: NDArray[Any], half: float
+) -> None:
+    """The rows of `fine` and `coarse` are flat, and `sums` is room for one of the first."""
+    pairs = sums.size // (2 * channels)
     for y in range(fine.shape[0] // 2):
-        for c in range(fine.shape[2]):
-            for x in range(fine.shape[1] // 2):
-                upper = half * fine[2 * y, 2 * x, c] + half * fine[2 * y, 2 * x + 1, c]
-                lower = half * fine[2 * y + 1, 2 * x, c] + half * fine[2 * y + 1, 2 * x + 1, c]
-                coarse[y, x, c] = half * upper + half * lower
+        for i in range(fine.shape[1]):
+            sums[i] = half * fine[2 * y, i] + half * fine[2 * y + 1, i]
+        if channels == 1:  # as a constant, it lets the loop be vectorised
+            _mean_of_pairs(sums, coarse[y], pairs, 1, half)
+        elif channels == 3:
+            _mean_of_pairs(sums, coarse[y], pairs, 3, half)
+        else:
+            _mean_of_pairs(sums, coarse[y], pairs, channels, half)
+
+
+def _plain_half(pixels: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """The mean of each 2×2 pixels. A last row or column that has no partner is left unset."""
+    height, width, channels = pixels.shape
+    if channels > 1 and pixels.strides[2] > pixels.strides[1]:  # planes are slow to interleave
+        return np.dstack([_plain_half(pixels[..., c : c + 1], dtype) for c in range(channels)])
+    result = np.empty(((height + 1) // 2, (width + 1) // 2, channels), dtype)
+    fine, row = np.ascontiguousarray(pixels).reshape(height, -1), np.empty(width * channels, dtype)
+    _mean_of_four(fine, channels, row, result.reshape(len(result), -1), dtype.type(0.5))
+    return result
 
 
 @kernel
@@ -59,8 +85,7 @@ def _half(window: Window, box: Box) -> Piece:
     if not is_native(pixels):
         with np.errstate(all="ignore"):  # whatever lies under the mask may overflow
             pixels = pixels.astype(dtype)
-    result = np.empty((*above.shape, pixels.shape[2]), dtype)
-    _mean_of_four(pixels, result, dtype.type(0.5))
+    result = _plain_half(pixels, dtype)
     for channels, hole, ignore in window.parts:
         tiles = map_mask(hole[crop], None if ignore is None else ignore[crop], 1)
         parents, coarse = coarsen(tiles), result[..., channels]

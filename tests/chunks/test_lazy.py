@@ -12,7 +12,7 @@ from dask.task_spec import Task
 
 import fastinpaint as fi
 from bench import masks, photos
-from fastinpaint._chunks import lazy
+from fastinpaint._chunks import chunk_tasks, lazy
 from fastinpaint._chunks.boxes import Box, Grid
 from fastinpaint._chunks.chunk_tasks import ChunkWindow, Layout, is_plainly_thin
 from fastinpaint._chunks.survey import survey_block
@@ -173,6 +173,15 @@ def test_a_chunk_with_no_holes_is_passed_on_and_no_input_is_written():
     touched = [bool(WIDE[y : y + 30, x : x + 30].any()) for y in range(0, 290, 30) for x in range(0, 341, 30)]
     assert [old is not new for old, new in zip(before, after, strict=True)] == touched
     assert not image.compute()[WIDE].any()
+
+
+def test_a_mask_that_is_packed_in_bands_names_its_own_graph(monkeypatch):
+    expected, image, other = filled(PHOTO, HOLES), da.from_array(PHOTO, 100), HOLES.copy()
+    other[-1, -1] ^= True
+    monkeypatch.setattr(chunk_tasks, "BAND_PIXELS", 5000)
+    first, again, changed = (fi.inpaint(image, mask) for mask in (HOLES, HOLES.copy(), other))
+    assert first.name == again.name != changed.name
+    assert np.array_equal(first.compute(), expected)
 
 
 def test_a_later_change_to_the_mask_has_no_effect():
