@@ -7,6 +7,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from operator import call
 from time import perf_counter
 
 import click
@@ -16,6 +17,7 @@ import fastinpaint
 from fastinpaint._arrays import solve_array
 from fastinpaint._solver.run import Run
 from fastinpaint._solver.stopwatch import Stopwatch
+from fastinpaint._threads import for_each
 
 from .compare import OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
 from .masks import scratches
@@ -47,15 +49,16 @@ def small() -> None:
 
 
 def workers() -> None:
-    """Two workers against one, at 18 megapixels."""
+    """Two workers against one, at 18 megapixels. The ceiling is the gain of two separate fills at once."""
     photo = large_photo(LARGE)
     for kind in KINDS:
         colour, mask = case(kind, photo)
         for name, image in (("grey", colour[..., 1].copy()), ("colour", colour)):
-            one, two = race(
-                {n: partial(fastinpaint.inpaint, image, mask, workers=n) for n in (1, 2)}, 15
-            ).values()
-            click.echo(f"{kind:10} {name:7} {one * 1e3:6.1f} ms / {two * 1e3:6.1f} ms = {one / two:.2f}")
+            alone, shared = (partial(fastinpaint.inpaint, image, mask, workers=n) for n in (1, 2))
+            rivals = {"one": alone, "two": shared, "pair": partial(for_each, [alone] * 2, call, 2)}
+            one, two, pair = race(rivals, 30).values()
+            times = f"{one * 1e3:6.1f} ms / {two * 1e3:6.1f} ms"
+            click.echo(f"{kind:10} {name:7} {times} = {one / two:.2f}, ceiling {2 * one / pair:.2f}")
 
 
 def area() -> None:

@@ -8,6 +8,8 @@ from typing import TypeVar
 
 import psutil
 
+from fastinpaint._profile import measure
+
 Key = TypeVar("Key")
 
 
@@ -33,16 +35,10 @@ def peak_memory(work: Callable[[], object]) -> float:
         while not done.wait(0.0005):
             peak = max(peak, process.memory_info().rss)
 
-    try:  # Linux keeps an exact peak, which can be reset; elsewhere a thread samples it
-        with open("/proc/self/clear_refs", "w") as control:
-            control.write("5")
-    except OSError:
-        threading.Thread(target=watch, daemon=True).start()
+    if measure.reset_peak_memory():  # Linux keeps an exact peak; elsewhere a thread samples it
         work()
-        done.set()
-        return (peak - before) / 1e6
+        return ((measure.peak_memory() or before) - before) / 1e6
+    threading.Thread(target=watch, daemon=True).start()
     work()
-    with open("/proc/self/status") as status:
-        return (
-            1024 * next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) - before
-        ) / 1e6
+    done.set()
+    return (peak - before) / 1e6

@@ -41,7 +41,8 @@ def warn_unconverged(method: object) -> None:
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
         level, frame = level + 1, frame.f_back
-    remedy = "raise max_steps or tol" if hasattr(method, "max_steps") else "try another method"
+    more = "raise max_steps or tol (for the command, --max-steps or --tol)"
+    remedy = more if hasattr(method, "max_steps") else "try another method"
     warnings.warn(
         f"{method} ran out of steps before it converged: {remedy}", ConvergenceWarning, stacklevel=level
     )

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .._files.atomic import check_writable, sweep
-from .._files.formats import Format, is_zarr
+from .._files.formats import ZARR, Format, is_zarr
 from .._files.image_file import ImageFile
 from .._files.problems import DISK_FULL, FileProblem, blame
 from .._fill_file import Settings, fill_file
@@ -49,6 +49,11 @@ class Batch:
     ) -> None:
         self._target, self._settings, self._overwrite, self._report = target, settings, overwrite, report
         check_writable(output)
+        if target is ZARR:
+            from .._files.zarr import import_zarr
+
+            with blame(output):
+                import_zarr()
         mask_path = mask if isinstance(mask, Path) else None
         self.tasks, self.passed_over = list_tasks(folder, output, masks, target, mask_path, report)
         self._memory, self._given_mask = Memory.of(memory), mask

@@ -87,9 +87,7 @@ def session() -> Iterator[None]:
 
         @cache
         def announce() -> None:
-            say(
-                "Compiling for this processor. It takes some seconds, once for each kind of job."
-            )
+            say("Compiling for this processor. It takes some seconds, once for each kind of job.")
 
         with warnings.catch_warnings(), on_compile(announce):
             warnings.showwarning = show_warning

@@ -129,4 +129,6 @@ def test_a_missing_extra_is_named(monkeypatch):
         ["in.tif", "a.tif", "--scheduler", "127.0.0.1:0"],
     ):
         assert 'pip install ".[dask]"' in run("fill", source, mask_file(), "-o", *rest, status=1).stderr
+    said = run("batch", ".", "--mask", "mask.png", "-o", "all", "--format", "zarr", status=1).stderr
+    assert said.startswith("Error: all: Zarr needs") and said.count("\n") == 1
     stream("in.tif", "mask.png")  # needs no extra
