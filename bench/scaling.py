@@ -1,14 +1,17 @@
 """How the default method's time goes with size, threads, CPU and start-up, and where that time is spent."""
 
+import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable
-from functools import partial
+from contextlib import ExitStack
+from functools import cache, partial
 from operator import call
 from time import perf_counter
+from unittest.mock import patch
 
 import click
 import numpy as np
@@ -96,34 +99,41 @@ def stages() -> None:
         click.echo(" " * 11 + ", ".join(f"{stage} {share / 1e4:.0%}" for stage, share in shares.items()))
 
 
-def _python(program: str, **environment: str) -> str:
-    command = [sys.executable, "-c", program]
-    return subprocess.run(
-        command, env=os.environ | environment, check=True, stdout=subprocess.PIPE, text=True
-    ).stdout
+def _python(program: str, **environment: str) -> None:
+    subprocess.run([sys.executable, "-c", program], env=os.environ | environment, check=True)
 
 
 def start() -> None:
     """A whole process that imports the package and fills one picture."""
     for name, bottom in (("thin hole", 105), ("wide hole", 400)):
-        with tempfile.TemporaryDirectory() as cache:
-            process = {name: partial(_python, FIRST_CALL.format(bottom), NUMBA_CACHE_DIR=cache)}
+        with tempfile.TemporaryDirectory() as folder:
+            process = {name: partial(_python, FIRST_CALL.format(bottom), NUMBA_CACHE_DIR=folder)}
             click.echo(
                 f"{name:10} first ever {race(process, 1)[name]:.1f} s, later {race(process)[name]:.2f} s"
             )
 
 
-def print_times() -> None:
-    photo = large_photo(LARGE)
-    print(*race({kind: partial(fastinpaint.inpaint, *case(kind, photo)) for kind in KINDS}).values())
+@cache
+def _large_case(kind: str) -> tuple[np.ndarray, np.ndarray]:
+    return case(kind, large_photo(LARGE))
+
+
+def _seconds(kind: str) -> float:
+    return race({kind: partial(fastinpaint.inpaint, *_large_case(kind))}, 1)[kind]
 
 
 def avx2() -> None:
     """The speed of kernels compiled for AVX2 alone, as a share of those for this CPU. Needs x86-64."""
-    program = "from bench.scaling import print_times; print_times()"
-    times = [[_python(program, **target).split() for target in ({}, AVX2)] for _ in range(3)]
-    native, narrow = np.array(times, float).min(0)
-    click.echo(", ".join(f"{kind} {share:.0%}" for kind, share in zip(KINDS, native / narrow, strict=True)))
+    spawn = multiprocessing.get_context("spawn")
+    with ExitStack() as stack:
+        processes = []
+        for target in ({}, AVX2):
+            with patch.dict(os.environ, target):  # Numba reads these as it is imported
+                processes.append(stack.enter_context(spawn.Pool(1)))
+        for kind in KINDS:
+            times = [[process.apply(_seconds, [kind]) for process in processes] for _ in range(20)]
+            native, narrow = np.min(times, 0)
+            click.echo(f"{kind:10} {native / narrow:.0%}")
 
 
 PARTS: dict[str, Callable[[], None]] = {
