@@ -57,6 +57,11 @@ def _halve(
     return total(poison) == 0
 
 
+def precision(level: NDArray[Any]) -> np.dtype[Any]:
+    """The floats that hold a level's samples."""
+    return np.promote_types(level.dtype, np.float32)
+
+
 def halve(
     fine: NDArray[Any],
     children: NDArray[np.uint32],
@@ -66,9 +71,9 @@ def halve(
 ) -> None:
     """Set the known pixels of these cells of `coarse` to the mean of their known children.
 
-    Here and in `enlarge`, `coarse` is float32 or float64, and sets the precision.
+    Here and in `enlarge`, `coarse` sets the precision.
     """
-    scratch = aligned_tiles(4 * fine.shape[2], dtype=coarse.dtype)
+    scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse))
     if not _halve(raster_of(fine), children, raster_of(coarse), words, cells, scratch):
         raise NotFinite
 
@@ -127,5 +132,9 @@ def _enlarge(
 def enlarge(coarse: NDArray[Any], fine: NDArray[Any], words: NDArray[np.uint32], cells: Cells) -> None:
     """Set the holes of these cells of `fine` from the filled level above, with a cubic."""
     _enlarge(
-        raster_of(coarse), raster_of(fine), words, cells, aligned_tiles(4 * fine.shape[2], dtype=coarse.dtype)
+        raster_of(coarse),
+        raster_of(fine),
+        words,
+        cells,
+        aligned_tiles(4 * fine.shape[2], dtype=precision(coarse)),
     )
