@@ -52,7 +52,7 @@ def scratches(shape: Shape, rng: np.random.Generator, count: int | None = None) 
 
 
 def text(shape: Shape, rng: np.random.Generator) -> Mask:
-    """Overprinted letters with strokes about 4 pixels thick, over about a sixth of the picture."""
+    """Overprinted letters with strokes about 4 pixels thick, over nearly a quarter of the picture."""
     picture, pen = _canvas(shape)
     font, alphabet = (
         ImageFont.load_default(28),
