@@ -2,6 +2,7 @@
 
 import time
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import click
@@ -91,7 +92,7 @@ def batch(
             say(f"Passing over {count(len(others), 'file')} of other kinds: {', '.join(names)}")
         with closing(Progress(len(job.tasks), sum(map(job.is_done, job.tasks)))) as progress:
             try:
-                job.run(workers, progress.show, show_pass)
+                job.run(workers, progress.show, partial(show_pass, say_end=False))
             except OSError as error:
                 stopped = True
                 say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")

@@ -13,8 +13,11 @@ LINE_SECONDS = 5  # between the lines of one pass
 
 
 @contextmanager
-def show_pass(name: str, total: int) -> Iterator[Callable[[], object]]:
-    """One pass over a streamed file. Gives a function to call as each of its tasks ends."""
+def show_pass(name: str, total: int, say_end: bool = True) -> Iterator[Callable[[], object]]:
+    """One pass over a streamed file. Gives a function to call as each of its tasks ends.
+
+    Without `say_end`, a quick pass leaves no line in a log.
+    """
     if sys.stderr.isatty():
         from tqdm import tqdm
 
@@ -26,7 +29,7 @@ def show_pass(name: str, total: int) -> Iterator[Callable[[], object]]:
     def tick() -> None:
         nonlocal done, shown
         done += 1
-        if done == total or time.monotonic() - shown > LINE_SECONDS:
+        if (say_end and done == total) or time.monotonic() - shown > LINE_SECONDS:
             shown = time.monotonic()
             say(f"{name}: {done * 100 // total}% of {count(total, 'block')}")
 

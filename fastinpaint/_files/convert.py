@@ -77,6 +77,9 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
 def _fit_depth(page: Page, target: Format, lost: list[str]) -> Page:
     pixels, kind = page.pixels, page.pixels.dtype.kind
     bits = 1 if kind == "b" else page.bits or 8 * pixels.itemsize
+    if "numbers" in target.holds and pixels.itemsize > 8:
+        lost.append("depth (long doubles become 64-bit floats)")
+        return replace(page, pixels=pixels.astype(np.float64), bits=0)
     if "numbers" in target.holds and kind != "b" and (bits > 16 or bits == 8 * pixels.itemsize):
         return replace(page, bits=0)
     white = 65535 if bits > 8 and target.holds & {"16-bit", "numbers"} else 255

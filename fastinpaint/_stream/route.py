@@ -70,7 +70,7 @@ def fits(image: ImageFile, memory: Memory, max_pixels: float) -> bool:
 
 def cannot_stream(image: ImageFile, need: int, memory: Memory) -> Refused:
     convert = (
-        "dask.array.from_array(numpy.load(IN, mmap_mode='r')).to_zarr('OUT.zarr')"
+        "dask.array.from_array(numpy.load(IN, mmap_mode='r'), chunks=256).to_zarr('OUT.zarr')"
         if image.format.name == "npy"
         else CONVERSION
     )

@@ -57,7 +57,8 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, weight: int = 1) -
         if 2 * SEGMENT_COPIES * raster.segment_bytes > cost():
             remedy = (
                 f"it is stored in pieces of {show_bytes(raster.segment_bytes)} that cannot be read in part, "
-                f"so {remedy}, or save it in smaller ones, as with `{TILING}`"
+                f"so {remedy}, or save it in smaller ones: a Zarr array with Dask's `rechunk`, "
+                f"or a TIFF as with `{TILING}`"
             )
         raise Refused(f"{show_bytes(memory)} of memory is too little to work in: {remedy}")
     return Blocks(Grid(shape, (sides[0], sides[1])), cost())

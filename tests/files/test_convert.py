@@ -2,6 +2,7 @@ import imagecodecs
 import numpy as np
 import pytest
 import tifffile
+import zarr
 from PIL import Image
 
 from fastinpaint._files.formats import FORMATS
@@ -95,6 +96,15 @@ def test_any_array_can_be_written_in_any_format(tmp_path, dtype, name):
     np.save(tmp_path / "a.npy", ((smooth(0) > 128) * white).astype(dtype))
     result = read(convert(tmp_path / "a.npy", f"b.{name}")[0]).pixels[..., 0]
     np.testing.assert_array_equal(result > result.max() / 2, smooth(0) > 128)
+
+
+@pytest.mark.skipif(np.dtype(np.longdouble).itemsize == 8, reason="needs a long double")
+@pytest.mark.parametrize(("name", "reader"), [("b.tif", gdal_load), ("b.zarr", zarr.load)])
+def test_long_doubles_become_doubles(tmp_path, name, reader):
+    np.save(tmp_path / "a.npy", noise().astype(np.longdouble))
+    output, warnings = convert(tmp_path / "a.npy", name)
+    assert "become 64-bit floats" in warnings
+    np.testing.assert_array_equal(reader(output), noise().astype(np.float64), strict=True)
 
 
 def test_whole_numbers_that_fit_keep_their_values(tmp_path):

@@ -1,12 +1,14 @@
 import os
 from pathlib import Path
 
+import dask.array
 import numpy as np
 import pytest
 import tifffile
 import zarr
 
 import fastinpaint as fi
+from fastinpaint._files.formats import MAX_PIXELS, open_image
 from fastinpaint._memory import parse_bytes, show_bytes
 from fastinpaint._stream import route
 from tests.pictures import damaged, gdal_load, gdal_save, load, run, save
@@ -96,3 +98,20 @@ def test_a_batch_streams_what_it_must_and_can_be_finished(mask):
     results = fi.batch("in", "out", mask=mask)
     assert [result.status for result in results] == ["skipped", "filled", "skipped"]
     assert np.abs(gdal_load("out/a.tif") - load("out/large.png").astype(float)).max() <= 1
+
+
+def test_the_advice_for_an_array_that_cannot_fit_works():
+    np.save("in.npy", np.full((3000, 3000), 7, np.uint8))
+    mask = save(Path("wide.png"), np.eye(3000, dtype=bool))
+    advice = refusal("in.npy", "10MB", "out.npy", mask).split("`")[1]
+    eval(advice, {"dask": dask, "numpy": np, "IN": "in.npy"})
+    with open_image(Path("OUT.zarr")) as store:
+        assert route.should_stream(store, store.format, route.Memory.of(10**7), MAX_PIXELS, eager=False)
+
+
+def test_a_streamed_batch_logs_one_line_for_each_file(monkeypatch):
+    monkeypatch.setattr("fastinpaint._cli.progress.LINE_SECONDS", 1e9)
+    os.mkdir("in")
+    gdal_save("in/a.tif", DAMAGED, **TILED)
+    result = run("batch", "in", "--mask", mask_file(), "-o", "out", "--format", "zarr")
+    assert "block" not in result.stderr and result.stdout.count("a.zarr") == 1
