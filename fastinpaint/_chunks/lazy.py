@@ -163,11 +163,10 @@ class _Builder:
         inputs: list[Any] = [pieces[name] for name in step.inputs]
         if step.block is not None:
             inputs.append(self.window(step.block))
-        done: Task | TaskRef = Task(None, step.work, boxes, *inputs, *after)
-        if (
-            len(step.outputs) > 1
-        ):  # a task for each piece, so that each is freed once its own readers are done
-            done = self.add(self.key("level", *step.outputs[0][1:]), step.work, boxes, *inputs, *after)
+        _, *place = step.outputs[0]
+        # Several pieces get a task each, so that each is freed once its own readers are done.
+        task = partial(self.add, self.key("level", *place)) if len(step.outputs) > 1 else partial(Task, None)
+        done = task(step.work, boxes, *inputs, *after)
         for k, name in enumerate(step.outputs):
             pieces[name] = self.add(self.key(*name), getitem, done, k)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from .._jit import inline, kernel
 from .._methods import Method
 from .._samples import is_native
+from .._solver.raster import precision
 from .._solver.resample import halve
 from .._solver.tile_map import MARGIN, coarsen, map_mask
 from .boxes import HALO, Box, around
@@ -81,7 +82,7 @@ def _half(window: Window, box: Box) -> Piece:
     """
     crop, above = box.within(window.box), box.divided(2)
     pixels = window.pixels[crop]
-    dtype = np.dtype(np.float32 if np.can_cast(pixels.dtype, np.float32) else np.float64)
+    dtype = precision(pixels.dtype)
     if not is_native(pixels):
         with np.errstate(all="ignore"):  # whatever lies under the mask may overflow
             pixels = pixels.astype(dtype)

@@ -19,7 +19,7 @@ from .cubic import Filter, cubic_filter, lengthen_columns, tiles_read, widen_row
 from .lanes import LANES, SIDE, larger, largest, narrow, smaller, smallest, widen
 from .pixels import half_range
 from .plate import LINK_SHEETS, WORK_SHEETS, Round, relax_plate, steer_plate
-from .raster import Raster, raster_of, read_tile, write_tile
+from .raster import Raster, precision, raster_of, read_tile, write_tile
 from .sheet import FIRST, HALO, HEIGHT, RUNS, WIDTH, at, pixels_of, sheet, sheets
 from .spans import Field, Span, aligned_tiles, field, layer, span
 
@@ -202,7 +202,7 @@ def magnify(image: NDArray[Any], factor: int, method: Viscous, workers: int) -> 
     recipes, dtype = _recipes(factor, _aliasing(image, limits), method), image.dtype
     for recipe in recipes:
         shape = int(image.shape[0] * recipe.ratio), int(image.shape[1] * recipe.ratio), image.shape[2]
-        target = np.empty(shape, dtype if recipe is recipes[-1] else np.promote_types(dtype, np.float32))
+        target = np.empty(shape, dtype if recipe is recipes[-1] else precision(dtype))
         _run_stage(image, target, limits, recipe, workers)
         image = target
     return image

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from .._methods import MOST_ROUNDS, MOST_STEPS, Method, Viscous
 from .._threads import for_each
 from .levels import Level
-from .resample import enlarge, halve, precision
+from .raster import precision
+from .resample import enlarge, halve
 from .run import Record, Run
 from .tile_map import Cells
 from .viscous import fill_level
@@ -50,7 +51,7 @@ def fill_levels(image: NDArray[Any], levels: list[Level], method: Viscous, run: 
         # Each row holds one channel after another, for the fastest loads. Untouched pages cost nothing.
         shape = above.tiles.height, image.shape[2], above.tiles.width
         # Level 1 keeps the image's dtype: as floats it is as large as an 8-bit image, and as slow to page in.
-        coarse = np.empty(shape, precision(image) if k else image.dtype).swapaxes(1, 2)
+        coarse = np.empty(shape, precision(image.dtype) if k else image.dtype).swapaxes(1, 2)
         _in_batches(partial(halve, image, level.tiles.words, coarse, above.tiles.words), above.halved, run)
         fill_levels(coarse, levels, method, replace(run, record=False), k + 1)
         _in_batches(partial(enlarge, coarse, image, level.tiles.words), level.core, run)

@@ -44,6 +44,11 @@ def raster_of(image: NDArray[Any]) -> Raster:
     return Raster(image.ctypes.data, DTYPES.index(image.dtype), *image.shape, *image.strides)
 
 
+def precision(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The floats that samples of this dtype are worked in."""
+    return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
+
+
 def _cases(builder: ir.IRBuilder, key: Value, cases: Iterable[tuple[int, T]]) -> Iterator[T]:
     """Emit the body of the caller's loop once for each case of a switch."""
     end = builder.append_basic_block()

@@ -19,7 +19,7 @@ from .lanes import (
     splat_like,
     total,
 )
-from .raster import Raster, raster_of, read_tile, write_tile
+from .raster import Raster, precision, raster_of, read_tile, write_tile
 from .run import NotFinite
 from .spans import Field, aligned_tiles, field, layer, span
 from .tile_map import Cells, first_child, known_bits, known_children, origin
@@ -57,11 +57,6 @@ def _halve(
     return total(poison) == 0
 
 
-def precision(level: NDArray[Any]) -> np.dtype[Any]:
-    """The floats that hold a level's samples."""
-    return np.promote_types(level.dtype, np.float32)
-
-
 def halve(
     fine: NDArray[Any],
     children: NDArray[np.uint32],
@@ -73,7 +68,7 @@ def halve(
 
     Here and in `enlarge`, `coarse` sets the precision.
     """
-    scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse))
+    scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse.dtype))
     if not _halve(raster_of(fine), children, raster_of(coarse), words, cells, scratch):
         raise NotFinite
 
@@ -131,10 +126,5 @@ def _enlarge(
 
 def enlarge(coarse: NDArray[Any], fine: NDArray[Any], words: NDArray[np.uint32], cells: Cells) -> None:
     """Set the holes of these cells of `fine` from the filled level above, with a cubic."""
-    _enlarge(
-        raster_of(coarse),
-        raster_of(fine),
-        words,
-        cells,
-        aligned_tiles(4 * fine.shape[2], dtype=precision(coarse)),
-    )
+    scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse.dtype))
+    _enlarge(raster_of(coarse), raster_of(fine), words, cells, scratch)
