@@ -14,10 +14,10 @@ from skimage import data
 
 import fastinpaint as fi
 from fastinpaint._profile.plot import draw_curve
-from fastinpaint._solver.paper import Descent, laplace_start
+from fastinpaint._solver.paper.one_problem import MaskGrid
+from fastinpaint._solver.paper.sobolev import Descent, laplace_start
 from fastinpaint._solver.run import Run
-from fastinpaint._solver.tile_map import map_mask
-from fastinpaint._solver.whole import WholeMask
+from fastinpaint._solver.tiles.tile_map import map_mask
 from fastinpaint._upscale import nearest
 from tests.reference import Assembled
 
@@ -66,7 +66,7 @@ def condition_numbers(assembled: Assembled, u: Grey, order: int) -> tuple[float,
 def conditioning(image: Grey, assembled: Assembled, order: int, steps: int) -> NDArray[np.float64]:
     """Both condition numbers along the solver's own descent."""
     tiles, run, u = map_mask(assembled.hole, None, 1), Run(1), image.copy()
-    grid = WholeMask(tiles, tiles.hole_cells())
+    grid = MaskGrid(tiles, tiles.hole_cells())
     channels = grid.read(u[..., None], 0.5, run)
     laplace_start(grid, channels, run)
     descent, found = Descent(grid, channels[0], order, run), []

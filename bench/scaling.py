@@ -17,10 +17,10 @@ import click
 import numpy as np
 
 import fastinpaint
-from fastinpaint._arrays import solve_array
+from fastinpaint._arrays.solve import solve_array
+from fastinpaint._base.threads import for_each
 from fastinpaint._solver.run import Run
 from fastinpaint._solver.stopwatch import Stopwatch
-from fastinpaint._threads import for_each
 
 from .compare import OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
 from .masks import scratches

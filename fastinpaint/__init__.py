@@ -3,11 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _released  # noqa: F401 (old pickles need it)
+
 if TYPE_CHECKING:
     from ._api import Plan as Plan
     from ._api import inpaint as inpaint
     from ._api import solve as solve
+    from ._base.solution import ConvergenceWarning as ConvergenceWarning
+    from ._base.solution import Solution as Solution
     from ._batch.api import batch as batch
+    from ._filling.result import FileResult as FileResult
     from ._methods import Bertalmio as Bertalmio
     from ._methods import Biharmonic as Biharmonic
     from ._methods import Harmonic as Harmonic
@@ -15,9 +20,6 @@ if TYPE_CHECKING:
     from ._methods import Viscous as Viscous
     from ._profile.api import profile as profile
     from ._profile.report import Profile as Profile
-    from ._result import FileResult as FileResult
-    from ._solution import ConvergenceWarning as ConvergenceWarning
-    from ._solution import Solution as Solution
     from ._upscale import upscale as upscale
     from .compat._patch import patch as patch
 
@@ -27,13 +29,13 @@ __version__ = "0.1.0"
 _HOMES = {
     "Bertalmio": "_methods",
     "Biharmonic": "_methods",
-    "ConvergenceWarning": "_solution",
-    "FileResult": "_result",
+    "ConvergenceWarning": "_base.solution",
+    "FileResult": "_filling.result",
     "Harmonic": "_methods",
     "Plan": "_api",
     "Profile": "_profile.report",
     "Sobolev": "_methods",
-    "Solution": "_solution",
+    "Solution": "_base.solution",
     "Viscous": "_methods",
     "batch": "_batch.api",
     "inpaint": "_api",

@@ -7,14 +7,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import solve_array
-from ._inputs import as_mask
-from ._memory import available_memory
-from ._methods import Method, Viscous, as_method
-from ._region import Region
-from ._solution import Callback, Solution
+from ._arrays.fill import prepare
+from ._arrays.inputs import as_mask
+from ._arrays.solve import solve_array
+from ._base.memory import available_memory
+from ._base.public import public
+from ._base.solution import Callback, Solution
+from ._base.threads import count_workers
+from ._methods import DEFAULT, Method, as_method
+from ._solver.region import Region
 from ._solver.run import Run
-from ._threads import count_workers
 
 LARGE_BYTES = 1 << 26  # below this, asking how much memory is free is not worth its time
 
@@ -42,7 +44,7 @@ def _require_room(name: str, given: Any) -> None:
 def _solve(image: Any, mask: Any, method: Method, channel_axis: int | None, run: Run) -> Solution:
     """Fill any kind of array, and give back the same kind. A lazy result has no record."""
     if is_labelled(image) or is_labelled(mask):
-        from ._labelled import relabel, unlabel
+        from ._arrays.labelled import relabel, unlabel
 
         plain, mask, channel_axis = unlabel(image, mask, channel_axis)
         solution = _solve(plain, mask, method, channel_axis, run)
@@ -55,7 +57,7 @@ def _solve(image: Any, mask: Any, method: Method, channel_axis: int | None, run:
             "solve keeps the record of an image in memory, and this is a Dask array: "
             "use inpaint, which stays lazy, or pass image.compute()"
         )
-    from ._chunks.lazy import inpaint_lazily
+    from ._blocks.dask.graph import inpaint_lazily
 
     mask = mask.hole() if isinstance(mask, Region) else mask
     if not _is_from("dask.array", mask, "Array"):
@@ -111,6 +113,7 @@ def solve(
     return _solve(image, mask, as_method(method), channel_axis, Run(count_workers(workers), True, callback))
 
 
+@public
 class Plan:
     """One mask, prepared once for many images. It keeps its own copy, and threads may share it."""
 
@@ -128,7 +131,16 @@ class Plan:
             )
         self._region = Region(np.not_equal(array.reshape(array.shape[:2]), 0, order="C"))
         if array.size:
-            self._region.prepare(Viscous(), Run(count_workers(None)))
+            prepare(self._region, DEFAULT, Run(count_workers(None)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"version": 1, "mask": self._region.hole()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A state with no version is that of release 0.1, which held the region itself."""
+        if state.get("version", 1) > 1:
+            raise ValueError("this Plan was pickled by a later fastinpaint: upgrade, or plan its mask again")
+        self._region = Region(state["mask"]) if "version" in state else state["_region"]
 
     def __repr__(self) -> str:
         return f"<Plan for {self._region.hole().sum():,} hole pixels in shape {self._region.shape}>"

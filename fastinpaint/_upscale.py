@@ -6,17 +6,17 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._api import LARGE_BYTES, is_labelled
-from ._arrays import channels_last
-from ._inputs import as_real, find_channel_axis, is_masked
-from ._memory import available_memory
-from ._methods import Biharmonic, Method, Viscous, as_method, require_factor
-from ._region import Region, fill_by_channel
-from ._samples import Converted, is_native
-from ._solver.magnify import magnify
+from ._arrays.dtypes import Converted, is_native
+from ._arrays.fill import fill_by_channel, fill_region
+from ._arrays.inputs import as_real, find_channel_axis, is_masked
+from ._arrays.solve import channels_last
+from ._base.checks import require_factor
+from ._base.memory import available_memory
+from ._base.threads import count_workers
+from ._methods import DEFAULT, Method, as_method
+from ._solver.region import Region
 from ._solver.run import Run
-from ._threads import count_workers
-
-Mask = NDArray[np.bool_]
+from ._solver.tiles.tile_map import Mask
 
 
 def upscale(
@@ -46,7 +46,7 @@ def upscale(
     factor, method, workers = int(factor), as_method(method), count_workers(workers)
     given: Any = image
     if is_labelled(given):
-        from ._labelled import unlabel
+        from ._arrays.labelled import unlabel
 
         given, _, channel_axis = unlabel(given, None, channel_axis)
     array = as_real("image", given)
@@ -72,17 +72,14 @@ def upscale(
 def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, method: Method) -> None:
     """Raise unless there is memory to enlarge a (height, width, channels) image."""
     height, width, channels = shape[0] * factor, shape[1] * factor, shape[2]
-    if isinstance(method, Viscous):  # bytes a new pixel, for the stage before the last or a conversion
-        before = 0 if factor == 2 else (2 if factor <= 4 else 4) ** 2 / factor**2
-        work = channels * (before * max(dtype.itemsize, 4) + (0 if is_native(np.empty(0, dtype)) else 40))
-    else:
-        work = 64 * (channels + (6 if isinstance(method, Biharmonic) else 1))
+    work = method._enlarging_bytes(channels, dtype.itemsize, factor)
+    work += 0 if is_native(np.empty(0, dtype)) else 40 * channels  # to convert it back
     need = height * width * (channels * dtype.itemsize + work)
     if need > LARGE_BYTES and need > (free := available_memory()):
         raise ValueError(
             f"an output of {width:,} x {height:,} pixels needs {need / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB is free: use a smaller factor"
-            f"{'' if isinstance(method, Viscous) else ' or the default method'}, or upscale it in parts"
+            f"{'' if method == DEFAULT else ' or the default method'}, or upscale it in parts"
         )
 
 
@@ -104,16 +101,11 @@ def interpolate(
     if not image.size:
         return np.empty(shape, image.dtype)
     whole = image if unusable is None or not unusable.any() else _mended(image, unusable, workers)
-    if not isinstance(method, Viscous):
+    result = _enlarged_by_method(whole, factor, method, workers)
+    if result is None:
         result, hole = np.zeros(shape, image.dtype), np.ones(shape[:2], bool)
         result[::factor, ::factor], hole[::factor, ::factor] = whole, False
-        Region(hole).fill(result, method, workers, overwrite=True)
-    elif is_native(whole):
-        result = magnify(whole, factor, method, workers)
-    else:
-        converted = Converted(whole, np.ones(whole.shape[:2], bool))
-        converted.work = magnify(converted.work, factor, method, workers)
-        result = converted.restore(np.ones(shape[:2], bool)).reshape(shape).astype(image.dtype, copy=False)
+        fill_region(result, Region(hole), method, workers, overwrite=True)
     if gaps is not None and gaps.any():
         for c in range(shape[2]):
             np.copyto(result[..., c], nearest(image[..., c], factor), where=nearest(gaps[..., c], factor))
@@ -122,8 +114,21 @@ def interpolate(
     return result
 
 
+def _enlarged_by_method(
+    image: NDArray[Any], factor: int, method: Method, workers: int
+) -> NDArray[Any] | None:
+    if is_native(image):
+        return method._enlarge(image, factor, workers)
+    converted = Converted(image, np.ones(image.shape[:2], bool))
+    if (large := method._enlarge(converted.work, factor, workers)) is None:
+        return None
+    converted.work = large
+    restored = converted.restore(np.ones(large.shape[:2], bool))
+    return restored.reshape(large.shape).astype(image.dtype, copy=False)
+
+
 def _mended(image: NDArray[Any], unusable: Mask, workers: int) -> NDArray[Any]:
     mended = image.copy()
     mended[unusable] = 0
-    fill_by_channel(mended, unusable & ~unusable.all((0, 1)), None, Viscous(), Run(workers))
+    fill_by_channel(mended, unusable & ~unusable.all((0, 1)), None, DEFAULT, Run(workers))
     return mended

@@ -10,13 +10,12 @@ from skimage import data
 import fastinpaint as fi
 from bench.masks import MASKS
 from bench.photos import damage, hole_psnr
+from tests.methods import every_method
 from tests.scenes import disc, mixed, random_mask, smooth
 
 MASK = mixed()
 GREY, COLOUR = smooth(MASK.shape), smooth((*MASK.shape, 3))
-QUICK = [fi.Viscous(), fi.Harmonic(), fi.Sobolev(tol=1e-2), fi.Biharmonic()]
 DTYPES = [np.dtype(code) for code in "bBhHiIqQefdg"]
-every_method = pytest.mark.parametrize("method", QUICK, ids=lambda method: type(method).__name__)
 either_order = pytest.mark.parametrize("dtype", [d.newbyteorder(o) for d in DTYPES for o in "<>"], ids=str)
 
 

@@ -8,13 +8,14 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import require_whole
+from .._base.memory import parse_bytes
 from .._files.formats import MAX_PIXELS, format_named
-from .._fill_file import Settings
+from .._filling.file import Settings
+from .._filling.result import FileResult
 from .._masks.options import HoleOptions
-from .._memory import parse_bytes
-from .._methods import Method, as_method, require_whole
-from .._result import FileResult
-from .run import Batch
+from .._methods import Method, as_method
+from .runner import Batch
 
 PathLike = str | os.PathLike[str]
 

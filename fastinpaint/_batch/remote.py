@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from .._base.solution import ConvergenceWarning
 from .._files.formats import Format, open_image
-from .._fill_file import Settings, current_notes, fill_file
+from .._filling.file import Settings, current_notes, fill_file
+from .._filling.result import FileResult
 from .._masks.mask import Mask
-from .._result import FileResult
-from .._solution import ConvergenceWarning
 
 _planned: dict[bytes, Mask] = {}  # the shared mask of the last batch that this worker saw
 _lock = threading.Lock()

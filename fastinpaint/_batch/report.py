@@ -7,7 +7,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from .._files.problems import blame
-from .._result import FileResult
+from .._filling.result import FileResult
 
 VERSION = 1
 

@@ -67,8 +67,8 @@ def batch(
         target = None if format_name is None else format_named(format_name)
     started, stopped = time.perf_counter(), False
     with session():
-        from .._batch.run import Batch
-        from .._fill_file import Settings
+        from .._batch.runner import Batch
+        from .._filling.file import Settings
 
         settings = Settings(holes, method, max_pixels)
         job = Batch(

@@ -24,9 +24,9 @@ def demo(output: Path, method: Method, workers: int | None) -> None:
     target = output_format(output)
     assert target is not None
     with session():
-        from .._demo import run_demo
         from .._files.image_file import Metadata
         from .._files.page import Page
+        from .demo_picture import run_demo
 
         check_writable(output.parent)
         shown = run_demo(method, workers)

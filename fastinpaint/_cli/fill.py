@@ -5,11 +5,11 @@ from pathlib import Path
 
 import click
 
+from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
 from .._files.formats import ZARR, format_for_suffix, is_zarr
 from .._masks.options import HoleOptions
 from .._methods import Method
-from .._threads import count_workers
 from .options import (
     PATH,
     hole_options,
@@ -69,8 +69,8 @@ def fill(
         target = None  # a misnamed original is never replaced by a conversion
     if not overwrite:
         protect_inputs(output, image, mask)
-    from .._stream.cluster import connect
-    from .._stream.route import Memory, open_input, should_stream
+    from .._filling.stream.cluster import connect
+    from .._filling.stream.route import Memory, open_input, should_stream
 
     # A bad header, or a file that cannot fit, is refused before the solver is imported.
     with plain_errors(), open_input(image, max_pixels) as source:
@@ -78,13 +78,13 @@ def fill(
         streamed = should_stream(source, target, limits, max_pixels, eager=scheduler is not None)
         check_writable(output.parent)
         with connect(scheduler, [image, *filter(None, [mask])], output.parent) as cluster, session():
-            from .._fill_file import Settings, fill_file
+            from .._filling.file import Settings, fill_file
             from .._masks.mask import Mask
 
             settings = Settings(holes, method, max_pixels)
             if streamed:
-                from .._stream.pool import Pool
-                from .._stream.run import stream_file
+                from .._filling.stream.pool import Pool
+                from .._filling.stream.run import stream_file
 
                 pool = Pool(cores, limits.budget, cluster, show_pass)
                 result = stream_file(source, mask, output, target, settings, limits, pool)

@@ -122,7 +122,7 @@ max_pixels_option = click.option(
 
 
 def _size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
-    from .._memory import parse_bytes
+    from .._base.memory import parse_bytes
 
     with as_usage_error("memory"):
         return None if text is None else parse_bytes(text)

@@ -7,11 +7,11 @@ from time import perf_counter
 
 import click
 
+from .._base.threads import count_workers
 from .._files.atomic import atomic_write, check_writable
 from .._masks.options import HoleOptions
 from .._methods import Method
 from .._profile.plot import check_plot
-from .._threads import count_workers
 from .options import (
     PATH,
     as_usage_error,
@@ -67,7 +67,7 @@ def profile(
             raise click.UsageError(str(error)) from None
     start = perf_counter()
     with session():
-        from .._fill_file import Settings
+        from .._filling.file import Settings
         from .._profile.api import profile_job
         from .._profile.jobs import FileJob
 

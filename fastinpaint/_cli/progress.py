@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from .._result import FileResult
+from .._filling.result import FileResult
 from .terminal import count, say
 
 LINE_SECONDS = 5  # between the lines of one pass

@@ -75,9 +75,9 @@ def plain_errors() -> Iterator[None]:
 def session() -> Iterator[None]:
     """What every command does its work in: `plain_errors`, plain warnings, and word of compiling."""
     with plain_errors():
-        from .._fill_file import current_notes
-        from .._jit import on_compile
-        from .._solution import ConvergenceWarning
+        from .._base.jit import on_compile
+        from .._base.solution import ConvergenceWarning
+        from .._filling.file import current_notes
 
         def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
             if (notes := current_notes.get()) is None:

@@ -5,10 +5,11 @@ from time import perf_counter
 
 import click
 
+from .._base.checks import require_factor
+from .._base.threads import count_workers
 from .._files.atomic import check_writable
 from .._files.formats import ZARR, open_image
-from .._methods import Method, require_factor
-from .._threads import count_workers
+from .._methods import Method
 from .fill import protect_inputs
 from .options import PATH, as_usage_error, max_pixels_option, method_options, output_format, workers_option
 from .terminal import say, session
@@ -48,7 +49,7 @@ def upscale(
     if not overwrite:
         protect_inputs(output, image)
     with session(), open_image(image, max_pixels) as source:
-        from .._upscale_file import upscale_file
+        from .._filling.upscale import upscale_file
 
         check_writable(output.parent)
         start = perf_counter()

@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from .._dimensions import is_spatial
+from .._base.dimensions import is_spatial
 from .image_file import ImageFile, Metadata, Size
 from .npy import bands_first
 from .page import Model, Page

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._files.page import Model, Page
 from .._files.problems import Refused
-from .._region import Region, group_channels
+from .._solver.region import Region, group_channels
 from . import shapes
 from .options import LOSSY_TOLERANCE, HoleOptions, parse_color
 

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 from numbers import Real
 
-from .._methods import require_whole
+from .._base.checks import require_whole
 
 LOSSY_TOLERANCE = 60  # how far JPEG moves the colour inside a painted stroke
 

@@ -9,12 +9,12 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from .._api import inpaint, is_labelled, solve
+from .._arrays.inputs import as_mask, as_real, is_masked
+from .._base.solution import ConvergenceWarning
+from .._base.threads import count_workers
 from .._files.atomic import check_writable
-from .._fill_file import Settings
-from .._inputs import as_mask, as_real, is_masked
+from .._filling.file import Settings
 from .._methods import Method, as_method
-from .._solution import ConvergenceWarning
-from .._threads import count_workers
 from .jobs import ArrayJob, FileJob
 from .measure import measure
 from .peers import time_peers
@@ -52,7 +52,7 @@ def profile(
         check_writable(plot.parent)
     if not isinstance(image, str | os.PathLike):
         if is_labelled(image) or is_labelled(mask):
-            from .._labelled import unlabel
+            from .._arrays.labelled import unlabel
 
             image, mask, channel_axis = unlabel(image, mask, channel_axis)
         array = image if is_masked(image) else as_real("image", image)  # a lazy fill would do nothing

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._api import inpaint
-from .._arrays import channels_last
+from .._arrays.inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
+from .._arrays.solve import channels_last
 from .._files.formats import TIFF, ZARR, Format, open_image
-from .._fill_file import Settings, fill_file, find_holes
-from .._inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
+from .._filling.file import Settings, fill_file, find_holes
 from .._masks.mask import Mask
 from .._methods import Method
 from .._solver.stopwatch import Stopwatch

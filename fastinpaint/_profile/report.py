@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from .._base.public import public
+
 JSON_VERSION = 1
 IMPORT, COMPILE, OTHER = "import", "compile or cache load", "other"
 # In the order of a fill. Those in ONLY_IF_USED are left out of a profile that never met them.
@@ -17,6 +19,7 @@ BAR = 30  # characters, for all of the time
 LEVEL_UNITS = {"pyramid": "tiles of 4 x 4 pixels", "multigrid": "unknowns below the pixels"}
 
 
+@public
 @dataclass(frozen=True, kw_only=True)
 class Profile:
     """Where the time of one fill went. `print` it for a table.

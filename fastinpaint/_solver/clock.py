@@ -6,9 +6,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from .._jit import inline
-from .lanes import Value, primitive
-from .spans import Span, length
+from .._base.jit import inline
+from .simd.lanes import Value, primitive
+from .simd.spans import Span, length
 
 # Slots of a clock. Each counts the ticks spent in its stage, but for LAST, the reading at the last lap.
 LAST, GATHER, START, STEERING, GRADIENT, PRECONDITIONER, LINE_SEARCH, SCATTER = range(8)

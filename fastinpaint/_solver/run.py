@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._solution import Callback
+from .._base.solution import Callback
 from .stopwatch import Idle, current_stopwatch
 
 

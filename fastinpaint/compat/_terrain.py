@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._biharmonic import rounded_for
-from .._jit import kernel
+from .._base.jit import kernel
+from .._solver.biharmonic import rounded_for
 
 Mask = NDArray[np.bool_]
 

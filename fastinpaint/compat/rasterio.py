@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._biharmonic import fill_biharmonic
+from .._base.solution import warn_unconverged
 from .._methods import Biharmonic
-from .._solution import warn_unconverged
+from .._solver.biharmonic import fill_biharmonic
 from ._errors import peer_error
 from ._terrain import Mask, fit_tension, smooth, within_reach
 

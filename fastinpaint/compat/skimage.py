@@ -5,11 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._biharmonic import fill_biharmonic
+from .._base.solution import warn_unconverged
 from .._methods import Biharmonic, Method, as_method
-from .._solution import warn_unconverged
+from .._solver.biharmonic import fill_biharmonic
 
 __all__ = ["inpaint_biharmonic"]
+
+SCIKIT_IMAGES = Biharmonic()  # this drop-in solves it in any number of dimensions
 
 
 def _float_copy(image: NDArray[Any]) -> NDArray[Any]:
@@ -96,12 +98,13 @@ def inpaint_biharmonic(
             "the mask covers every pixel, so there is nothing to fill from: nonzero marks a hole"
         )
 
-    if not isinstance(settings, Biharmonic):
+    if settings != SCIKIT_IMAGES:
         if hole.ndim != 2:
             raise ValueError(f"method {method!r} needs 2 spatial axes, not {hole.ndim}: leave method out")
-        from .._region import Region  # the tile solver takes time to load
+        from .._arrays.fill import fill_region  # the tile solver takes time to load
+        from .._solver.region import Region
 
-        result = Region(hole).fill(result, settings, overwrite=True)
+        result = fill_region(result, Region(hole), settings, overwrite=True)
     elif not _fill(result, hole, _not_finite(result, hole) if image.dtype.kind == "f" else None):
         warn_unconverged(settings)
     return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)

@@ -5,7 +5,7 @@ import pytest
 from skimage.restoration import inpaint_biharmonic as theirs
 
 import fastinpaint
-from fastinpaint._biharmonic import fill
+from fastinpaint._solver.biharmonic import fill
 from fastinpaint.compat.skimage import inpaint_biharmonic as ours
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import kernel
+from ..._base.jit import kernel
 
 _RAMP = np.arange(8)
 # COSINES[sample, frequency]: the orthonormal transform of length 8.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._jit import inline, kernel
+from ..._base.jit import inline, kernel
 
 QUICK_BITS = 10  # nearly every code is this short, and a table for those stays in the L1 cache
 SLACK_WORDS = 128  # zeros after the data: more than one block can read

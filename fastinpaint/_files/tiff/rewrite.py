@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 from tifffile import COMPRESSION, PHOTOMETRIC
 
-from ..._threads import for_each
+from ..._base.threads import for_each
 from ..directory import SHORT, Directory
 from ..page import Model, Page
 from . import tags

@@ -1,0 +1,1 @@
+"""From the caller's array to the solver's: dtypes, axes, masked arrays and xarray."""

@@ -1,0 +1,1 @@
+"""What every layer uses: threads, compiling, memory, checks of settings, and the outcome of a solve."""

@@ -1,0 +1,27 @@
+"""Checking a setting. Each error starts with its name, which the command turns into a flag."""
+
+import math
+from numbers import Integral, Real
+
+
+def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
+    """Raise unless `value` is an integer from `least` to `most`."""
+    span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be a whole number {span}, not {value!r}")
+    if not least <= int(value) <= most:
+        raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def require_factor(factor: object) -> None:
+    """Raise unless `upscale` can enlarge by this."""
+    require_whole("factor", factor, 2, 8)
+
+
+def require_real(name: str, value: object, *, zero: bool = False) -> None:
+    """Raise unless `value` is a finite number above zero, or zero itself if `zero` allows it."""
+    span = "of at least 0" if zero else "above 0"
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number {span}, not {value!r}")
+    if not (0 < float(value) < math.inf or (zero and float(value) == 0)):
+        raise ValueError(f"{name} must be a finite number {span}, not {value!r}")

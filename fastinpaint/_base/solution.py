@@ -1,0 +1,52 @@
+"""What a solve returns, and how it says that it fell short."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .public import public
+
+Callback = Callable[[int, float, float], object]
+"""Called as callback(step, energy, max_update), with steps counted from 1."""
+
+
+@public
+class ConvergenceWarning(RuntimeWarning):
+    """A method ran out of steps before it met its tolerance."""
+
+
+@public
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A filled image and the record of its descent.
+
+    Attributes:
+        image: The result, with the input's shape and dtype.
+        converged: False if the method ran out of steps before it met its tolerance.
+        steps: The number of steps taken.
+        energy: The energy before the first step and after each, summed over channels, in normalised units.
+        max_update: The largest change of any pixel in each step, in normalised units.
+    """
+
+    image: NDArray[Any] = field(repr=False)
+    converged: bool
+    steps: int
+    energy: NDArray[np.float64] = field(repr=False)
+    max_update: NDArray[np.float64] = field(repr=False)
+
+
+def warn_unconverged(method: object) -> None:
+    """Warn at the first caller outside this package."""
+    level, frame = 1, inspect.currentframe()
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fastinpaint":
+        level, frame = level + 1, frame.f_back
+    more = "raise max_steps or tol (for the command, --max-steps or --tol)"
+    remedy = more if hasattr(method, "max_steps") else "try another method"
+    warnings.warn(
+        f"{method} ran out of steps before it converged: {remedy}", ConvergenceWarning, stacklevel=level
+    )

@@ -1,0 +1,122 @@
+"""The one thread pool. Kernels release the GIL, so threads use every core and survive a fork."""
+
+import math
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from .checks import require_whole
+
+T = TypeVar("T")
+
+MOST_THREADS = 512  # threads start only when needed, so this merely bounds a wild `workers`
+POLL_SECONDS = 0.1  # on Windows a wait with no timeout does not hear Ctrl-C
+
+
+def cgroup_folders(controller: str, root: Path = Path("/")) -> list[Path]:
+    """The folders whose limits bind this process, for cgroups of either version. Empty off Linux."""
+    try:
+        lines = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        return []
+    folders = []
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        if not controllers or controller in controllers.split(","):
+            own = Path(path.lstrip("/"))
+            folders += [root / "sys/fs/cgroup" / controllers / part for part in (own, *own.parents)]
+    return folders
+
+
+def cpu_quota(root: Path = Path("/")) -> float:
+    """The cores' worth of time that the cgroup grants, or infinity."""
+    quota = math.inf
+    for folder in cgroup_folders("cpu", root):
+        for names in (["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"]):
+            try:
+                grant, period = map(int, " ".join((folder / name).read_text() for name in names).split())
+            except (OSError, ValueError):  # no such file, or "max"
+                continue
+            if grant > 0:
+                quota = min(quota, grant / period)
+    return quota
+
+
+_cached_cpu_quota = cache(cpu_quota)
+
+
+def count_workers(workers: int | None) -> int:
+    """`workers` once checked, or for None the cores that this process may use."""
+    if workers is not None:
+        require_whole("workers", workers, 1)
+        return min(int(workers), MOST_THREADS)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, _cached_cpu_quota()))
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(MOST_THREADS, thread_name_prefix="fastinpaint")
+
+
+if hasattr(os, "register_at_fork"):  # a child inherits the pool but none of its threads
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def _start(work: Callable[[], T]) -> Future[T] | None:
+    try:
+        return _pool().submit(work)
+    except RuntimeError:  # the interpreter is exiting, or the system has no thread to give
+        return None
+
+
+def wait_for(future: Future[T]) -> T:
+    while not wait([future], POLL_SECONDS).done:
+        pass
+    return future.result()
+
+
+def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: int) -> None:
+    """Call work(some_items) on up to `workers` threads, this one included, until all items are taken.
+
+    Each thread draws its next item when it is free. After an error or Ctrl-C no more are handed out.
+    """
+    if min(workers, len(items)) <= 1:
+        work(items)
+        return
+    queue, lock, stop = iter(items), threading.Lock(), threading.Event()
+
+    def draw() -> Iterator[T]:
+        while not stop.is_set():
+            with lock:
+                taken = list(islice(queue, 1))
+            if not taken:
+                return
+            yield taken[0]
+
+    def run() -> None:
+        try:
+            work(draw())
+        finally:
+            stop.set()
+
+    others = [_start(run) for _ in range(min(workers, len(items)) - 1)]
+    run()
+    for other in others:
+        if other is not None and not other.cancel():
+            wait_for(other)
+
+
+def for_each(items: Sequence[T], task: Callable[[T], object], workers: int) -> None:
+    """Call task(item) for every item, on up to `workers` threads."""
+    share(items, lambda some: [task(item) for item in some], workers)
+
+
+def interruptibly(work: Callable[[], T]) -> T:
+    """Run one long call on another thread, so that this one answers Ctrl-C meanwhile."""
+    future = _start(work) if threading.current_thread() is threading.main_thread() else None
+    return work() if future is None else wait_for(future)

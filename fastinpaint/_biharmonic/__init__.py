@@ -1,9 +1,0 @@
-"""The biharmonic fill, in any number of dimensions and in double precision.
-
-It minimises ‖Δu‖² over the holes, where Δ links each pixel to its neighbours inside the image. That is
-scikit-image's equation, border included.
-"""
-
-from .fill import fill_biharmonic, rounded_for
-
-__all__ = ["fill_biharmonic", "rounded_for"]

@@ -1,0 +1,1 @@
+"""A lazy fill: the work on blocks, as a Dask graph."""

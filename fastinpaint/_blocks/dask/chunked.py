@@ -1,0 +1,89 @@
+"""Where the chunks of a Dask array lie, and reading them a second time."""
+
+from bisect import bisect_left, bisect_right
+from collections.abc import Callable, Iterator
+from copy import copy
+from itertools import accumulate, product
+from typing import Any, NamedTuple
+
+from dask._task_spec import convert_legacy_graph
+from dask.array import Array
+from dask.task_spec import Alias, Task, TaskRef
+from dask.typing import Key
+
+from ..boxes import Box
+
+Graph = dict[Key, Any]
+
+
+class Chunk(NamedTuple):
+    key: Key
+    place: tuple[int, ...]
+    box: Box
+    channels: slice
+
+
+def _after(value: Any, barrier: None) -> Any:
+    return value
+
+
+class Chunked:
+    """A Dask array whose channels, if it has any, are on `axis`."""
+
+    def __init__(self, array: Array, axis: int | None) -> None:
+        self.array, self.axis = array, axis
+        self._edges = [[0, *accumulate(map(int, sizes))] for sizes in array.chunks]
+        self._channel_edges = [0, 1] if axis is None else self._edges.pop(axis)
+        self._renamed: dict[Any, Any] = {}
+
+    def _chunks(self, rows: range, columns: range) -> Iterator[Chunk]:
+        (tops, lefts), firsts = self._edges, self._channel_edges
+        for row, column, layer in product(rows, columns, range(len(firsts) - 1)):
+            index = [row, column]
+            if self.axis is not None:
+                index.insert(self.axis, layer)
+            box, key = (
+                Box(tops[row], lefts[column], tops[row + 1], lefts[column + 1]),
+                (self.array.name, *index),
+            )
+            yield Chunk(self._renamed.get(key, key), tuple(index), box, slice(*firsts[layer : layer + 2]))
+
+    def __iter__(self) -> Iterator[Chunk]:
+        return self._chunks(range(len(self._edges[0]) - 1), range(len(self._edges[1]) - 1))
+
+    def touching(self, box: Box) -> Iterator[Chunk]:
+        rows, columns = (
+            range(bisect_right(edges, first) - 1, bisect_left(edges, end))
+            for edges, first, end in zip(self._edges, box[:2], box[2:], strict=True)
+        )
+        return (chunk for chunk in self._chunks(rows, columns) if chunk.box)
+
+    def again(self, graph: Graph, label: str, gate: Callable[[int], Key]) -> "Chunked":
+        """The same array, computed afresh by tasks that are added to `graph`.
+
+        A chunk whose first row is `top` is not begun until `gate(top)` is done.
+
+        Dask holds a chunk until its last reader is done, so passes that shared chunks would hold them all.
+        `dask.graph_manipulation.bind` is meant for this, but breaks sliced and rechunked arrays.
+        """
+        nodes = convert_legacy_graph(dict(self.array.__dask_graph__()))
+        tasks = {key: node for key, node in nodes.items() if isinstance(node, Task | Alias)}
+        result = copy(self)
+        names: dict[Any, Any] = {
+            key: (f"{key[0]}-{label}", *key[1:]) if isinstance(key, tuple) else f"{key}-{label}"
+            for key in tasks
+        }
+        result._renamed = names
+        for chunk in Chunked(self.array, self.axis):  # from the top, so a shared task gets the earliest gate
+            waiting = [chunk.key]
+            while waiting:
+                if (task := tasks.pop(key := waiting.pop(), None)) is None:
+                    continue
+                waiting += task.dependencies
+                if isinstance(task, Alias):
+                    graph[names[key]] = Alias(names[key], names.get(task.target, task.target))
+                elif any(other in names for other in task.dependencies):
+                    graph[names[key]] = task.substitute(names, key=names[key])
+                else:
+                    graph[names[key]] = Task(names[key], _after, task, TaskRef(gate(chunk.box.top)))
+        return result

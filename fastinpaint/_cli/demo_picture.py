@@ -1,0 +1,70 @@
+"""Damage a real photograph and repair it."""
+
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+
+from .._arrays.fill import fill_region
+from .._files.formats import open_image
+from .._files.problems import FileProblem
+from .._methods import Method
+from .._solver.region import Region
+
+GAP = 8  # pixels between the two pictures
+
+
+class Demo(NamedTuple):
+    before_and_after: np.ndarray
+    hole_pixels: int
+    seconds: float
+    psnr: float
+    damaged_psnr: float
+
+
+def _photograph() -> np.ndarray:
+    package = find_spec("skimage")  # importing it would take longer than the demo
+    if package is None or package.origin is None:
+        raise FileProblem(
+            Path("astronaut.png"), "the demo takes it from scikit-image: pip install scikit-image"
+        )
+    with open_image(Path(package.origin).parent / "data" / "astronaut.png") as file:
+        return file.read().pixels
+
+
+def _damage(height: int, width: int) -> np.ndarray:
+    """Scratches, dust and a caption, the same each time."""
+    rng = np.random.default_rng(1)
+    canvas = Image.new("1", (width, height))
+    draw = ImageDraw.Draw(canvas)
+    for _ in range(7):
+        heading = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.08, 40).cumsum()
+        path = rng.uniform(0.15, 0.85, 2) * (width, height) + 8 * np.c_[
+            np.cos(heading), np.sin(heading)
+        ].cumsum(0)
+        draw.line(path.ravel().tolist(), fill=1, width=int(rng.integers(2, 5)), joint="curve")
+    for x, y, radius in rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist():
+        draw.circle((x, y), radius, fill=1)
+    draw.text((width / 2, height * 0.6), "fastinpaint", fill=1, font=ImageFont.load_default(64), anchor="mm")
+    return np.array(canvas.convert("L")) > 0
+
+
+def run_demo(method: Method, workers: int | None) -> Demo:
+    original = _photograph()
+    mask = _damage(*original.shape[:2])
+    damaged = np.where(mask[..., None], np.uint8(255), original)
+    fill_region(
+        damaged, Region(mask), method, workers
+    )  # compiles or loads the kernels, which is not to be timed
+    started = time.perf_counter()
+    repaired = fill_region(damaged, Region(mask), method, workers)
+    seconds = time.perf_counter() - started
+
+    def psnr(image: np.ndarray) -> float:
+        return float(10 * np.log10(255**2 / np.mean((image[mask] - original[mask].astype(float)) ** 2)))
+
+    both = np.hstack([damaged, np.full((len(original), GAP, 3), 255, np.uint8), repaired])
+    return Demo(both, int(mask.sum()), seconds, psnr(repaired), psnr(damaged))

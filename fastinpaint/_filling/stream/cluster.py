@@ -1,0 +1,122 @@
+"""A running `dask.distributed` cluster, as something that calls functions."""
+
+import os
+import pickle
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from ... import __version__
+from ..._files.atomic import nearest_existing
+from ..._files.problems import ClusterProblem, Refused, blame, needs_extra
+
+CONNECT_SECONDS = 3
+WORKER_SECONDS = 10  # for a first worker to join a scheduler that has just started
+
+
+def _call(task: bytes) -> Any:
+    """A task is opened only by its worker, so the scheduler needs none of the files."""
+    return pickle.loads(task)()
+
+
+def _look(paths: list[str]) -> tuple[str, list[str]]:
+    return __version__, [path for path in paths if not os.path.exists(path)]
+
+
+class Cluster:
+    def __init__(self, client: Any, address: str) -> None:
+        self._client, self._address = client, address
+
+    def _problem(self, cause: str) -> ClusterProblem:
+        return ClusterProblem(f"the cluster at {self._address} {cause}")
+
+    @contextmanager
+    def _watching(self) -> Iterator[None]:
+        from distributed.comm import CommClosedError
+
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, CancelledError | CommClosedError) or self._client.status != "running":
+                raise self._problem("has gone away: restart it, and run the same command again") from error
+            raise
+
+    def threads(self) -> int:
+        with self._watching():
+            return max(sum(self._client.nthreads().values()), 1)
+
+    def submit(self, task: Callable[[], Any]) -> Any:
+        with self._watching():
+            return self._client.submit(_call, pickle.dumps(task), key=f"fastinpaint-{os.urandom(12).hex()}")
+
+    def result(self, future: Any) -> Any:
+        """Dask runs a task again if its worker dies, and gives up on one that has killed several."""
+        from distributed import KilledWorker
+
+        try:
+            with self._watching():
+                return future.result()
+        except KilledWorker as error:
+            raise Refused(
+                "workers keep dying on it, likely for lack of memory: give them more, or lower --memory"
+            ) from error
+
+    def check(self, inputs: list[Path], output_folder: Path) -> None:
+        """Raise unless every worker has this version, the inputs, and the very folder of the output."""
+        with (
+            blame(output_folder),
+            tempfile.NamedTemporaryFile(prefix=".fastinpaint-", dir=nearest_existing(output_folder)) as probe,
+        ):
+            paths = [str(path.absolute()) for path in inputs if path.exists()]
+            try:
+                answers = self._client.run(_look, [*paths, probe.name], on_error="return")
+            except Exception as error:
+                raise self._problem(f"cannot run fastinpaint ({error}): install it there") from error
+        for worker, answer in answers.items():
+            if isinstance(answer, OSError):  # it has just died, and others will do its work
+                continue
+            if isinstance(answer, BaseException) or answer[0] != __version__:
+                raise self._problem(f"has a worker, {worker}, without fastinpaint {__version__}: install it")
+            if answer[1]:
+                unseen = output_folder.absolute() if answer[1][0] == probe.name else answer[1][0]
+                raise self._problem(
+                    f"has a worker, {worker}, that cannot see {unseen}: "
+                    "inputs and output must be on a shared disk, at the same path everywhere"
+                )
+
+
+@contextmanager
+def connect(address: str | None, inputs: list[Path], output_folder: Path) -> Iterator[Cluster | None]:
+    """The cluster at `address` once it is checked, or None for none. Raises `ClusterProblem`."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client
+        from distributed.comm import get_address_host_port
+    except ImportError as error:
+        raise ClusterProblem(str(needs_extra("--scheduler", '"dask[distributed]"'))) from error
+    try:
+        get_address_host_port(address)  # a client that is given nonsense takes long to give up
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:
+        raise ClusterProblem(
+            f"no Dask scheduler answers at {address}: start one with `dask scheduler`, "
+            "and give the address that it prints, such as tcp://127.0.0.1:8786"
+        ) from error
+    try:
+        cluster = Cluster(client, address)
+        try:
+            client.wait_for_workers(1, timeout=WORKER_SECONDS)
+        except TimeoutError:
+            raise ClusterProblem(
+                f"the cluster at {address} has no workers: start some with `dask worker {address}`"
+            ) from None
+        cluster.check(inputs, output_folder)
+        yield cluster
+    finally:
+        with suppress(Exception):  # a scheduler that has gone cannot be told
+            client.close(timeout=CONNECT_SECONDS)

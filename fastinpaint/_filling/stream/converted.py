@@ -1,0 +1,29 @@
+"""A filled page on its way to another format, box by box."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..._blocks.boxes import Box
+from ..._files.convert import convert
+from ..._files.formats import Format
+from ..._files.image_file import Metadata
+from .filled import Filled
+
+TILE_SIDE = 512  # of a new TIFF's tiles, and of a new Zarr array's chunks
+
+
+@dataclass(frozen=True)
+class Converted:
+    """Both streamed formats hold any numbers, so no box's conversion depends on another's."""
+
+    filled: Filled
+    target: Format
+
+    @property
+    def whole(self) -> Box:
+        return Box(0, 0, *self.filled.raster.size.shown)
+
+    def pixels(self, box: Box) -> np.ndarray:
+        page = self.filled.read(self.filled.raster.stored_box(box))
+        return convert(page, Metadata(), self.target)[0].pixels

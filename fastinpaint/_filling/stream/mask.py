@@ -1,0 +1,128 @@
+"""A mask of any size, turned into bits on disk by the same rules as one in memory."""
+
+from dataclasses import replace
+from functools import partial, reduce
+from pathlib import Path
+from typing import cast
+
+import numpy as np
+
+from ..._blocks.boxes import BlockGrid, Index
+from ..._files.image_file import ImageFile
+from ..._files.page import Model, Page, as_shown, as_stored, swaps_axes
+from ..._files.png import PngFile
+from ..._files.problems import blame
+from ..._masks.drawn import drawn_holes
+from ..._masks.mask import MaskPages
+from ..._masks.options import HoleOptions
+from .pool import Pool
+from .raster import STREAMED, HeldRaster, Raster, rasters_of
+from .route import Memory, cannot_stream, open_input
+from .scratch import Bits, Scratch
+from .sizing import size_blocks
+from .spool import SpooledRaster
+
+SAMPLE_STEP = 128  # pixels between those that stand for a mask
+SAMPLE_SIZE = 4096
+SOFT_EDGE = 32  # how far a faint pixel is followed, to see whether it is the edge of a strong stroke
+
+
+def _sample(raster: Raster, grid: BlockGrid, index: Index) -> np.ndarray:
+    """Pixels spread over a block, and those that are extreme in any way that the rules of masks look at."""
+    page = raster.read(grid.block(index))
+    direct, pixels = page.direct(), page.pixels.reshape(-1, page.pixels.shape[2])
+    shown = direct.shown_channels()
+    measures = shown if len(shown) == 1 else [reduce(np.maximum, shown), reduce(np.minimum, shown)]
+    subsets: list[np.ndarray] = []
+    if direct.alpha is not None:
+        measures.append(opacity := direct.pixels[..., direct.alpha])
+        subsets.append(opacity > opacity.max() / 2)
+    if (direct.nodata is not None or direct.pixels.dtype.kind == "f") and (
+        gaps := direct.missing(measures[0])
+    ).any():
+        subsets += [gaps, ~gaps]
+    found = [page.pixels[::SAMPLE_STEP, ::SAMPLE_STEP].reshape(-1, pixels.shape[1])]
+    for measure in measures:
+        found.append(pixels[[measure.argmin(), measure.argmax()]])
+        for subset in filter(np.any, subsets):
+            values = measure[subset]
+            found.append(pixels[np.flatnonzero(subset)[[values.argmin(), values.argmax()]]])
+    return np.concatenate(found)
+
+
+def _thinned(sample: Page) -> Page:
+    """Every task carries the sample. This keeps each of its values, in about the same proportions."""
+    values, counts = np.unique(sample.pixels[0], axis=0, return_counts=True)
+    counts = -(-counts // -(-counts.sum() // SAMPLE_SIZE))
+    return replace(sample, pixels=values.repeat(counts, 0)[None])
+
+
+def _mark(raster: Raster, sample: Page, invert: bool, orientation: int, bits: Bits, index: Index) -> int:
+    box = raster.stored_box(bits.grid.block(index), orientation)
+    outer = box.grown(SOFT_EDGE) & raster.whole
+    holes = drawn_holes(raster.read(outer), invert, sample)[box.within(outer)]
+    bits.write(index, as_stored(as_shown(holes, raster.size.orientation), orientation)[None])
+    return int(np.count_nonzero(holes))
+
+
+def _has_bands(file: ImageFile) -> bool:
+    return isinstance(file, PngFile) and file.has_bands
+
+
+class StreamedMask(MaskPages):
+    """Making one reads only its header. A format that cannot be streamed will do if it fits."""
+
+    def __init__(
+        self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float, memory: Memory
+    ) -> None:
+        super().__init__(source, options)
+        self._source, self._max_pixels = source, max_pixels
+        self._rasters: list[Raster] = []
+        self._made: dict[tuple[int, int], Bits] = {}
+        self._covered = self._total = 0
+        if not isinstance(source, Path):
+            self._shapes.append((source.shape[0], source.shape[1]))
+            return
+        with open_input(source, max_pixels, mask=True, sized=True) as file, blame(source):
+            self._shapes += [size.shown for size in file.sizes]
+            if file.format in STREAMED:
+                self._rasters = [group[0] for group in rasters_of(file)]
+                for raster in self._rasters:
+                    size_blocks(raster, memory.budget)
+            elif (
+                not _has_bands(file)
+                and (need := 2 * max(size.nbytes for size in file.sizes)) > memory.ceiling
+            ):
+                raise cannot_stream(file, need, memory)
+
+    def _raster(self, own: int, scratch: Scratch) -> Raster:
+        if self._rasters:
+            return self._rasters[own]
+        if not isinstance(self._source, Path):
+            return HeldRaster(Path("mask"), Page((self._source != 0)[..., None], Model.GREY))
+        with open_input(self._source, self._max_pixels, mask=True, sized=True) as file:
+            if _has_bands(file):
+                return SpooledRaster(cast(PngFile, file), scratch.folder / f"mask-{len(self._made)}.rows")
+            return HeldRaster(self._source, file.read(own))
+
+    def bits(self, index: int, orientation: int, scratch: Scratch, pool: Pool) -> Bits:
+        """The holes of page `index` of a picture, laid as that page is stored."""
+        key = self._page_for(index), orientation
+        if key not in self._made:
+            raster = self._raster(key[0], scratch)
+            grid, cost = size_blocks(raster, pool.memory)
+            turned = swaps_axes(orientation) != swaps_axes(raster.size.orientation)
+            laid = BlockGrid(grid.shape[::-1], grid.sides[::-1]) if turned else grid
+            bits = self._made[key] = Bits(scratch.inner(f"mask-{key[0]}-{orientation}"), laid)
+            with pool.reaching(raster.travels).phase("Reading the mask", 2 * len(grid.blocks())) as own:
+                samples = own.all("", partial(_sample, raster, grid), grid.blocks(), cost)
+                sample = replace(raster.template(), pixels=np.concatenate(samples)[None])
+                work = partial(_mark, raster, _thinned(sample), self._options.invert, orientation, bits)
+                self._covered += sum(own.all("", work, laid.blocks(), cost))
+            self._total += raster.whole.area
+        return self._made[key]
+
+    def notes(self) -> list[str]:
+        """Warnings, once every page has been read. Raises if they leave nothing known."""
+        is_read = len({own for own, _ in self._made}) == len(self._shapes)
+        return self.judge_cover(self._covered, self._total) if is_read else []

@@ -1,0 +1,145 @@
+"""Fill one page, pass by pass. Each pass knows what the last one found, and so skips what nobody needs."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base.solution import warn_unconverged
+from ..._blocks.boxes import BlockGrid, Index
+from ..._blocks.changes import any_hole, cut_changes
+from ..._blocks.guided import fill_window
+from ..._blocks.pieces import Outline, Piece
+from ..._blocks.steps import Name, Step, coarse_stages, guide_names
+from ..._blocks.survey import Needs, NothingKnown, Survey, find_needs, survey_block
+from ..._files.problems import Refused
+from ..._masks.holes import require_own_holes
+from ..._methods import Method
+from ..page import store_filled, working_page
+from .filled import Filled
+from .large_holes import find_large
+from .pool import Pool
+from .scratch import Scratch
+from .sizing import Blocks
+from .window import FileWindow, Marking
+
+
+class _Found(NamedTuple):
+    survey: Survey
+    notes: list[str]
+    classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
+
+
+def _full_opacity(marking: Marking, grid: BlockGrid) -> float:
+    """The first block nearly always settles it."""
+    most = 0.0
+    for index in grid.blocks() if marking.raster.template().direct().alpha is not None else []:
+        page = marking.raster.read(grid.block(index)).direct()
+        if (most := max(most, float(page.pixels[..., page.alpha].max()))) >= page.white:
+            break
+    return most
+
+
+def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool) -> Marking:
+    options = marking.options
+    if marking.drawn is None and not options.search_picture:
+        require_own_holes(marking.raster.template(), options)
+    if options.transparent:
+        marking = replace(marking, full_opacity=_full_opacity(marking, blocks.grid))
+    if options.max_hole is not None:
+        plain = replace(marking, options=replace(options, grow=0))
+        marking = replace(marking, large=find_large(plain, options.max_hole, blocks, scratch, pool))
+    return marking
+
+
+def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> _Found:
+    window, template = FileWindow(marking, grid.block(index)), marking.raster.template()
+    survey, classes = survey_block(grid, method, working_page(template).pixels.shape[2], window), None
+    if template.palette is not None and template.nodata is not None:
+        classes = np.unique(window.page.pixels[~any_hole(window), 0])
+    return _Found(survey, window.notes, classes)
+
+
+def _load(scratch: Scratch, names: list[Name]) -> list[Any]:
+    return [scratch.load(name, Outline if name[0] == "kept" else Piece) for name in names]
+
+
+def _run_step(marking: Marking, grid: BlockGrid, scratch: Scratch, task: tuple[Step, Any]) -> None:
+    step, boxes = task
+    inputs = _load(scratch, step.inputs)
+    if step.block is not None:
+        inputs.append(FileWindow(marking, grid.block(step.block)))
+    for name, piece in zip(step.outputs, step.work(boxes, *inputs), strict=True):
+        scratch.save(name, piece)
+
+
+def _fill_block(
+    marking: Marking,
+    filled: Filled,
+    method: Method,
+    classes: np.ndarray | None,
+    task: tuple[Index, list[Name] | None],
+) -> tuple[int, bool]:
+    """Returns how many pixels it filled, and whether it converged. The guides are None if it has no holes."""
+    index, guides = task
+    if guides is None:
+        filled.scratch.save(index, None)
+        return 0, True
+    block = filled.grid.block(index)
+    window = FileWindow(
+        marking, block.grown(filled.grid.halo if guides else filled.grid.reach) & filled.grid.whole()
+    )
+    changed = any_hole(window)
+    converged = fill_window(window, block, _load(filled.scratch, guides), method)
+    for channels, holes in window.groups:
+        if holes.count:
+            store_filled(window.page, window.work, channels, holes.mask, classes)
+    filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
+    return int(np.count_nonzero(changed[block.within(window.box)])), converged
+
+
+def _look(
+    marking: Marking, method: Method, blocks: Blocks, pool: Pool
+) -> tuple[Marking, list[_Found], Needs]:
+    grid = blocks.grid
+    found = pool.all(
+        "Finding the holes", partial(_survey, marking, method, grid), grid.blocks(), blocks.task_bytes
+    )
+    try:
+        return marking, found, find_needs(grid, *(each.survey for each in found))
+    except NothingKnown:
+        if marking.hide_unseen and working_page(marking.raster.template()).alpha is not None:
+            return _look(
+                replace(marking, hide_unseen=False), method, blocks, pool
+            )  # only unseen colour is left
+        raise Refused("every pixel is a hole, so there is nothing to fill from") from None
+
+
+def fill_raster(
+    marking: Marking, method: Method, blocks: Blocks, scratch: Scratch, pool: Pool, notes: list[str]
+) -> tuple[Filled, int]:
+    """Store the changes of a page. Also returns the number of pixels filled."""
+    grid, cost = blocks
+    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), method, blocks, pool)
+    notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
+    if stages := list(coarse_stages(grid, method, needs)):
+        with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:
+            for stage in stages:
+                steps = [(step, step.share(needs)) for step in stage]
+                phase.all("", partial(_run_step, marking, grid, scratch), steps, cost)
+
+    def guides(index: Index) -> list[Name]:
+        names = guide_names(grid, 0, grid.block(index))
+        return [name for name in names if ("filled", name[1], name[2:]) in needs]
+
+    tasks = [
+        (index, guides(index) if each.survey.has_holes.any() else None)
+        for index, each in zip(grid.blocks(), found, strict=True)
+    ]
+    used = [each.classes for each in found if each.classes is not None]
+    filled, classes = Filled(marking.raster, grid, scratch), np.unique(np.concatenate(used)) if used else None
+    results = pool.all("Filling", partial(_fill_block, marking, filled, method, classes), tasks, cost)
+    if not all(converged for _, converged in results):
+        warn_unconverged(method)
+    return filled, sum(count for count, _ in results)

@@ -1,0 +1,99 @@
+"""A page or an overview of which any box can be read by itself."""
+
+import os
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import lru_cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._blocks.boxes import Box
+from ..._files.formats import TIFF, ZARR, open_image
+from ..._files.image_file import ImageFile, Size
+from ..._files.page import Page, as_shown, as_stored
+from ..._files.problems import blame
+
+STREAMED = {TIFF: "tiff_raster", ZARR: "zarr_raster"}
+
+
+class Raster(ABC):
+    """Threads may share one. It is pickled as its place in its file, which a worker opens for itself."""
+
+    size: Size
+    segment: tuple[int, int]  # the rows and columns that are decoded together
+    is_overview = False
+    travels = True  # whether a cluster's workers can read it
+
+    def __init__(self, path: Path, number: tuple[int, int]) -> None:
+        self.path, self._number, self._run = path, number, os.urandom(8)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _reopened, (self.path.absolute(), self._run, self._number)
+
+    @property
+    def whole(self) -> Box:
+        return Box(0, 0, self.size.height, self.size.width)
+
+    @property
+    def segment_bytes(self) -> int:
+        return self.segment[0] * self.segment[1] * self.size.channels * self.size.itemsize
+
+    def check(self) -> None:  # noqa: B027 (most have nothing to check)
+        """Raise if the header shows that the pixels cannot be read."""
+
+    @abstractmethod
+    def _read(self, box: Box) -> Page: ...
+
+    def read(self, box: Box) -> Page:
+        """Pixels of the caller's own, in C order."""
+        with blame(self.path, "its pixels cannot be decoded"):
+            page = self._read(box)
+        page.orientation = self.size.orientation
+        return page
+
+    def template(self) -> Page:
+        """A page of no pixels, which says what they mean."""
+        return self.read(Box())
+
+    def stored_box(self, box: Box, orientation: int = 1) -> Box:
+        """Where a box lies here, given in a picture that looks the same but is stored in `orientation`."""
+        ends = []
+        for axis in np.indices(self.whole.shape, sparse=True):
+            places = as_shown(np.broadcast_to(axis, self.whole.shape), self.size.orientation)
+            places = as_stored(places, orientation)
+            ends.append(sorted([int(places[box.top, box.left]), int(places[box.bottom - 1, box.right - 1])]))
+        return Box(ends[0][0], ends[1][0], ends[0][1] + 1, ends[1][1] + 1)
+
+
+class HeldRaster(Raster):
+    """A page that is in memory, as one in a format with no strips or tiles must be."""
+
+    segment, travels = (1, 1), False
+
+    def __init__(self, path: Path, page: Page) -> None:
+        super().__init__(path, (0, 0))
+        self._page = page
+        self.size = Size(*page.shape, page.pixels.shape[2], page.pixels.itemsize, page.orientation)
+
+    def _read(self, box: Box) -> Page:
+        return replace(self._page, pixels=self._page.pixels[box.within(Box())].copy())
+
+
+def rasters_of(image: ImageFile) -> list[list[Raster]]:
+    """For each page of a file in a streamed format: the page, then whatever belongs to it."""
+    with blame(image.path, f"the {image.format.name} header is damaged"):
+        return import_module(f".{STREAMED[image.format]}", __package__).rasters(image)
+
+
+@lru_cache(maxsize=8)
+def _opened(path: Path, run: bytes) -> list[list[Raster]]:
+    """A raster holds no file open. `run` keeps a worker from using the header of an earlier file."""
+    with open_image(path, float("inf")) as image:
+        return rasters_of(image)
+
+
+def _reopened(path: Path, run: bytes, number: tuple[int, int]) -> Raster:
+    return _opened(path, run)[number[0]][number[1]]

@@ -1,0 +1,43 @@
+"""A PNG mask. It can be decoded only from the top, so its rows go to a file of which any can be read."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._blocks.boxes import Box
+from ..._files.page import Page
+from ..._files.png import PngFile
+from ..._files.problems import blame
+from .raster import Raster
+
+BAND_BYTES = 1 << 18
+
+
+class SpooledRaster(Raster):
+    def __init__(self, image: PngFile, spool: Path) -> None:
+        super().__init__(image.path, (0, 0))
+        self.size, self._spool = image.sizes[0], spool
+        self._row_bytes = self.size.nbytes // self.size.height
+        self.segment = max(BAND_BYTES // self._row_bytes, 1), self.size.width
+        bands = image.bands(self.segment[0])
+        with spool.open("wb") as file:
+            for _ in range(0, self.size.height, self.segment[0]):
+                with blame(image.path, "the PNG data cannot be decoded"):
+                    band = next(bands)
+                file.write(np.ascontiguousarray(band.pixels).data)
+        self._template = replace(band, pixels=band.pixels[:0, :0].copy())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (SpooledRaster,), vars(self)  # a worker reads the spool, and not the PNG
+
+    def _read(self, box: Box) -> Page:
+        pixels = np.empty((*box.shape, self.size.channels), self._template.pixels.dtype)
+        for part in box.cut(*self.segment):
+            count = part.shape[0] * self._row_bytes // pixels.itemsize
+            rows = np.fromfile(self._spool, pixels.dtype, count, offset=part.top * self._row_bytes)
+            pixels[part.within(box)] = rows.reshape(part.shape[0], self.size.width, -1)[
+                :, box.left : box.right
+            ]
+        return replace(self._template, pixels=pixels)

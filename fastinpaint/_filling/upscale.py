@@ -1,0 +1,66 @@
+"""Enlarge one file: read its first page, turn it upright, interpolate it and write the result."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from .._files.atomic import atomic_write
+from .._files.convert import convert
+from .._files.formats import JPEG, TIFF, WEBP, Format
+from .._files.image_file import ImageFile
+from .._files.page import Model, Page
+from .._files.problems import Refused, blame
+from .._files.sidecars import sidecar_names
+from .._masks.holes import missing_by_channel
+from .._methods import Method
+from .._upscale import interpolate, nearest, require_room
+from .page import avoid_nodata
+
+
+def upscale_file(
+    image: ImageFile, factor: int, output: Path, target: Format, method: Method, workers: int
+) -> tuple[tuple[int, int], list[str]]:
+    """Return the height and width of the output, and notes on whatever is not kept. Raises `FileProblem`."""
+    size = image.sizes[0]
+    with blame(image.path):
+        require_room(size[:3], np.dtype(np.uint8), factor, method)  # the least that it could need
+        stored = image.read(0)
+        if stored.model is Model.OTHER:
+            raise Refused(f"{stored.model.value} colour cannot be upscaled: save it as RGB first")
+        page, metadata, lost = convert(stored, image.metadata(), target)
+        if page.pixels.dtype != stored.pixels.dtype.newbyteorder("="):
+            page.nodata = None  # the samples are shades now
+        require_room(page.pixels.shape, page.pixels.dtype, factor, method)
+        if target is TIFF and (placed := image.georeferencing(factor)):
+            metadata.tiff_tags, lost = placed, [name for name in lost if name != "georeferencing"]
+        page = _upscale_page(page, factor, method, workers)
+    if metadata.dpi:  # it prints at the same size
+        metadata.dpi = metadata.dpi[0] * factor, metadata.dpi[1] * factor
+    with atomic_write(output) as file:
+        target.codec.create(file, page, metadata, workers)
+        image.close()  # Windows cannot replace a file that is open
+    if len(image.sizes) > 1:
+        lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
+    if beside := [path.name for path in sidecar_names(image.path) if os.path.isfile(path)]:
+        lost.append(f"sidecar files ({', '.join(dict.fromkeys(beside))})")
+    notes = [f"the enlarged {target.name} lacks its {', '.join(lost)}"] if lost else []
+    if target is JPEG or (target is WEBP and page.lossy):
+        notes.append(f"the {target.name} is compressed with loss, so the original samples change a little")
+    return page.shape, notes
+
+
+def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page:
+    pixels = page.pixels
+    gaps = np.broadcast_to(missing_by_channel(page, page.nodata), pixels.shape) | np.isinf(pixels)
+    unusable = gaps
+    if page.alpha is not None and not page.premultiplied:  # the colour under a clear pixel is arbitrary
+        unusable = gaps | (pixels[..., [page.alpha]] == 0) & (np.arange(pixels.shape[2]) != page.alpha)
+    result = replace(page, pixels=interpolate(pixels, factor, method, workers, unusable, gaps))
+    if page.nodata is not None:
+        for c in range(pixels.shape[2]):
+            new = ~nearest(gaps[..., c], factor)
+            new[::factor, ::factor] = False
+            avoid_nodata(result, [c], new)
+    return result

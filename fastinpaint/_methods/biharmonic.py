@@ -1,0 +1,30 @@
+"""scikit-image's method. Its solver is `_solver/biharmonic`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._base.public import public
+from .interface import Method
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._solver.region import Region
+    from .._solver.run import Record, Run
+
+
+@public
+@dataclass(frozen=True)
+class Biharmonic(Method):
+    """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole."""
+
+    def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        from .._solver.biharmonic import fill_biharmonic
+        from .._solver.run import no_steps
+
+        with run.stopwatch.stage("solve"):
+            region.require_finite(image)
+            return no_steps(fill_biharmonic(image, region.hole(), region.ignore, run.workers))
+
+    def _enlarging_bytes(self, channels: int, itemsize: int, factor: int) -> float:
+        return 64 * (channels + 6)  # it assembles its matrix

@@ -1,0 +1,51 @@
+"""What the rest of the package may ask of a method. Nothing else asks which method it has."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._solver.region import Region
+    from .._solver.run import Record, Run
+
+
+@dataclass(frozen=True)
+class Method(ABC):
+    """A frozen dataclass of settings, which also knows how to fill. Only `_fill` must be written.
+
+    Each field becomes a flag of the command, with the line under `Attributes:` as its help.
+    """
+
+    _reach: ClassVar[int] = 32
+    """Pixels around a block that it must see, to fill that block as it would in the whole picture."""
+
+    _memory: ClassVar[int] = 4
+    """The memory that it needs for each pixel of a block, as a multiple of the default's."""
+
+    _has_pyramid: ClassVar[bool] = False
+    """Whether it halves a wide hole by itself. Blocks then share coarse levels only for the widest."""
+
+    def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
+        """Make now, with `region.once`, what depends on the mask alone."""
+
+    @abstractmethod
+    def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        """Fill a (height, width, channels) image in place, with the same bits for any `run.workers`.
+
+        Its dtype is one that the kernels read, and each of its holes touches a known pixel.
+        Raises `NotFinite` on meeting a known pixel that is NaN or infinite, and is then called without those.
+        """
+
+    def _at_level(self, level: int) -> Self:
+        """The settings for a level of the pyramid, where 0 is the picture itself."""
+        return self
+
+    def _enlarge(self, image: "NDArray[Any]", factor: int, workers: int) -> "NDArray[Any] | None":
+        """Its own way to `upscale` such an image. With None, the new pixels are filled as a hole."""
+        return None
+
+    def _enlarging_bytes(self, channels: int, itemsize: int, factor: int) -> float:
+        """The memory that `upscale` works in, for each new pixel."""
+        return 64 * (channels + 1)

@@ -1,0 +1,40 @@
+"""The paper's method. Its mathematics is in `_solver/descent`, and its loop in `_solver/paper`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._base.checks import require_real, require_whole
+from .._base.public import public
+from .interface import Method
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._solver.region import Region
+    from .._solver.run import Record, Run
+
+
+@public
+@dataclass(frozen=True)
+class Sobolev(Method):
+    """Kazemi and Danaila's descent on the energy of F, from the solution of Laplace's equation.
+
+    Attributes:
+        order: How many times the gradient is smoothed, from 0 (Euler-Lagrange) to 3.
+        tol: Stop once no pixel moves by this share of the range of the known pixels.
+        max_steps: Warn and stop after this many steps.
+    """
+
+    order: int = 1
+    tol: float = 1e-4
+    max_steps: int = 10_000
+
+    def __post_init__(self) -> None:
+        require_whole("order", self.order, 0, 3)
+        require_real("tol", self.tol, zero=True)
+        require_whole("max_steps", self.max_steps, 0)
+
+    def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        from .._solver.paper.sobolev import fill_sobolev
+
+        return fill_sobolev(image, region, int(self.order), self.tol, self.max_steps, run)

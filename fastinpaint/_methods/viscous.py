@@ -1,0 +1,64 @@
+"""The default method. Its kernels are in `_solver/viscous`."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+from .._base.checks import require_real, require_whole
+from .._base.public import public
+from .interface import Method
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._solver.region import Region
+    from .._solver.run import Record, Run
+
+MOST_ROUNDS, MOST_STEPS = 20, 200  # beyond these, one job could outlast the patience of Ctrl-C
+
+
+@public
+@dataclass(frozen=True, kw_only=True)
+class Viscous(Method):
+    """The default: the paper's energy plus a viscosity that follows edges, coarse to fine in wide holes.
+
+    Attributes:
+        viscosity: The weight of the viscous term beside the paper's F term.
+        rounds: How many times the direction of the edges is measured afresh.
+        steps: The most descent steps in each round.
+    """
+
+    viscosity: float = 0.3
+    rounds: int = 2
+    steps: int = 6
+
+    _memory = 1
+    _has_pyramid = True
+
+    def __post_init__(self) -> None:
+        require_real("viscosity", self.viscosity)
+        require_whole("rounds", self.rounds, 1, MOST_ROUNDS)
+        require_whole("steps", self.steps, 1, MOST_STEPS)
+
+    def _prepare(self, region: "Region", run: "Run") -> None:
+        region.levels(run)
+
+    def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        from .._solver.viscous.coarse_to_fine import fill_viscous
+
+        return fill_viscous(image, region.levels(run), self._at_level, run)
+
+    def _at_level(self, level: int) -> Self:
+        """Small levels get more, as they cost little and shape the core."""
+        if level < 2:
+            return self
+        rounds = self.rounds + (level >= 4)  # on finer levels, one more would carry texture on as streaks
+        return replace(self, rounds=min(rounds, MOST_ROUNDS), steps=min(2 * self.steps, MOST_STEPS))
+
+    def _enlarge(self, image: "NDArray[Any]", factor: int, workers: int) -> "NDArray[Any]":
+        from .._solver.upscale.magnify import magnify
+
+        return magnify(image, factor, int(self.rounds), int(self.steps) / Viscous.steps, workers)
+
+    def _enlarging_bytes(self, channels: int, itemsize: int, factor: int) -> float:
+        """It holds the stage before the last, in floats."""
+        return 0 if factor == 2 else channels * max(itemsize, 4) * ((2 if factor <= 4 else 4) / factor) ** 2

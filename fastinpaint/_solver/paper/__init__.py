@@ -1,0 +1,1 @@
+"""The paper's methods, which work at one resolution until they meet a tolerance."""

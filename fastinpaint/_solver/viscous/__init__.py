@@ -1,0 +1,1 @@
+"""The default method: a short descent for each job, coarse to fine."""

@@ -1,0 +1,140 @@
+import os
+import pickle
+import platform
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from llvmlite.binding import get_host_cpu_features
+
+import fastinpaint as fi
+from fastinpaint._solver.viscous.job import _solve_jobs
+from tests.scenes import mixed, smooth
+
+X86 = platform.machine() in ("x86_64", "AMD64")
+TOP = Path(__file__).parents[2]
+CALL = """
+from fastinpaint._base.jit import on_compile
+from toy.outer import twice
+with on_compile(lambda: print("compiled")):
+    print(twice(3))
+"""
+
+
+def python(*arguments, **environment):
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    done = subprocess.run(
+        [sys.executable, "-B", *arguments],
+        env=inherited | environment,
+        cwd=TOP,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout.split()
+
+
+@pytest.fixture
+def toy(tmp_path):
+    """A package with one kernel, whose routine is in another file."""
+    folder = tmp_path / "toy"
+    folder.mkdir()
+    (folder / "inner.py").write_text(
+        "from fastinpaint._base.jit import routine\nadd = routine(lambda x: x + 1)\n"
+    )
+    (folder / "outer.py").write_text(
+        "from fastinpaint._base.jit import kernel\nfrom .inner import add\n"
+        "@kernel\ndef twice(x): return 2 * add(x)\n"
+    )
+    return folder
+
+
+def call(toy, **environment):
+    return python("-c", CALL, PYTHONPATH=str(toy.parent), **environment)
+
+
+def test_the_cache_serves_until_it_is_damaged_or_a_routine_changes(toy):
+    assert call(toy) == ["compiled", "8"]
+    assert call(toy) == ["8"]
+    (stored,) = toy.glob("__pycache__/*.nbc")
+    whole = stored.read_bytes()
+    for damaged in (whole[: len(whole) // 2], whole[:900] + bytes(50) + whole[950:]):
+        stored.write_bytes(damaged)
+        assert call(toy) == ["compiled", "8"]
+    (toy / "inner.py").write_text((toy / "inner.py").read_text().replace("+ 1", "+ 2"))
+    assert call(toy) == ["compiled", "10"]
+
+
+def test_a_kernel_runs_with_nowhere_to_keep_it(toy):
+    blocked = toy / "__pycache__"
+    blocked.write_text("a file, where even root cannot make a folder")
+    assert call(toy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["compiled", "8"]
+
+
+def test_importing_compiles_nothing_and_thin_holes_need_no_multigrid():
+    program = """
+import sys, numba.core.event, numpy as np
+with numba.core.event.install_recorder("numba:compile") as events:
+    from fastinpaint import *
+inpaint(np.eye(9), np.eye(9))
+print(len(events.buffer), "pyamg" in sys.modules, "scipy.sparse" in sys.modules)
+"""
+    assert python("-c", program) == ["0", "False", "False"]
+
+
+def fills():
+    mask = mixed((131, 203))
+    image = smooth((*mask.shape, 3)).astype(np.float32)
+    return np.array(
+        [fi.inpaint(image, mask, method=m) for m in ("viscous", "harmonic", fi.Sobolev(tol=0.01))]
+    )
+
+
+@pytest.mark.parametrize(
+    "target",
+    [
+        pytest.param({"NUMBA_CPU_NAME": "generic"}, id="generic"),
+        pytest.param(
+            {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma"},
+            id="avx2",
+            marks=pytest.mark.skipif(not (X86 and get_host_cpu_features().get("avx2")), reason="needs AVX2"),
+        ),
+    ],
+)
+def test_other_cpus_give_the_same_fills(target, tmp_path):
+    saved = tmp_path / "fills.npy"
+    python("-c", f"import numpy, tests.base.test_jit as t; numpy.save({str(saved)!r}, t.fills())", **target)
+    np.testing.assert_allclose(np.load(saved), fills(), atol=2e-3)
+
+
+@pytest.mark.skipif(not X86, reason="needs an x86 compiler")
+def test_the_job_kernel_compiles_to_whole_tiles_for_avx512(tmp_path):
+    """It is not run, as few machines can."""
+    fi.inpaint(np.eye(9), np.eye(9))
+    (tmp_path / "signature").write_bytes(pickle.dumps(_solve_jobs.signatures[0]))
+    program = f"""
+import pickle
+from fastinpaint._solver.viscous.job import _solve_jobs
+signature = pickle.load(open({str(tmp_path / "signature")!r}, "rb"))
+_solve_jobs.compile(signature)
+print(_solve_jobs.inspect_asm(signature).count("%zmm"))
+"""
+    target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert int(python("-c", program, **target)[0]) > 1000
+
+
+def test_awkward_masks_stay_in_bounds():
+    chosen = "random_cases or one_known or scattered_nans or frame or out_of_bounds"
+    arguments = (
+        "-m",
+        "pytest",
+        "-q",
+        "-n0",
+        "-p",
+        "no:cacheprovider",
+        "tests/test_api.py",
+        "tests/solver/simd/test_spans.py",
+    )
+    assert not any("skipped" in word for word in python(*arguments, "-k", chosen, NUMBA_BOUNDSCHECK="1"))

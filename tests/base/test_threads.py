@@ -1,0 +1,115 @@
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fastinpaint as fi
+from fastinpaint._base.threads import cpu_quota, for_each
+from tests.scenes import mixed, smooth
+
+MASK = mixed((700, 900))
+IMAGE = smooth((*MASK.shape, 3)).astype(np.float32)
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+
+
+@pytest.mark.parametrize("method", ["viscous", "harmonic", fi.Sobolev(tol=0.02)], ids=str)
+def test_the_result_is_the_same_for_any_number_of_workers(method):
+    first, *others = (fi.solve(IMAGE, MASK, method=method, workers=workers) for workers in (1, 2, 7))
+    for other in others:
+        np.testing.assert_array_equal(other.image, first.image)
+        np.testing.assert_array_equal(other.energy, first.energy)
+
+
+@pytest.mark.parametrize("method", ["viscous", "harmonic"])
+def test_threads_may_share_a_plan(method):
+    plan, images = fi.Plan(MASK), [IMAGE[..., c] for c in (0, 1, 2, 0, 1, 2)]
+    with ThreadPoolExecutor(6) as pool:
+        results = list(pool.map(lambda image: plan.inpaint(image, method=method), images))
+    for image, result in zip(images, results, strict=True):
+        np.testing.assert_array_equal(result, fi.inpaint(image, MASK, method=method, workers=1))
+
+
+def fill(_):
+    return fi.inpaint(IMAGE, MASK, workers=2)
+
+
+@posix
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_forked_child_can_fill():
+    expected, context = fill(None), multiprocessing.get_context("fork")
+    same = context.Value("b", False)
+    child = context.Process(target=lambda: setattr(same, "value", np.array_equal(fill(None), expected)))
+    child.start()
+    child.join(60)
+    child.kill()
+    assert same.value
+
+
+ENDLESS = """
+import numpy as np, fastinpaint as fi
+rng = np.random.default_rng(0)
+image, mask = rng.random((1500, 1500, 3), np.float32), rng.random((1500, 1500)) < 0.8
+fi.inpaint(image[:9, :9], mask[:9, :9], method=fi.{0})
+try:
+    print("ready", flush=True)
+    while True:
+        fi.inpaint(image, mask, method=fi.{1})
+except KeyboardInterrupt:
+    print("stopped")
+"""
+
+
+@posix
+@pytest.mark.parametrize(
+    "methods", [("Viscous()", "Viscous(rounds=20)"), ("Sobolev(tol=1)", "Sobolev(tol=0)")]
+)
+def test_ctrl_c_ends_a_long_fill(methods):
+    with subprocess.Popen(
+        [sys.executable, "-c", ENDLESS.format(*methods)], stdout=subprocess.PIPE
+    ) as process:
+        try:
+            assert process.stdout.readline() == b"ready\n"
+            threading.Timer(0.7, process.send_signal, [signal.SIGINT]).start()
+            assert process.communicate(timeout=30)[0] == b"stopped\n"
+        finally:
+            process.kill()
+
+
+def test_an_error_in_one_task_reaches_the_caller_and_stops_the_rest():
+    done = []
+
+    def task(item):
+        done.append(1 / (item - 3))
+        threading.Event().wait(0.001)
+
+    with pytest.raises(ZeroDivisionError):
+        for_each(range(100_000), task, 3)
+    assert len(done) < 50_000
+
+
+@pytest.mark.parametrize(
+    ("line", "files", "cores"),
+    [
+        ("0::/a/b", {"a/cpu.max": "150000 100000", "a/b/cpu.max": "max 100000"}, 1.5),
+        (
+            "3:cpu,cpuacct:/",
+            {"cpu,cpuacct/cpu.cfs_quota_us": "300", "cpu,cpuacct/cpu.cfs_period_us": "100"},
+            3,
+        ),
+        ("3:cpu:/", {"cpu/cpu.cfs_quota_us": "-1", "cpu/cpu.cfs_period_us": "100"}, np.inf),
+    ],
+)
+def test_the_cgroup_quota_is_read_in_either_version(tmp_path, line, files, cores):
+    for name, text in {
+        "proc/self/cgroup": line,
+        **{f"sys/fs/cgroup/{k}": v for k, v in files.items()},
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    assert cpu_quota(tmp_path) == cores

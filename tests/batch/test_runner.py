@@ -1,0 +1,166 @@
+import errno
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import fastinpaint
+from fastinpaint._solver import region
+from tests.pictures import holes, load, noise, run, save
+
+NAMES = ["a.png", "b.tif", "sub/c.bmp", "sub/deep/d.PNG"]
+COMMAND = "batch", "in", "--mask", "m.png", "-o", "out"
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and terminals")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder_of_pictures(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for seed, name in enumerate(NAMES):
+        save(Path("in", name), noise(seed=seed))
+    save(Path("m.png"), holes())
+
+
+def contents(folder):
+    return {p.relative_to(folder).as_posix(): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()}
+
+
+def start(*arguments, **options):
+    environment = os.environ | {"PYTHONPATH": str(Path(fastinpaint.__file__).parents[1])}
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE} | options
+    return subprocess.Popen([sys.executable, "-m", "fastinpaint", *arguments], env=environment, **options)
+
+
+@pytest.mark.parametrize("mask", ["m.png", holes()], ids=["file", "array"])
+def test_a_folder_is_mirrored_with_one_plan(monkeypatch, mask):
+    plans, plan_levels, seen = [], region.plan_levels, []
+    monkeypatch.setattr(region, "plan_levels", lambda *given: plans.append(1) or plan_levels(*given))
+    results = fastinpaint.batch("in", "out", mask=mask, workers=3, callback=seen.append)
+    assert len(plans) == 1
+    assert [(r.output, r.status, r.pixels) for r in results] == [
+        (Path("out", n), "filled", 92) for n in NAMES
+    ]
+    assert set(seen) == set(results)
+    for seed, name in enumerate(NAMES):
+        np.testing.assert_array_equal(load(Path("out", name)), fastinpaint.inpaint(noise(seed=seed), holes()))
+
+
+def test_each_picture_can_have_its_own_mask_and_a_new_format():
+    for name in NAMES:
+        save(Path("masks", name).with_suffix(".png"), holes()[::-1] if "sub" in name else holes())
+    run("batch", "in", "--masks", "masks", "--format", "TIF", "-o", "out")
+    assert sorted(contents("out")) == ["a.tif", "b.tif", "sub/c.tif", "sub/deep/d.tif"]
+    np.testing.assert_array_equal(load("out/sub/c.tif"), fastinpaint.inpaint(noise(seed=2), holes()[::-1]))
+
+
+def test_bad_files_are_named_and_the_rest_go_on():
+    Path("in/empty.jpg").touch()
+    Path("in/cut.png").write_bytes(Path("in/a.png").read_bytes()[:999])
+    Path("in/text.tif").write_text("hello")
+    save(Path("in/small.png"), noise(shape=(9, 9)))
+    save(Path("in/really png.jpg"), noise(), format="PNG")
+    result = run(*COMMAND, "--report", "report.jsonl", status=1)
+    assert "5 filled, 4 failed" in result.stdout and "\r" not in result.output
+    assert "png.jpg: despite its name, it is a PNG file" in result.stderr
+    assert contents("out")["really png.jpg"] == contents("out")["a.png"]
+    records = {
+        Path(r["input"]).name: r for r in map(json.loads, Path("report.jsonl").read_text().splitlines())
+    }
+    assert [record["version"] for record in records.values()] == [1] * 9
+    for name, cause in {
+        "empty.jpg": "empty",
+        "cut.png": "truncated",
+        "text.tif": "not an image",
+        "small.png": "9 x 9",
+    }.items():
+        assert records[name]["status"] == "failed" and cause in records[name]["error"]
+        assert result.stderr.count(f"{name}: {records[name]['error']}\n") == 1
+    assert len(contents("out")) == 5
+
+
+def test_what_is_done_is_skipped_unless_it_is_to_be_redone():
+    run(*COMMAND)
+    whole = contents("out")
+    Path("out/a.png").unlink()
+    Path("out/b.tif").write_bytes(b"retouched since")
+    assert "1 filled, 3 skipped" in run(*COMMAND).stdout
+    assert contents("out") == whole | {"b.tif": b"retouched since"}
+    assert "4 filled" in run(*COMMAND, "--overwrite").stdout
+    assert contents("out") == whole
+
+
+def test_a_full_disk_stops_the_batch_and_leaves_no_partial_file(monkeypatch):
+    def fsync(descriptor):
+        if Path("out/a.png").exists():
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fsync)
+    result = run(*COMMAND, "--workers", 1, status=1)
+    assert "the disk is full" in result.stderr and "1 filled, 1 failed, 2 not tried" in result.stdout
+    assert list(contents("out")) == ["a.png"]
+    with pytest.raises(OSError, match="the disk is full"):
+        fastinpaint.batch("in", "out", mask="m.png")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"masks": "in"},
+        {"method": "magic"},
+        {"format": "gif"},
+        {"grow": -1},
+        {"workers": 0},
+        {"mask": [1]},
+        {"mask": "no.png"},
+    ],
+)
+def test_bad_options_raise_before_anything_is_written(options):
+    with pytest.raises(ValueError):
+        fastinpaint.batch("in", "out", **{"mask": "m.png", **options})
+    assert not Path("out").exists()
+
+
+@posix
+def test_after_kills_the_same_command_finishes_the_rest():
+    for seed in range(40):
+        save(Path(f"in/many/{seed}.{('jpg', 'png')[seed % 2]}"), noise(shape=(400, 400), seed=seed))
+    for name in NAMES:
+        Path("in", name).unlink()
+    save(Path("m.png"), holes((400, 400)))
+    fastinpaint.batch("in", "whole", mask="m.png")
+    whole = contents("whole")
+    for number in (signal.SIGKILL, signal.SIGKILL, signal.SIGINT):
+        before = len(list(Path("out").rglob("*g")))
+        with start(*COMMAND, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)) as process:
+            while len(list(Path("out").rglob("*g"))) < before + 2 and process.poll() is None:
+                time.sleep(0.001)
+            process.send_signal(number)
+            assert b"Traceback" not in process.stderr.read()
+        assert process.returncode in (-signal.SIGKILL, 130)
+        assert all(
+            whole[name] == data for name, data in contents("out").items() if not name.endswith(".partial")
+        )
+    run(*COMMAND)
+    assert contents("out") == whole
+
+
+@posix
+def test_a_terminal_gets_a_bar_with_rate_and_time_left():
+    import termios
+
+    ours, theirs = os.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    shown = b""
+    with start(*COMMAND, stderr=theirs), suppress(OSError):
+        os.close(theirs)
+        while more := os.read(ours, 4096):
+            shown += more
+    os.close(ours)
+    assert b"4/4 [" in shown and b"<00:00" in shown and (b"file/s" in shown or b"s/file" in shown)

@@ -1,0 +1,170 @@
+"""A real scheduler on loopback, with workers in processes of their own."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import pytest
+import zarr
+from distributed import Client, LocalCluster
+
+import fastinpaint as fi
+from fastinpaint._filling.stream import cluster as cluster_module
+from tests.filling.stream.cases import HOLES, SHAPE, TIGHT, TILED, mask_file, stream
+from tests.pictures import damaged, gdal_save, load, run, save
+
+NOISE = damaged(np.random.default_rng(0).integers(0, 255, (*SHAPE, 3), np.uint8), HOLES)
+LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(fi.__file__).parents[1])}
+
+
+def two_workers():
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        client.wait_for_workers(2, timeout=60)
+        yield client
+
+
+shared = pytest.fixture(two_workers, scope="module", name="client")
+# Dask does not always restart a killed worker, so a test that kills one has a cluster to itself.
+own = pytest.fixture(two_workers, name="doomed")
+
+
+def kill_a_worker(client):
+    os.kill(min(client.run(os.getpid).values()), signal.SIGKILL)
+
+
+@pytest.mark.parametrize("suffix", [".tif", ".zarr"])
+def test_a_worker_killed_in_mid_run_changes_no_bit(doomed, suffix, monkeypatch):
+    gdal_save("in.tif", NOISE, compress="deflate", **TILED)
+    zarr.create_array("in.zarr", data=NOISE, chunks=(100, 100, 3))
+    stream(f"in{suffix}", mask_file(), output=f"here{suffix}")
+    killed = []
+
+    def progress(name, total):
+        def tick():
+            if name == {".tif": "Filling", ".zarr": "Writing"}[suffix] and not killed:
+                killed.append(kill_a_worker(doomed))
+
+        return nullcontext(tick)
+
+    monkeypatch.setattr(sys.modules["fastinpaint._cli.fill"], "show_pass", progress)
+    run(
+        "fill",
+        f"in{suffix}",
+        "mask.png",
+        "-o",
+        f"there{suffix}",
+        "--memory",
+        TIGHT,
+        "--scheduler",
+        doomed.scheduler.address,
+    )
+    here, there = (
+        [path.read_bytes() for path in [top, *sorted(top.rglob("*"))] if path.is_file()]
+        for top in (Path(f"here{suffix}"), Path(f"there{suffix}"))
+    )
+    assert killed and here == there
+    assert not list(Path().glob(".*"))
+
+
+def test_a_lazy_array_is_the_same_on_a_cluster_that_loses_a_worker(doomed):
+    result = fi.inpaint(da.from_array(NOISE, 150), da.from_array(HOLES, 150))
+    future = doomed.compute(result)
+    while not any(doomed.has_what().values()):
+        time.sleep(0.01)
+    kill_a_worker(doomed)
+    assert np.array_equal(future.result(), result.compute(scheduler="sync"))
+
+
+@pytest.mark.parametrize("mask", ["mask.png", HOLES], ids=["file", "array"])
+def test_a_batch_sends_its_files_to_the_workers(client, mask, monkeypatch):
+    mask_file()
+    for name in "abc":
+        save(Path(f"in/{name}.png"), NOISE)
+    Path("in/bad.png").write_bytes(Path("in/a.png").read_bytes()[:-900])
+    monkeypatch.setattr("fastinpaint._batch.runner.fill_file", lambda *_: pytest.fail("it was filled here"))
+    method = fi.Harmonic(max_steps=1)
+    results = fi.batch("in", "out", mask=mask, method=method, scheduler=client.scheduler.address)
+    assert [result.status for result in results] == ["filled", "filled", "failed", "filled"]
+    assert results[0].output == Path("out/a.png") and "ran out of steps" in results[0].notes[0]
+    assert "bad.png" not in results[2].error
+    with pytest.warns(fi.ConvergenceWarning):
+        assert np.array_equal(load("out/c.png"), fi.inpaint(NOISE, HOLES, method=method))
+
+
+def test_workers_that_cannot_see_the_files_are_named(client):
+    cluster = cluster_module.Cluster(client, "here")
+    gone = type("Gone", (), {"exists": lambda self: True, "absolute": lambda self: "/no/such/in.tif"})()
+    with pytest.raises(RuntimeError, match="cannot see /no/such/in.tif"):
+        cluster.check([gone], Path())
+
+
+def refusal(address):
+    gdal_save("in.tif", NOISE, **TILED)
+    return run("fill", "in.tif", mask_file(), "-o", "out.tif", "--scheduler", address, status=1).stderr
+
+
+def test_a_scheduler_that_does_not_answer_or_has_no_workers(monkeypatch):
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 0.3)
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        assert "no Dask scheduler answers" in refusal(f"tcp://127.0.0.1:{held.getsockname()[1]}")
+        assert "no Dask scheduler answers" in refusal(f"odd://127.0.0.1:{held.getsockname()[1]}")
+    monkeypatch.setattr(cluster_module, "CONNECT_SECONDS", 10)
+    monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.2)
+    with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
+        assert "has no workers" in refusal(cluster.scheduler_address)
+
+
+@contextmanager
+def stopped_while_writing(*arguments):
+    """The command in a process of its own, which waits for ever once it has written something."""
+    code = (
+        "import contextlib, sys, time; from fastinpaint._cli import main;"
+        "fill = sys.modules['fastinpaint._cli.fill'];"
+        "tick = lambda name: lambda: name == 'Writing' and (print(flush=True), time.sleep(600));"
+        "fill.show_pass = lambda name, total: contextlib.nullcontext(tick(name)); main()"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", code, *arguments], stdout=subprocess.PIPE, env=ENVIRONMENT
+    ) as process:
+        try:
+            assert process.stdout.readline()
+            yield process
+        finally:
+            process.kill()
+
+
+@pytest.mark.parametrize(
+    ("output", "how"), [("out.tif", "SIGKILL"), ("out.zarr", "SIGKILL"), ("out.zarr", "SIGINT")]
+)
+def test_a_command_that_is_killed_leaves_no_output_and_the_next_tidies_up(output, how):
+    zarr.create_array("in.zarr", data=np.tile(NOISE, (3, 3, 1)), chunks=(100, 100, 3))
+    arguments = (
+        "fill",
+        "in.zarr",
+        str(mask_file(holes=np.tile(HOLES, (3, 3)))),
+        "-o",
+        output,
+        "--memory",
+        "9MB",
+    )
+    with stopped_while_writing(*arguments) as process:
+        process.send_signal(getattr(signal, how))
+        process.wait()
+    left = set(os.listdir()) - {"in.zarr", "mask.png"}
+    assert all(name.startswith(".") for name in left) and bool(left) == (how == "SIGKILL")
+    assert np.array_equal(zarr.open("in.zarr")[:], np.tile(NOISE, (3, 3, 1)))
+    zarr.create_array("in.zarr", data=NOISE, chunks=(100, 100, 3), overwrite=True)
+    stream("in.zarr", mask_file(), output=output)
+    assert set(os.listdir()) == {"in.zarr", "mask.png", output}

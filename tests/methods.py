@@ -1,0 +1,17 @@
+"""Every method in the package's table, with settings that end soon. A new method joins by its row."""
+
+from dataclasses import replace
+
+import pytest
+
+from fastinpaint._methods import METHODS
+
+LOOSE = 1e-2  # a tolerance that the slow descents meet in a few steps
+
+
+def _quick(method):
+    return replace(method, tol=LOOSE) if getattr(method, "tol", 0) >= 1e-4 else method
+
+
+QUICK = [_quick(kind()) for kind in METHODS.values()]
+every_method = pytest.mark.parametrize("method", QUICK, ids=list(METHODS))
