@@ -14,7 +14,7 @@ import fastinpaint as fi
 from bench import masks, photos
 from fastinpaint._blocks.boxes import BlockGrid, Box
 from fastinpaint._blocks.dask import graph, tasks
-from fastinpaint._blocks.dask.tasks import ChunkWindow, Layout, is_plainly_thin
+from fastinpaint._blocks.dask.tasks import ChunkWindow, Samples, is_plainly_thin
 from fastinpaint._blocks.survey import survey_block
 
 SHAPE = 290, 341
@@ -292,7 +292,7 @@ def test_the_quick_look_at_a_mask_in_memory_misses_no_wide_hole(shape):
         mask[:height, :width] = True
         packed = np.packbits(mask[:: rng.choice([1, -1]), :: rng.choice([1, -1])], axis=1)
         if is_plainly_thin(packed, shape[1]):
-            window = ChunkWindow(Layout(None, 1, np.dtype("u1")), Box(0, 0, *shape), (), packed)
+            window = ChunkWindow(Samples(None, 1, np.dtype("u1")), Box(0, 0, *shape), (), packed)
             survey, thin = survey_block(grid, fi.Viscous(), 1, window), thin + 1
             assert survey.has_known.all() and not any(survey.cores)
     assert thin
