@@ -9,6 +9,7 @@ import imagecodecs
 import numpy as np
 
 from .bits import pack_rows, unpack_rows
+from .embedded import dropped, search
 from .image_file import ImageFile, Metadata, Size
 from .page import Model, Page, for_codec
 from .problems import Refused, cut_short
@@ -93,10 +94,28 @@ class BmpFile(ImageFile):
 
     def metadata(self) -> Metadata:
         found = Metadata(dpi=self._dpi)
-        if self._header_bytes == V5_HEADER_BYTES and self._data[INFO + 56 : INFO + 60] == b"DEBM":
-            start, length = struct.unpack_from("<II", self._data, INFO + 112)
-            found.icc = self._data[INFO + start : INFO + start + length]
+        if self._data[INFO + 56 : INFO + 60] == b"DEBM":
+            found.icc = self._data[self._profile()] or None
         return found
+
+    def _profile(self) -> slice:
+        """Where the file has its colour profile, or the name of one."""
+        if self._header_bytes != V5_HEADER_BYTES or self._data[INFO + 56 : INFO + 60] not in (
+            b"DEBM",
+            b"KNIL",
+        ):
+            return slice(0, 0)
+        start, length = struct.unpack_from("<II", self._data, INFO + 112)
+        return slice(INFO + start, INFO + start + length)
+
+    def _without_trailer(self) -> bytearray:
+        end = max(self._start + self.sizes[0].height * self._stride, self._profile().stop)
+        if not (lost := search.name_of_trailer(self._data[end:])):
+            return bytearray(self._data)
+        self.notes += dropped(lost)
+        data = bytearray(self._data[:end])
+        struct.pack_into("<I", data, 2, end)
+        return data
 
     def _uncompressed(self) -> bytearray:
         """The headers of a run-length file, made over for plain rows, and room for those."""
@@ -111,7 +130,7 @@ class BmpFile(ImageFile):
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
-        data = self._uncompressed() if self._coding in (RLE4, RLE8) else bytearray(self._data)
+        data = self._uncompressed() if self._coding in (RLE4, RLE8) else self._without_trailer()
         if self._bits <= 8:
             packed = pack_rows(page.pixels[..., 0], self._bits)
             self._rows(data)[:, : packed.shape[1]] = packed

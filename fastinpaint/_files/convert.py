@@ -6,23 +6,38 @@ from dataclasses import replace
 import numpy as np
 
 from . import exif
-from .formats import JPEG, NPY, WEBP, Format
+from .embedded import clean_metadata, xmp
+from .formats import JPEG, NPY, TIFF, WEBP, Format
 from .image_file import Metadata
 from .page import Model, Page, as_shown, swaps_axes
 from .problems import Refused
 
 LONGEST_JPEG_BLOCK = 65500  # of EXIF or XMP: each has to fit one segment
 METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution", "text": "text"}
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
+# Descriptions from which a reader takes a file's size and planes, and what is lost with each.
+_LAYOUTS = {
+    rb'\{"shape": [\[\d, \]]*\}\0*$|shape=\(': None,
+    rb'\{.*"shape":': "JSON description",
+    rb".*<(\w+:)?OME[\s>]": "OME description",
+    rb"(ImageJ|SCIFIO)=": "ImageJ description",
+    rb"Aperio |.*<(scn|PerkinElmer-QPI-ImageDescription|MetaData)[\s>]": "microscope's description",
+}
+_OLD_SIZE_KEYS = re.compile(
+    r"Thumb::|exif:(Pixel[XY]Dimension|Image(Width|Length)|[XY]Resolution|thumbnail:)"
+)
 
 
 def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metadata, list[str]]:
     """The page turned upright, since not every viewer of every format heeds EXIF; and what is dropped."""
     lost = list(metadata.stranded)
-    metadata = _upright(metadata, page.orientation)
+    metadata = _upright(clean_metadata(metadata, lost), page.orientation)
+    if target is TIFF:
+        metadata.exif = metadata.exif and _without_layout(metadata.exif, lost)
     page = page.direct()
     page = replace(page, pixels=as_shown(page.pixels, page.orientation), orientation=1)
     page.pixels = page.pixels.astype(page.pixels.dtype.newbyteorder("="), copy=False)
+    if page.premultiplied and target is not TIFF:
+        page = _straight(page)
     if page.nodata is not None and "nodata" not in target.holds:
         lost.append("nodata value")
     if target is not NPY:
@@ -37,16 +52,53 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
         if value and (too_long or field not in target.holds):
             lost.append(name)
             setattr(metadata, field, {} if field == "text" else None)
-    return page, metadata, lost
+    return page, metadata, list(dict.fromkeys(lost))
+
+
+def enlarged(metadata: Metadata, shape: tuple[int, int], factor: int, lost: list[str]) -> Metadata:
+    """For a picture that has grown to `shape`, and still prints at the same size."""
+    return replace(
+        metadata,
+        exif=metadata.exif and exif.resized(_without_layout(metadata.exif, lost), shape, factor),
+        xmp=metadata.xmp and xmp.resized(metadata.xmp, shape, factor),
+        dpi=metadata.dpi and (metadata.dpi[0] * factor, metadata.dpi[1] * factor),
+        text={key: words for key, words in metadata.text.items() if not _OLD_SIZE_KEYS.match(key)},
+    )
+
+
+def _without_layout(block: bytes, lost: list[str]) -> bytes:
+    description = exif.parse(block).raw(exif.DESCRIPTION) or b""
+    for pattern, name in _LAYOUTS.items():
+        if re.match(pattern, description, re.DOTALL):
+            lost += [name] if name else []
+            return exif.without(block, exif.DESCRIPTION)
+    return block
 
 
 def _upright(metadata: Metadata, orientation: int) -> Metadata:
+    block = metadata.exif and exif.upright(metadata.exif)
+    packet = metadata.xmp and xmp.changed(metadata.xmp, xmp.TIFF, b"Orientation", lambda _: 1)
+    if not swaps_axes(orientation):
+        return replace(metadata, exif=block, xmp=packet)
     return replace(
         metadata,
-        exif=metadata.exif and exif.upright(metadata.exif),
-        xmp=metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp),
-        dpi=metadata.dpi[::-1] if metadata.dpi and swaps_axes(orientation) else metadata.dpi,
+        exif=block and exif.transposed(block),
+        xmp=packet and xmp.transposed(packet),
+        dpi=metadata.dpi and (metadata.dpi[1], metadata.dpi[0]),
     )
+
+
+def _straight(page: Page) -> Page:
+    """With its colours divided by its alpha, as every format but TIFF takes them to be."""
+    if page.alpha is None:
+        return replace(page, premultiplied=False)
+    pixels, opacity = page.pixels.copy(), page.pixels[..., [page.alpha]]
+    colours = pixels[..., : page.model.channels]
+    straight = colours * (page.white / np.where(opacity > 0, opacity, page.white).astype(np.float64))
+    if pixels.dtype.kind != "f":  # floats may be brighter than white
+        straight = np.minimum(np.floor(straight + 0.5), page.white)
+    np.copyto(colours, straight, "unsafe", where=~page.missing(colours) & (opacity != page.white))
+    return replace(page, pixels=pixels, premultiplied=False)
 
 
 def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
@@ -63,15 +115,11 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
     alpha = None
     if page.alpha is not None:
         opacity = page.pixels[..., page.alpha]
-        if page.premultiplied:
-            gain = page.white / np.where(opacity > 0, opacity, page.white)
-            half = 0 if opacity.dtype.kind == "f" else 0.5
-            channels = [np.minimum(c * gain + half, page.white).astype(opacity.dtype) for c in channels]
         if "alpha" in target.holds:
             alpha, channels = len(channels), [*channels, opacity]
         else:
             lost.append("alpha")
-    return replace(page, pixels=np.stack(channels, axis=2), model=model, alpha=alpha, premultiplied=False)
+    return replace(page, pixels=np.stack(channels, axis=2), model=model, alpha=alpha)
 
 
 def _fit_depth(page: Page, target: Format, lost: list[str]) -> Page:

@@ -6,6 +6,7 @@ tifffile decodes pixels, but its writer drops EXIF and GPS directories and canno
 import struct
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
@@ -32,6 +33,9 @@ _TYPES = {
 }
 SUB_IFDS, EXIF_IFD, GPS_IFD = 330, 34665, 34853
 _POINTERS = {SUB_IFDS, 400, EXIF_IFD, GPS_IFD, 40965}
+DEEPEST = 16  # directories within directories; real files have 3
+# Pages may share values and directories, so this much may be read beyond what the file's size accounts for.
+SHARED_ENTRIES, SHARED_BYTES = 50_000, 1 << 27
 
 
 class Tag(NamedTuple):
@@ -44,6 +48,8 @@ class Directory:
     tags: dict[int, Tag] = field(default_factory=dict)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
     offset: int = 0  # in the file that it was read from
+    link: int = 0  # where that file has the offset of the next directory
+    places: dict[int, int] = field(default_factory=dict)  # where it has each tag's value
 
     def set(self, code: int, kind: int, value: bytes | Sequence[int] | np.ndarray) -> None:
         numbers = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value
@@ -89,17 +95,29 @@ class Layout(NamedTuple):
 
 
 class DirectoryReader:
-    def __init__(self, file: BinaryIO) -> None:
-        self._file, self._size = file, file.seek(0, 2)
+    """With `lenient`, as for an EXIF block, a value that runs past the end is only left out."""
+
+    def __init__(self, file: BinaryIO, *, lenient: bool = False) -> None:
+        self._file, self._size, self._lenient = file, file.seek(0, 2), lenient
         self._seen: set[int] = set()
+        self._parents: list[int] = []
+        self._bytes_left = 4 * self._size + SHARED_BYTES
+        self._entries_left = self._size // 12 + SHARED_ENTRIES
         self.broken: list[int] = []  # the codes of tags that were left out
         head = self._bytes_at(0, 4)
         self.layout = Layout("<" if head[:2] == b"II" else ">", b"+" in head)
         self._first = self._number_at(self.layout.word.size, self.layout.word)
 
+    def _spend(self, entries: int = 0, length: int = 0) -> None:
+        self._entries_left -= entries
+        self._bytes_left -= length
+        if min(self._entries_left, self._bytes_left) < 0:
+            raise Refused("the file is damaged: its tags point to the same data over and over")
+
     def _bytes_at(self, offset: int, length: int) -> bytes:
         if offset + length > self._size:
             raise cut_short()
+        self._spend(length=length)
         self._file.seek(offset)
         return self._file.read(length)
 
@@ -109,40 +127,56 @@ class DirectoryReader:
     def chain(self, offset: int | None = None) -> Iterator[Directory]:
         """The directories that follow one another from `offset`, or from the first."""
         offset = self._first if offset is None else offset
-        while offset and offset not in self._seen:
+        while offset and offset not in self._seen and len(self._parents) <= DEEPEST:
             self._seen.add(offset)
             count = self._number_at(offset, self.layout.tally)
             start, length = offset + self.layout.tally.size, count * self.layout.entry.size
-            yield self._directory(offset, self._bytes_at(start, length))
+            entries = self._bytes_at(start, length)
+            self._spend(entries=count + 1)
+            self._parents.append(offset)
+            try:
+                directory = self._directory(offset, entries)
+            finally:
+                self._parents.pop()
+            yield directory
             offset = self._number_at(start + length, self.layout.word)
 
     def _directory(self, offset: int, entries: bytes) -> Directory:
-        directory = Directory(offset=offset)
-        for code, kind, count, value in self.layout.entry.iter_unpack(entries):
-            if kind not in _TYPES or code in directory.tags:
+        layout, first = self.layout, offset + self.layout.tally.size
+        directory = Directory(offset=offset, link=first + len(entries))
+        for index, (code, kind, count, value) in enumerate(layout.entry.iter_unpack(entries)):
+            if kind not in _TYPES or code in directory.places:
                 continue
-            dtype = np.dtype(self.layout.order + _TYPES[kind][0])
+            dtype = np.dtype(layout.order + _TYPES[kind][0])
             length = count * _TYPES[kind][1] * dtype.itemsize
+            start = first + (index + 1) * layout.entry.size - len(value)
             if length > len(value):
-                (start,) = self.layout.word.unpack(value)
-                if start > self._size + 1:  # a writer's slip; in a truncated file, some value meets the end
+                (start,) = layout.word.unpack(value)
+                # A writer's slip; in a truncated file, some value meets the end.
+                if start > self._size + 1 or (self._lenient and start + length > self._size):
                     self.broken.append(code)
                     continue
                 value = self._bytes_at(start, length)
+            directory.places[code] = start
             numbers = np.frombuffer(value[:length], dtype)
             if code not in _POINTERS and kind not in (IFD, IFD8):
                 directory.tags[code] = Tag(kind, numbers)
-            elif children := self._children(code, numbers.tolist()):
+            elif children := self._children(code, numbers):
                 directory.children[code] = children
         return directory
 
-    def _children(self, code: int, offsets: list[int]) -> list[Directory]:
-        if code == SUB_IFDS:
-            return [child for offset in offsets for child in self.chain(offset)]
+    def _children(self, code: int, pointers: np.ndarray) -> list[Directory]:
+        self._spend(entries=len(pointers))
+        offsets = [int(offset) for offset in pointers if 0 < offset < 2**63 and offset not in self._parents]
         try:
+            if code == SUB_IFDS:
+                return [child for offset in offsets for child in self.chain(offset)]
             self._seen.difference_update(offsets)  # pages may share one EXIF directory
-            return [next(self.chain(offset)) for offset in offsets]
-        except (Refused, StopIteration, RecursionError):  # editors often copy a pointer but not its target
+            return [child for offset in offsets for child in islice(self.chain(offset), 1)]
+        except Refused:  # editors often copy a pointer but not its target
+            self._spend()
+            if code == SUB_IFDS and not self._lenient:
+                raise
             return []
 
 

@@ -1,11 +1,25 @@
-"""Small files beside an image that carry its georeferencing or its metadata."""
+"""Small files beside an image that carry its georeferencing or its metadata.
 
-import filecmp
+One that has the image's whole name, as `a.tif.ovr` does, is that image's alone. One that has only its stem,
+as `a.prj` does, may belong to another file. XMP holds a user's own edits. So those two are never removed.
+"""
+
 import os
+import re
+from collections.abc import Iterable
 from pathlib import Path
 
-from .atomic import atomic_write
+from .atomic import atomic_write, identity
+from .embedded import clean_xmp, dropped
 from .problems import blame
+
+AUXILIARY, MASK = ".aux.xml", ".msk"
+OVERVIEWS = ".ovr", ".ovr.aux.xml", ".msk.ovr"
+_STATISTICS = re.compile(
+    rb'<(?:(Histograms)>|(MDI|Item) (?:key|name)="STATISTICS_[^<>]*+(?<!/)>).*?(?:</(?:\1|\2)>\s*|\Z)',
+    re.DOTALL,
+)
+_TRANSFORM = re.compile(rb"(?<=<GeoTransform>)[^<]*")
 
 
 def sidecar_names(image: Path) -> list[Path]:
@@ -15,14 +29,94 @@ def sidecar_names(image: Path) -> list[Path]:
     suffixes = [
         case(suffix) for suffix in (*worlds, ".wld", ".prj", ".xmp") for case in (str.lower, str.upper)
     ]
-    return [*map(image.with_suffix, suffixes), *(Path(f"{image}{ending}") for ending in (".aux.xml", ".xmp"))]
+    endings = (AUXILIARY, ".xmp", MASK, *OVERVIEWS)
+    return [*map(image.with_suffix, suffixes), *(Path(f"{image}{ending}") for ending in endings)]
 
 
-def copy_sidecars(source: Path, output: Path) -> None:
-    for old, new in zip(sidecar_names(source), sidecar_names(output), strict=True):
-        with blame(old):
-            if not os.path.isfile(old) or (new.is_file() and filecmp.cmp(old, new, shallow=False)):
+def without_statistics(xml: bytes) -> bytes:
+    """GDAL's metadata, from a sidecar or a TIFF's tag, less what it computed from the old samples."""
+    return _STATISTICS.sub(b"", xml)
+
+
+def _enlarged(kind: str, content: bytes, factor: int) -> bytes | None:
+    """For a raster that is enlarged about the centre of its first pixel. None if it cannot follow."""
+    try:
+        if kind.endswith(("w", ".wld")):  # four steps, then that centre
+            words = content.split()
+            return b"".join(b"%r\n" % (float(words[i]) / (factor if i < 4 else 1)) for i in range(6))
+        if kind == AUXILIARY and (found := _TRANSFORM.search(content)):
+            old, new = list(map(float, found[0].split(b","))), []
+            for corner, across, down in (old[:3], old[3:]):
+                new += corner + (across + down) * (1 - 1 / factor) / 2, across / factor, down / factor
+            content = content.replace(found[0], b", ".join(b"%r" % number for number in new))
+    except (ValueError, IndexError):
+        return None
+    return content if kind in (".prj", AUXILIARY) and not re.search(b'<GCP |"RPC"', content) else None
+
+
+def _carried(kind: str, old: Path, factor: int, lost: list[str]) -> bytes | None:
+    """What the output's sidecar of this kind should hold, if it should have one."""
+    if kind in OVERVIEWS:
+        return None
+    with blame(old):
+        content = old.read_bytes()
+    if kind == AUXILIARY:
+        content = without_statistics(content)
+    if factor != 1:
+        return _enlarged(kind, content, factor) if factor else None
+    return clean_xmp(content, lost) if kind == ".xmp" else content
+
+
+def _is_shared(sidecar: Path, output: Path) -> bool:
+    """Whether another file beside `output` has the same claim to it."""
+    own = {output, *sidecar_names(output)}
+    others = (each for each in output.parent.iterdir() if each.stem == output.stem and each not in own)
+    return any(sidecar in sidecar_names(other) for other in others)
+
+
+def copy_sidecars(source: Path, output: Path, inputs: Iterable[Path] = (), factor: int = 1) -> list[str]:
+    """Give `output` the sidecars of `source`, just before it takes its name. Returns notes.
+
+    `inputs` are never touched. `factor` is for an enlarged picture, and 0 for one that has been turned too.
+    """
+    notes: list[str] = []
+    lost: list[str] = []
+    protected, seen = set(map(identity, (source, *inputs))), set()
+    pairs = dict(zip(sidecar_names(output), sidecar_names(source), strict=True))
+    # Those that the source has come first, as a disk that ignores case gives one file two names.
+    for new, old in sorted(pairs.items(), key=lambda pair: not os.path.isfile(pair[1])):
+        whole_name = new.name.startswith(f"{output.name}.") and bool(output.suffix)
+        kind = (new.name.removeprefix(output.name) if whole_name else new.suffix).lower()
+        has_old = os.path.isfile(old) and identity(old) not in protected
+        if identity(new) in seen or not (has_old or os.path.lexists(new)):
+            continue
+        content = _carried(kind, old, factor, lost) if has_old else None
+        is_same = has_old and identity(old) == identity(new)
+        if has_old and content is None and not is_same:
+            notes.append(f"its sidecar {old.name} is not copied, as it describes the old pixels")
+        elif content is not None and kind == MASK:
+            notes.append(f"its mask file {old.name} is kept as it is, and hides whatever it hid before")
+        with blame(new):
+            if not os.path.lexists(new):
+                is_ours = True
+            elif content is not None and new.is_file() and new.read_bytes() == content:
+                seen.add(identity(new))
                 continue
-            content = old.read_bytes()
-        with atomic_write(new) as file:
-            file.write(content)
+            elif new.is_symlink() or not new.is_file() or identity(new) in protected:
+                is_ours = False
+            elif content is None:  # the input's only copy of anything but overviews is never removed
+                is_ours = whole_name and kind != ".xmp" and (kind in OVERVIEWS or not is_same)
+            elif kind == ".xmp" and not is_same:
+                is_ours = False
+            else:
+                is_ours = whole_name or (output.exists() and not _is_shared(new, output))
+            if is_ours and content is not None:
+                with atomic_write(new) as file:
+                    file.write(content)
+            elif is_ours and new.exists():
+                new.unlink()
+                notes.append(f"{new.name} is removed, as it described the earlier {output.name}")
+            elif not is_ours and (has_old or kind != ".xmp"):
+                notes.append(f"{new.name} is left as it was, and may not describe {output.name}: check it")
+        seen.add(identity(new))
+    return notes + dropped(lost)

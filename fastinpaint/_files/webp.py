@@ -1,11 +1,13 @@
 """WebP, through libwebp."""
 
 import struct
+from collections.abc import Iterable
 from typing import BinaryIO
 
 import imagecodecs
 
 from . import exif
+from .embedded import clean_metadata, dropped, search
 from .image_file import ImageFile, Metadata, Size
 from .page import Page
 from .pillow import to_pillow
@@ -13,6 +15,8 @@ from .problems import Refused, cut_short
 
 LOSSY_QUALITY = 95  # the file does not record its own setting, so err towards a larger file
 LONGEST_SIDE = 16383
+_KEPT = {b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ICCP", b"EXIF", b"XMP "}
+_NAMES = {b"C2PA": "content credentials", b"PSAI": "Photoshop records"}
 
 
 class WebpFile(ImageFile):
@@ -26,6 +30,10 @@ class WebpFile(ImageFile):
             name, length = struct.unpack_from("<4sI", self._data, start)
             self._chunks.setdefault(name, memoryview(self._data)[start + 8 : start + 8 + length])
             start += 8 + length + length % 2
+        self._lost = [
+            *dict.fromkeys(_NAMES.get(name, "unknown chunks") for name in self._chunks if name not in _KEPT)
+        ]
+        self._lost += search.name_of_trailer(self._data[end:])
         if b"ANMF" in self._chunks:
             raise Refused("it is an animated WebP: save its frames as files, and fill those as a batch")
         if b"VP8L" in self._chunks:
@@ -46,7 +54,15 @@ class WebpFile(ImageFile):
 
     def metadata(self) -> Metadata:
         icc, tags, xmp = (bytes(self._chunks.get(name, b"")) for name in (b"ICCP", b"EXIF", b"XMP "))
-        return Metadata(icc or None, tags.removeprefix(exif.PREFIX) or None, xmp or None)
+        return Metadata(
+            icc or None, tags.removeprefix(exif.PREFIX) or None, xmp or None, stranded=[*self._lost]
+        )
+
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        (page,) = pages
+        lost = list(self._lost)
+        self.create(file, page, clean_metadata(self.metadata(), lost), workers)
+        self.notes += dropped(lost)
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

@@ -1,18 +1,17 @@
 """Enlarge one file: read its first page, turn it upright, interpolate it and write the result."""
 
-import os
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from .._files.atomic import atomic_write
-from .._files.convert import convert
+from .._files.convert import convert, enlarged
 from .._files.formats import JPEG, TIFF, WEBP, Format
 from .._files.image_file import ImageFile
 from .._files.page import Model, Page
 from .._files.problems import Refused, blame
-from .._files.sidecars import sidecar_names
+from .._files.sidecars import copy_sidecars
 from .._masks.holes import missing_by_channel
 from .._methods import Method
 from .._upscale import interpolate, nearest, require_room
@@ -36,19 +35,17 @@ def upscale_file(
         if target is TIFF and (placed := image.georeferencing(factor)):
             metadata.tiff_tags, lost = placed, [name for name in lost if name != "georeferencing"]
         page = _upscale_page(page, factor, method, workers)
-    if metadata.dpi:  # it prints at the same size
-        metadata.dpi = metadata.dpi[0] * factor, metadata.dpi[1] * factor
+        metadata = enlarged(metadata, page.shape, factor, lost)
     with atomic_write(output) as file:
         target.codec.create(file, page, metadata, workers)
+        beside = copy_sidecars(image.path, output, factor=factor if stored.orientation == 1 else 0)
         image.close()  # Windows cannot replace a file that is open
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
-    if beside := [path.name for path in sidecar_names(image.path) if os.path.isfile(path)]:
-        lost.append(f"sidecar files ({', '.join(dict.fromkeys(beside))})")
     notes = [f"the enlarged {target.name} lacks its {', '.join(lost)}"] if lost else []
     if target is JPEG or (target is WEBP and page.lossy):
         notes.append(f"the {target.name} is compressed with loss, so the original samples change a little")
-    return page.shape, notes
+    return page.shape, notes + beside
 
 
 def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page:

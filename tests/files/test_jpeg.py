@@ -108,7 +108,7 @@ def test_an_untidy_ending_is_accepted(tmp_path, ending):
     path.write_bytes(path.read_bytes()[:-2] + ending)
     output, _ = repaint(path, NO_CHANGE)
     np.testing.assert_array_equal(load(output), expected)
-    assert output.read_bytes().endswith(b"\xff\xd9" + ending.partition(b"\xff\xd9")[2])
+    assert output.read_bytes().endswith(b"\xff\xd9")
 
 
 def test_further_pictures_are_still_found(tmp_path):

@@ -1,7 +1,8 @@
 """JPEG. libjpeg decodes the picture; only the 8x8 blocks that change are quantised again.
 
-No encoder in a Python package takes a file's own coefficients back, and encoding the decoded picture afresh
-alters pixels everywhere. So `entropy` unpacks and packs the coefficients, and `blocks` replaces a few.
+Encoding the decoded picture afresh would alter pixels everywhere. jpeglib can write a file's own coefficients
+back, but it loses multi-picture data, progressive scans and 12-bit samples. So `entropy` unpacks and packs
+the coefficients, and `blocks` replaces a few. `records` and `further` see to the file's other pictures.
 """
 
 from .file import JpegFile as JpegFile

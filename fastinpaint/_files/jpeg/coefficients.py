@@ -111,6 +111,10 @@ class Coefficients:
         touched = np.full((self._mcus[0] * self._down, self._mcus[1] * self._across), not self._unpacked)
         rows, columns = np.divmod(np.flatnonzero(changed), changed.shape[1])
         touched[rows >> 3, columns >> 3] = True
+        # The blocks that pad the last MCUs repeat the picture's edge, or hold what a lossless crop hid.
+        bottom, right = (stream.height - 1) >> 3, (stream.width - 1) >> 3
+        touched[bottom + 1 :] = touched[bottom]
+        touched[:, right + 1 :] = touched[:, [right]]
         for index, component in enumerate(stream.components):
             tall, wide = self._down // component.down, self._across // component.across
             table = np.maximum(steps[component.table], 1).astype(np.float32)

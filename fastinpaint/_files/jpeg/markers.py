@@ -9,10 +9,11 @@ from ..problems import Refused, cut_short
 
 BASELINE, EXTENDED, PROGRESSIVE, DHT, DAC = 0xC0, 0xC1, 0xC2, 0xC4, 0xCC
 SOI, EOI, SOS, DQT, DRI, COMMENT = 0xD8, 0xD9, 0xDA, 0xDB, 0xDD, 0xFE
-APP0, APP1, APP2, APP13, APP14 = 0xE0, 0xE1, 0xE2, 0xED, 0xEE
+APP0, APP1, APP2, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xEE, 0xEF
 HUFFMAN_FRAMES = {BASELINE, EXTENDED, PROGRESSIVE}
 LOSSLESS_FRAMES = {0xC3, 0xCB}
 FRAMES = set(range(0xC0, 0xD0)) - {DHT, DAC, 0xC8}
+MOST_SCANS = 100  # each takes a pass over the picture, however short it is; encoders write about ten
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")  # not a stuffed byte, a restart or padding
 
 
@@ -82,6 +83,8 @@ def parse(data: bytes) -> Stream:
         EXTENDED,
     ):  # for those two, decoding shows if all is there
         raise cut_short()
+    if (scans := sum(segment.marker == SOS for segment in segments)) > MOST_SCANS:
+        raise Refused(f"it has {scans:,} scans, over the limit of {MOST_SCANS}: save it afresh with jpegtran")
     bits, height, width, count = struct.unpack_from(">BHHB", frame.body)
     fields = struct.iter_unpack("BBB", frame.body[6 : 6 + 3 * count])
     components = [Component(name, factors >> 4, factors & 15, table) for name, factors, table in fields]

@@ -1,60 +1,30 @@
-"""PNG. libpng filters and unfilters the rows; every chunk but the pixel data is copied as it is."""
+"""A PNG file: its header and its pixels."""
 
 import logging
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from typing import BinaryIO
 
 import imagecodecs
 import numpy as np
 
-from . import exif
-from .bits import pack_rows, unpack_rows
-from .image_file import ImageFile, Metadata, Size
-from .page import Model, Page, for_codec
-from .problems import Refused, cut_short
+from .. import exif
+from ..bits import pack_rows, unpack_rows
+from ..embedded import dropped, search
+from ..image_file import ImageFile, Metadata, Size
+from ..page import Model, Page, for_codec
+from ..problems import Refused, cut_short
+from .chunks import Chunk, pieces, split, title
+from .records import INCHES_PER_METRE, XMP_KEY, Records, text_chunk
 
-SIGNATURE = b"\x89PNG\r\n\x1a\n"
 HEADER = struct.Struct(">IIBBBBB")  # width, height, bits, colour type, compression, filter, interlace
 GREY, RGB, PALETTE, GREY_ALPHA, RGB_ALPHA = 0, 2, 3, 4, 6
 CHANNELS = {GREY: 1, RGB: 3, PALETTE: 1, GREY_ALPHA: 2, RGB_ALPHA: 4}
-XMP_KEY = "XML:com.adobe.xmp"
-INCHES_PER_METRE = 1 / 0.0254
-MOST_TEXT_BYTES = 1 << 26  # a compressed chunk is inflated no further
-USUAL_GAMMAS = range(45_000, 46_000)  # about 1 / 2.2, as other formats assume
 IDAT_BYTES = 1 << 20
-
-Chunk = tuple[bytes, bytes | memoryview]
 
 # libpng says this of every interlaced file, and then decodes it rightly.
 logging.getLogger("imagecodecs").addFilter(lambda record: "Interlace handling" not in record.getMessage())
-
-
-def _chunks(data: bytes) -> Iterator[Chunk]:
-    view, start = memoryview(data), len(SIGNATURE)
-    if data[:start] != SIGNATURE[: len(data)]:
-        raise Refused("the PNG signature is damaged, as by a transfer in text mode: copy the file again")
-    while True:
-        end = start + 8 + int.from_bytes(view[start : start + 4])
-        if end + 4 > len(view):
-            raise cut_short()
-        name = bytes(view[start + 4 : start + 8])
-        if name[:1].isupper() and zlib.crc32(view[start + 4 : end]) != int.from_bytes(view[end : end + 4]):
-            raise Refused(f"the file is damaged: its {name.decode('latin-1')} chunk fails its checksum")
-        yield name, view[start + 8 : end]
-        if name == b"IEND":
-            return
-        start = end + 4
-
-
-def _pieces(chunks: Iterable[Chunk]) -> Iterator[bytes | memoryview]:
-    yield SIGNATURE
-    for name, body in chunks:
-        yield struct.pack(">I4s", len(body), name)
-        yield body
-        yield struct.pack(">I", zlib.crc32(body, zlib.crc32(name)))
 
 
 def _pixel_chunks(pixels: np.ndarray, bits: int, smooth: bool) -> list[Chunk]:
@@ -64,37 +34,26 @@ def _pixel_chunks(pixels: np.ndarray, bits: int, smooth: bool) -> list[Chunk]:
     room = rows.nbytes + rows.nbytes // 64 + 2 * len(rows) + 4096
     stored = bytes(imagecodecs.png_encode(rows, level=0, filter=choice, out=room))
     inflate = zlib.decompressobj().decompress
-    filtered = b"".join(inflate(body) for name, body in _chunks(stored) if name == b"IDAT")
+    filtered = b"".join(inflate(body) for name, body in split(stored)[0] if name == b"IDAT")
     del stored
     packed = memoryview(imagecodecs.deflate_encode(filtered, level=6))
     return [(b"IDAT", packed[start : start + IDAT_BYTES]) for start in range(0, len(packed), IDAT_BYTES)]
 
 
-def _inflate(packed: bytes) -> bytes:
-    return zlib.decompressobj().decompress(packed, MOST_TEXT_BYTES)
-
-
-def _text(name: bytes, body: bytes) -> tuple[str, str]:
-    key, _, rest = body.partition(b"\0")
-    if name == b"iTXt":
-        words = rest[2:].split(b"\0", 2)[2]
-        return key.decode("latin-1"), (_inflate(words) if rest[0] else words).decode(errors="replace")
-    return key.decode("latin-1"), (_inflate(rest[1:]) if name == b"zTXt" else rest).decode("latin-1")
-
-
 class PngFile(ImageFile):
     def _open(self) -> None:
-        chunks = _chunks(self.path.read_bytes())
-        name, header = next(chunks)
+        ((name, header), *self._chunks), failed, self._trailer = split(self.path.read_bytes())
         if name != b"IHDR":
             raise Refused("it does not start with a PNG header; Apple's CgBI variant must be converted first")
         width, height, self._bits, self._kind, _, _, self._interlace = HEADER.unpack(header)
         if self._kind not in CHANNELS:
             raise Refused(f"the file is damaged: PNG has no colour type {self._kind}")
-        self._chunks = list(chunks)
         if self._chunk(b"acTL") is not None:
             raise Refused("it is an animated PNG: save its frames as files, and fill those as a batch")
-        orientation = exif.orientation(self.metadata().exif)
+        self._records = Records(self._chunks)
+        damaged = (f"damaged {title(name)} (it fails its checksum)" for name in failed)
+        self._damaged = list(dict.fromkeys([*damaged, *self._records.unreadable.values()]))
+        orientation = exif.orientation(self._records.metadata().exif)
         self.sizes = [Size(height, width, CHANNELS[self._kind], -(-self._bits // 8), orientation)]
 
     def _chunk(self, wanted: bytes) -> bytes | None:
@@ -108,7 +67,7 @@ class PngFile(ImageFile):
         # Shown no palette and no transparency, libpng gives the samples themselves.
         header = self._header(GREY if self._kind == PALETTE else self._kind, self._interlace)
         bare = [header, *(chunk for chunk in self._chunks if chunk[0] in (b"IDAT", b"IEND"))]
-        samples = imagecodecs.png_decode(b"".join(_pieces(bare)))
+        samples = imagecodecs.png_decode(b"".join(pieces(bare)))
         if self._bits < 8:
             samples >>= 8 - self._bits
         return self._as_page(samples)
@@ -136,7 +95,7 @@ class PngFile(ImageFile):
                     raise cut_short()
             header = HEADER.pack(width, count + 1, max(self._bits, 8), kind, 0, 0, 0)
             chunks = [(b"IHDR", header), (b"IDAT", zlib.compress(filtered, 0)), (b"IEND", b"")]
-            samples = imagecodecs.png_decode(b"".join(_pieces(chunks)))[1:]
+            samples = imagecodecs.png_decode(b"".join(pieces(chunks)))[1:]
             above = samples[-1].astype(samples.dtype.newbyteorder(">")).tobytes()
             yield self._as_page(unpack_rows(samples, self._bits, size.width) if self._bits < 8 else samples)
 
@@ -157,38 +116,22 @@ class PngFile(ImageFile):
         return page
 
     def metadata(self) -> Metadata:
-        found = Metadata(exif=self._chunk(b"eXIf"))
-        for name, body in self._chunks:
-            with suppress(zlib.error, struct.error, IndexError):  # viewers pass over these chunks if damaged
-                if name in (b"tEXt", b"zTXt", b"iTXt"):
-                    found.text.update([_text(name, bytes(body))])
-                elif name == b"iCCP":
-                    found.icc = _inflate(bytes(body).partition(b"\0")[2][1:])
-                elif name == b"pHYs" and body[8] == 1:
-                    across, down = struct.unpack_from(">II", body)
-                    found.dpi = across / INCHES_PER_METRE, down / INCHES_PER_METRE
-        gamma = int.from_bytes(self._chunk(b"gAMA") or b"")
-        if self._chunk(b"cICP") or (gamma and not found.icc and gamma not in USUAL_GAMMAS):
-            found.stranded.append("gamma")
-        found.xmp = found.text.pop(XMP_KEY, "").encode() or None
-        for key in ("Raw profile type exif", "Raw profile type APP1"):  # ImageMagick's and GIMP's older way
-            with suppress(KeyError, ValueError):
-                found.exif = found.exif or bytes.fromhex("".join(found.text[key].split()[2:]))
-                del found.text[key]
-        found.exif = found.exif and found.exif.removeprefix(exif.PREFIX)
+        found = self._records.metadata()
+        found.stranded += self._damaged + search.name_of_trailer(self._trailer)
         return found
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         (page,) = pages
-        chunks = [self._header(self._kind, interlace=0)]
+        chunks, lost = [self._header(self._kind, interlace=0)], search.name_of_trailer(self._trailer)
         pixel_chunks = _pixel_chunks(page.pixels, self._bits, smooth=self._kind != PALETTE)
-        for name, body in self._chunks:
+        for name, body in self._records.cleaned(lost):
             if name == b"IDAT":
                 chunks += pixel_chunks
                 pixel_chunks = []
-            elif name != b"iDOT":  # Apple's index into the old pixel data
+            else:
                 chunks.append((name, body))
-        file.writelines(_pieces(chunks))
+        file.writelines(pieces(chunks))
+        self.notes += [f"its {name} is dropped" for name in self._damaged] + dropped(lost)
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
@@ -203,5 +146,5 @@ class PngFile(ImageFile):
         if metadata.exif:
             chunks.append((b"eXIf", metadata.exif))
         texts = {key: words.encode() for key, words in metadata.text.items()} | {XMP_KEY: metadata.xmp}
-        chunks += [(b"iTXt", key.encode("latin-1") + bytes(5) + text) for key, text in texts.items() if text]
-        file.writelines(_pieces([*chunks, *_pixel_chunks(page.pixels, bits, smooth=True), (b"IEND", b"")]))
+        chunks += [text_chunk(key, text) for key, text in texts.items() if text]
+        file.writelines(pieces([*chunks, *_pixel_chunks(page.pixels, bits, smooth=True), (b"IEND", b"")]))
