@@ -14,10 +14,9 @@ from skimage import data
 
 import fastinpaint as fi
 from fastinpaint._profile.plot import draw_curve
-from fastinpaint._solver.paper.one_problem import MaskGrid
-from fastinpaint._solver.paper.sobolev import Descent, laplace_start
+from fastinpaint._solver.paper.sobolev import Descent, Goal, paper_equation, read_and_start
+from fastinpaint._solver.region import Region
 from fastinpaint._solver.run import Run
-from fastinpaint._solver.tiles.tile_map import map_mask
 from fastinpaint._upscale import nearest
 from tests.reference import Assembled
 
@@ -65,16 +64,13 @@ def condition_numbers(assembled: Assembled, u: Grey, order: int) -> tuple[float,
 
 def conditioning(image: Grey, assembled: Assembled, order: int, steps: int) -> NDArray[np.float64]:
     """Both condition numbers along the solver's own descent."""
-    tiles, run, u = map_mask(assembled.hole, None, 1), Run(1), image.copy()
-    grid = MaskGrid(tiles, tiles.hole_cells())
-    channels = grid.read(u[..., None], 0.5, run)
-    laplace_start(grid, channels, run)
-    descent, found = Descent(grid, channels[0], order, run), []
-    for step in range(steps + 1):
-        if step % CONDITION_EVERY == 0:
-            grid.write(u[..., None], channels, False, run)
-            found.append(condition_numbers(assembled, u, order))
-        descent.step()
+    run, u = Run(1), image.copy()
+    grid, channels = read_and_start(u[..., None], Region(assembled.hole), run)
+    descent, found = Descent(grid, channels[0], Goal(paper_equation(order), 0.0, False), run), []
+    for _ in range(0, steps + 1, CONDITION_EVERY):
+        grid.write(u[..., None], channels, False, run)
+        found.append(condition_numbers(assembled, u, order))
+        descent(CONDITION_EVERY)
     return np.array(found)
 
 

@@ -51,6 +51,11 @@ class Bertalmio(Method):
         require_real("tol", self.tol, zero=True)
         require_whole("max_steps", self.max_steps, 0)
 
+    def _prepare(self, region: "Region", run: "Run") -> None:
+        from .._solver.paper.mask_grid import prepare_grid
+
+        prepare_grid(region, run)
+
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.paper.bertalmio import Settings, fill_bertalmio
 

@@ -31,7 +31,12 @@ class Harmonic(Method):
         require_real("tol", self.tol, zero=True)
         require_whole("max_steps", self.max_steps, 0)
 
+    def _prepare(self, region: "Region", run: "Run") -> None:
+        from .._solver.paper.mask_grid import prepare_grid
+
+        prepare_grid(region, run)
+
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.paper.sobolev import fill_harmonic
 
-        return fill_harmonic(image, region, self.tol, self.max_steps, run)
+        return fill_harmonic(image, region, float(self.tol), self.max_steps, run)

@@ -34,7 +34,12 @@ class Sobolev(Method):
         require_real("tol", self.tol, zero=True)
         require_whole("max_steps", self.max_steps, 0)
 
+    def _prepare(self, region: "Region", run: "Run") -> None:
+        from .._solver.paper.mask_grid import prepare_grid
+
+        prepare_grid(region, run)
+
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.paper.sobolev import fill_sobolev
 
-        return fill_sobolev(image, region, int(self.order), self.tol, self.max_steps, run)
+        return fill_sobolev(image, region, int(self.order), float(self.tol), self.max_steps, run)

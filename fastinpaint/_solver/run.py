@@ -26,10 +26,11 @@ class Record(NamedTuple):
     energy: NDArray[np.float64]
     max_update: NDArray[np.float64]
 
-    def replay(self, callback: Callback | None) -> None:
+    def replay(self, callback: Callback | None, earlier: int = 0) -> None:
+        """Call back for each step, counting on from that many earlier ones."""
         if callback is not None:
             for step, pair in enumerate(
-                zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True), 1
+                zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True), earlier + 1
             ):
                 callback(step, *pair)
 
@@ -40,6 +41,8 @@ def no_steps(converged: bool = True) -> Record:
 
 def combine(records: Sequence[Record]) -> Record:
     """The record of descents taken side by side. One that ended early keeps its last energy."""
+    if len(records) == 1:
+        return records[0]
     steps = max(record.max_update.size for record in records)
     energy = [np.pad(record.energy, (0, steps + 1 - record.energy.size), "edge") for record in records]
     updates = [np.pad(record.max_update, (0, steps - record.max_update.size)) for record in records]

@@ -10,12 +10,15 @@ from numpy.typing import NDArray
 
 from ..._base.jit import inline, routine
 from ..simd.lanes import SIDE
+from ..simd.spans import span
 from ..simd.stencils import EAST, NORTH, SOUTH, WEST
 from ..tiles.grid import GridStore
+from ..tiles.team import Team, shared
 
 FEWEST_TO_COARSEN = 8  # unknowns; two sweeps solve so few, and SciPy and PyAMG need not be imported for none
 # A constant on each tile overstates the energy of a smooth error, so its correction is stretched.
 STRETCH = 2.5
+DAMPING = 1.6  # of the Jacobi sweeps, over each row's absolute sum: below 2, they converge on any level
 
 
 class Sparse(NamedTuple):
@@ -33,12 +36,20 @@ class Cycle(NamedTuple):
     ends: NDArray[np.int32]  # level k is unknowns ends[k] to ends[k + 1]
     matrix: Sparse
     prolongation: Sparse  # to each unknown from those of the next level
-    inverse_diagonal: NDArray[np.float32]
-    b: NDArray[np.float32]  # scratch: `for_thread` gives each thread its own
+    restriction: Sparse  # its transpose
+    relaxation: NDArray[np.float32]  # what a sweep adds to each unknown, for a unit of its defect
+    b: NDArray[np.float32]  # scratch: `for_channel` gives each descent its own
     x: NDArray[np.float32]
+    spare: NDArray[np.float32]
 
-    def for_thread(self) -> "Cycle":
-        return self._replace(b=np.zeros_like(self.b), x=np.zeros_like(self.x))
+    def for_channel(self) -> "Cycle":
+        b, x, spare = np.zeros((3, self.relaxation.size), np.float32)
+        return self._replace(b=b, x=x, spare=spare)
+
+
+_NO_INDICES, _NO_REALS = np.zeros(0, np.int32), np.zeros(0, np.float32)
+_NO_MATRIX = Sparse(_NO_INDICES, _NO_INDICES, _NO_REALS)
+NO_LEVELS = Cycle(_NO_INDICES, _NO_INDICES, _NO_MATRIX, _NO_MATRIX, _NO_MATRIX, *[_NO_REALS] * 4)
 
 
 def _compressed(matrix: Any) -> Sparse:
@@ -103,50 +114,44 @@ class Hierarchy:
         return self._cycles[shift]
 
     def _assemble(self, shift: float) -> Cycle:
-        ends = np.cumsum([0, *self.sizes], dtype=np.int32)
-        no_reals = np.zeros(ends[-1], np.float32)
         if not self.tiles.size:
-            nothing = Sparse(ends, ends[:0], no_reals)
-            return Cycle(ends[:0], ends, nothing, nothing, no_reals, no_reals, no_reals)
+            return NO_LEVELS
         from scipy import sparse
 
+        ends = np.cumsum([0, *self.sizes], dtype=np.int32)
         mass = sparse.diags_array(shift * np.concatenate(self.areas))
         matrix = (sparse.block_diag(self.laplacians, "csr") / STRETCH + mass).tocsr()
         # Empty blocks before and after move the diagonal one level to the right.
         blocks = [sparse.csr_array((0, ends[1])), *self.prolongations, sparse.csr_array((self.sizes[-1], 0))]
-        prolongation = _compressed(sparse.block_diag(blocks, "csr"))
-        diagonal = matrix.diagonal()
-        inverse = np.divide(1, diagonal, out=np.zeros_like(diagonal), where=diagonal > 0).astype(np.float32)
-        return Cycle(
-            self.tiles.astype(np.int32), ends, _compressed(matrix), prolongation, inverse, no_reals, no_reals
-        )
+        up = sparse.block_diag(blocks, "csr")
+        reach = abs(matrix).sum(1)
+        relaxation = np.divide(DAMPING, reach, out=np.zeros_like(reach), where=reach > 0).astype(np.float32)
+        matrices = map(_compressed, (matrix, up, up.T.tocsr()))
+        return Cycle(self.tiles.astype(np.int32), ends, *matrices, relaxation, *[_NO_REALS] * 3)
 
 
 @inline
 def _row_times(matrix: Sparse, i: int, x: NDArray[np.float32]) -> np.float32:
+    starts, columns, values = span(matrix.starts), span(matrix.columns), span(matrix.values)
     product = np.float32(0)
-    for k in range(matrix.starts[i], matrix.starts[i + 1]):
-        product += matrix.values[k] * x[np.uint32(matrix.columns[k])]
+    for k in range(starts[i], starts[i + 1]):
+        product += values[k] * span(x)[columns[k]]
     return product
 
 
 @routine
-def coarse_cycle(cycle: Cycle) -> None:
-    """One symmetric Gauss-Seidel V-cycle, from the first level's b to its x."""
-    b, x, ends, up = cycle.b, cycle.x, cycle.ends, cycle.prolongation
-    for i in range(x.size):
-        x[i] = 0
-    for i in range(ends[1], b.size):
-        b[i] = 0
+def coarse_cycle(cycle: Cycle, team: Team | None) -> None:
+    """One symmetric V-cycle, with a Jacobi sweep on each side, from the first level's b to its x."""
+    b, x, spare, ends, relaxation = cycle.b, cycle.x, cycle.spare, cycle.ends, cycle.relaxation
     for level in range(ends.size - 1):
-        for i in range(ends[level], ends[level + 1]):
-            x[i] += (b[i] - _row_times(cycle.matrix, i, x)) * cycle.inverse_diagonal[i]
-        for i in range(ends[level], ends[level + 1]):
-            defect = b[i] - _row_times(cycle.matrix, i, x)
-            for k in range(up.starts[i], up.starts[i + 1]):
-                b[up.columns[k]] += up.values[k] * defect
+        for i in shared(team, ends[level], ends[level + 1]):
+            if level:
+                b[i] = _row_times(cycle.restriction, i, spare)
+            x[i] = relaxation[i] * b[i]
+        for i in shared(team, ends[level], ends[level + 1]):
+            spare[i] = b[i] - _row_times(cycle.matrix, i, x)
     for level in range(ends.size - 2, -1, -1):
-        for i in range(ends[level], ends[level + 1]):
-            x[i] += _row_times(up, i, x)
-        for i in range(ends[level + 1] - 1, ends[level] - 1, -1):
-            x[i] += (b[i] - _row_times(cycle.matrix, i, x)) * cycle.inverse_diagonal[i]
+        for i in shared(team, ends[level], ends[level + 1]):
+            spare[i] = x[i] + _row_times(cycle.prolongation, i, x)
+        for i in shared(team, ends[level], ends[level + 1]):
+            x[i] = spare[i] + relaxation[i] * (b[i] - _row_times(cycle.matrix, i, spare))

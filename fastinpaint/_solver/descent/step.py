@@ -3,16 +3,17 @@
 import math
 from typing import NamedTuple
 
-from ..._base.jit import inline, routine
+from ..._base.jit import routine
 from ..clock import GRADIENT, LINE_SEARCH, PRECONDITIONER, lap
-from ..simd.lanes import absolute, larger, largest, splat, total
+from ..simd.lanes import absolute, larger, splat
 from ..simd.spans import Field, Span, layer
-from ..tiles.grid import Grid
+from ..tiles.grid import Grid, hole_rows
+from ..tiles.team import largest_tallied, summed, tally, tally_largest
 from .line_search import first_minimum
 from .multigrid import Cycle
-from .sobolev_gradient import SOLVING_FIELDS, Metric, sobolev_gradient
+from .sobolev_gradient import SOLVING_FIELDS, Metric, dot, sobolev_gradient
 from .transport import FLUX_FIELDS, add_transport_gradient, transport_along, transport_energy
-from .viscosity import Viscosity, apply_viscosity, viscous_energy
+from .viscosity import INVISCID, Viscosity, apply_viscosity, viscous_energy
 
 SCRATCH_FIELDS = max(FLUX_FIELDS, SOLVING_FIELDS)
 WORK_FIELDS = 2 * SCRATCH_FIELDS  # four fields that last from step to step, then the scratch
@@ -45,37 +46,34 @@ def descend(
     scratch = layer(work, 1, SCRATCH_FIELDS * grid.holes)
     if before == math.inf:
         apply_viscosity(grid, problem.viscosity, u, grid.near, viscous)
-        for t in range(grid.holes):
+        d[0] = splat(0.0)
+        for t in hole_rows(grid):
             z[t] = d[t] = splat(0.0)
     if problem.transport:
         add_transport_gradient(grid, u, scratch, viscous, g)
     lap(clock, GRADIENT)
 
-    overlap = _dot(grid, g, z) if problem.transport else 0.0  # on a quadratic, this is zero anyway
+    overlap = dot(grid, g, z) if problem.conjugate & problem.transport else 0.0  # zero on a quadratic
     now = sobolev_gradient(grid, problem.metric, cycle, g, z, scratch)
     lap(clock, PRECONDITIONER)
     if not now > 0:
         return 0.0, math.inf
     beta = max((now - overlap) / before, 0.0) if problem.conjugate else 0.0
     slope = reach = splat(0.0)
-    for t in range(1, grid.holes):
+    for t in hole_rows(grid):
         d[t] = direction = z[t] + beta * d[t]
-        slope += g[t] * direction
-        reach = larger(reach, absolute(direction))
+        slope = tally(grid.team, 0, slope + g[t] * direction)
+        reach = tally_largest(grid.team, 1, larger(reach, absolute(direction)))
+    c1, farthest = -summed(grid.team, slope), largest_tallied(grid.team, reach)
 
     c2, c3, c4 = transport_along(grid, u, d) if problem.transport else (0.0, 0.0, 0.0)
-    c2 += 0.5 * apply_viscosity(grid, problem.viscosity, d, grid.inner, scratch)
-    step = first_minimum((-total(slope), c2, c3, c4), problem.sections)
-    for t in range(1, grid.holes):
+    viscid = problem.viscosity.kind != INVISCID
+    if viscid:
+        c2 += 0.5 * apply_viscosity(grid, problem.viscosity, d, grid.inner, scratch)
+    step = first_minimum((c1, c2, c3, c4), problem.sections)
+    for t in hole_rows(grid):
         u[t] -= step * d[t]
-        viscous[t] -= step * scratch[t]
+        if viscid:
+            viscous[t] -= step * scratch[t]
     lap(clock, LINE_SEARCH)
-    return step * largest(reach), now
-
-
-@inline
-def _dot(grid: Grid, a: Field, b: Field) -> float:
-    product = splat(0.0)
-    for t in range(1, grid.holes):
-        product += a[t] * b[t]
-    return total(product)
+    return step * farthest, now

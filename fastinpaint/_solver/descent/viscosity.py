@@ -6,10 +6,11 @@ D is either the identity, which gives Laplace's equation, or steered along the e
 from typing import NamedTuple
 
 from ..._base.jit import inline, routine
-from ..simd.lanes import Tile, larger, splat, total, widen
+from ..simd.lanes import Tile, larger, splat, widen
 from ..simd.spans import Field, Span, layer
 from ..simd.stencils import Around, corners, cross, quad, quads_around
-from ..tiles.grid import Grid
+from ..tiles.grid import Grid, hole_rows
+from ..tiles.team import shared, summed, tally
 
 INVISCID, UNIFORM, STEERED = range(3)
 LINKS = 8
@@ -59,22 +60,22 @@ def apply_viscosity(grid: Grid, viscosity: Viscosity, f: Field, near: Span, out:
     """Set out = A·f on the hole, with f read through `near`. Return f · out."""
     product = splat(0.0)
     if viscosity.kind == STEERED:
-        for t in range(1, grid.holes):
+        for t in hole_rows(grid):
             out[t] = result = diffuse(layer(viscosity.links, t, LINKS), f, near[t])
-            product += result * f[t]
+            product = tally(grid.team, 0, product + result * f[t])
     else:
         weight = 1.0 if viscosity.kind == UNIFORM else 0.0
-        for t in range(1, grid.holes):
+        for t in hole_rows(grid):
             out[t] = result = minus_laplacian(grid, f, near[t], t) * weight
-            product += result * f[t]
-    return total(product)
+            product = tally(grid.team, 0, product + result * f[t])
+    return summed(grid.team, product)
 
 
 @routine
 def viscous_energy(grid: Grid, viscosity: Viscosity, u: Field) -> float:
     """The energy of the quads that touch a hole or, if D is uniform, of the links that do."""
     energy = widen(splat(0.0))
-    for t in range(1, grid.rows if viscosity.kind != INVISCID else 0):
+    for t in shared(grid.team, 1, grid.rows if viscosity.kind != INVISCID else 0):
         at = grid.near[t]
         a, b, c, d = quad(u, at)
         hole, hole_b, hole_c, hole_d = quad(grid.hole, at)
@@ -87,5 +88,5 @@ def viscous_energy(grid: Grid, viscosity: Viscosity, u: Field) -> float:
         else:
             inside, inside_b, inside_c, _ = quad(grid.inside, at)
             here = inside * (top * inside_b * larger(hole, hole_b) + left * inside_c * larger(hole, hole_c))
-        energy += widen(here)
-    return 0.5 * total(energy)
+        energy = tally(grid.team, 0, energy + widen(here))
+    return 0.5 * summed(grid.team, energy)

@@ -4,6 +4,7 @@ The steps have slope limiters, and between them, now and then, come a few of Per
 """
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,17 +14,19 @@ from ..._base.jit import inline, kernel, routine
 from ..descent.transport import transport, transport_energy
 from ..region import Region
 from ..run import Record, Run
-from ..simd.lanes import Tile, absolute, larger, largest, smaller, splat, sqrt, total
+from ..simd.lanes import Tile, absolute, larger, smaller, splat, sqrt
 from ..simd.spans import Field, aligned_tiles, field
 from ..simd.stencils import cross
-from ..tiles.grid import Grid, GridStore, open_grid
-from .one_problem import Channel, MaskGrid, iterate, known_half_range
-from .sobolev import laplace_start
+from ..tiles.grid import Grid, GridStore, hole_rows, open_grid
+from ..tiles.team import Member, largest_tallied, open_team, summed, tally, tally_largest
+from .iteration import LONGEST_STRIDE, is_last, iterate, new_trace, record_of, stride_for, together
+from .mask_grid import Channel, MaskGrid
+from .sobolev import read_and_start
 
 DIFFUSION_TIME_STEP = 0.2  # explicit diffusion on five points makes no new extremum up to 0.25
 FLAT = 1e-12  # added to a squared slope, so that 0/0 is 0 where there is no isophote
 WILD = 3.0  # a pixel this far from the known ones, in units of their range, has diverged
-DIFFUSIONS_AT_ONCE = 10  # few enough to answer Ctrl-C
+PASSES = 5  # about what a step of either kind costs, in plain passes over the tiles
 
 
 class Settings(NamedTuple):
@@ -42,6 +45,7 @@ class Settings(NamedTuple):
 class Fields(NamedTuple):
     u: NDArray[np.float32]
     before: NDArray[np.float32]  # u on the hole rows, as the step found it
+    last_cycle: NDArray[np.float32]  # the same, as the last bout of diffusion found it
     change: NDArray[np.float32]
 
 
@@ -79,35 +83,59 @@ def _diffusion_rate(grid: Grid, u: Field, t: int, contrast: float) -> Tile:
     return rate * grid.hole[t]
 
 
-@routine
-def _add(grid: Grid, u: Field, change: Field) -> None:
-    for t in range(1, grid.holes):
-        u[t] += change[t]
-
-
 @kernel
-def _diffuse(store: GridStore, fields: Fields, time_step: float, contrast: float, steps: int) -> None:
-    grid, u, change = open_grid(store), field(fields.u), field(fields.change)
+def _diffuse(
+    member: Member, store: GridStore, fields: Fields, time_step: float, contrast: float, steps: int
+) -> None:
+    grid, u, change = open_grid(store, open_team(member)), field(fields.u), field(fields.change)
     for _ in range(steps):
-        for t in range(1, grid.holes):
+        for t in hole_rows(grid):
             change[t] = time_step * _diffusion_rate(grid, u, t, contrast)
-        _add(grid, u, change)
+        for t in hole_rows(grid):
+            u[t] += change[t]
+
+
+@routine
+def _moved(grid: Grid, u: Field, earlier: Field) -> float:
+    """How far any pixel is from its earlier value, which it replaces; or infinity if u has diverged."""
+    update = reach = poison = splat(0.0)
+    for t in hole_rows(grid):
+        now = u[t]
+        update = tally_largest(grid.team, 0, larger(update, absolute(now - earlier[t])))
+        reach = tally_largest(grid.team, 1, larger(reach, absolute(now)))
+        poison = tally(grid.team, 2, poison + (now - now))
+        earlier[t] = now
+    moved, farthest = largest_tallied(grid.team, update), largest_tallied(grid.team, reach)
+    return moved if summed(grid.team, poison) == 0 and farthest < WILD else math.inf
 
 
 @kernel
-def _transport(store: GridStore, fields: Fields, time_step: float, record: bool) -> tuple[float, float]:
-    """End a step. Return how far it moved any pixel, or infinity if it has diverged; and the energy."""
-    grid, u, before, change = open_grid(store), field(fields.u), field(fields.before), field(fields.change)
-    for t in range(1, grid.holes):
-        change[t] = time_step * _transport_rate(grid, u, t)
-    update = reach = poison = splat(0.0)
-    for t in range(1, grid.holes):
-        u[t] = now = u[t] + change[t]
-        update, reach = larger(update, absolute(now - before[t])), larger(reach, absolute(now))
-        poison += now - now
-        before[t] = now
-    stable = largest(reach) < WILD and total(poison) == 0
-    return largest(update) if stable else math.inf, transport_energy(grid, u) if record else 0.0
+def _mark(member: Member, store: GridStore, u: NDArray[np.float32], earlier: NDArray[np.float32]) -> float:
+    return _moved(open_grid(store, open_team(member)), field(u), field(earlier))
+
+
+@kernel
+def _transport(
+    member: Member,
+    store: GridStore,
+    fields: Fields,
+    time_step: float,
+    tol: float,
+    record: bool,
+    trace: NDArray[np.float64],
+) -> tuple[int, bool]:
+    """Take a step for each row of the trace. Return how many, and whether the last ended or diverged."""
+    grid, u, change = open_grid(store, open_team(member)), field(fields.u), field(fields.change)
+    for step in range(len(trace)):
+        for t in hole_rows(grid):
+            change[t] = time_step * _transport_rate(grid, u, t)
+        for t in hole_rows(grid):
+            u[t] += change[t]
+        update = _moved(grid, u, field(fields.before))
+        trace[step, 0], trace[step, 1] = update, transport_energy(grid, u) if record else 0.0
+        if is_last(update, tol) or update == math.inf:
+            return step + 1, True
+    return len(trace), False
 
 
 class Evolution:
@@ -118,50 +146,59 @@ class Evolution:
     """
 
     def __init__(self, grid: MaskGrid, channel: Channel, method: Settings, run: Run) -> None:
-        self._fields = Fields(channel.u, aligned_tiles(grid.holes), aligned_tiles(grid.holes))
-        self._store, self._method, self._run, self._steps, self._pace = grid.store, method, run, 0, 1.0
+        self._fields = Fields(channel.u, *aligned_tiles(3, grid.holes))
+        self._grid, self._method, self._run, self._steps, self._pace = grid, method, run, 0, 1.0
         self._diffuse(method.start_steps)
-        self._transport(0.0)
-        self._last_cycle = self._fields.before.copy()
+        self._last = new_trace(0)  # the last step's row
+        self._transport(0.0, self._last)
+        self._call("diffusion", _mark, channel.u, self._fields.last_cycle)
+
+    def _call(self, stage: str, compiled: Callable[..., Any], *arguments: Any) -> Any:
+        def work(member: Member) -> Any:
+            with self._run.stopwatch.stage(stage):
+                return compiled(member, self._grid.store, *arguments)
+
+        return together(work, self._grid, LONGEST_STRIDE, self._run)
 
     def _diffuse(self, steps: int) -> None:
         time_step, contrast = DIFFUSION_TIME_STEP * self._pace, max(float(self._method.contrast), FLAT)
-        with self._run.stopwatch.stage("diffusion"):
-            for done in range(0, steps, DIFFUSIONS_AT_ONCE):
-                _diffuse(
-                    self._store, self._fields, time_step, contrast, int(min(steps - done, DIFFUSIONS_AT_ONCE))
-                )
+        stride = stride_for(self._grid, PASSES, self._run)
+        for done in range(0, steps, stride):
+            self._call(
+                "diffusion", _diffuse, self._fields, time_step, contrast, int(min(steps - done, stride))
+            )
 
-    def _transport(self, time_step: float) -> None:
-        with self._run.stopwatch.stage("transport"):
-            self.update, self.energy = _transport(self._store, self._fields, time_step, self._run.record)
+    def _transport(self, time_step: float, trace: NDArray[np.float64]) -> tuple[int, bool]:
+        tol = float(self._method.tol)
+        return self._call("transport", _transport, self._fields, time_step, tol, self._run.record, trace)
 
     def _slow_down_if_circling(self) -> None:
         """The fill is circling if a whole cycle has moved it less far than its last step did."""
-        with self._run.stopwatch.stage("diffusion"):
-            if np.abs(self._fields.before - self._last_cycle).max() < self.update:
-                self._pace /= float(self._method.slowdown)
-            self._last_cycle[:] = self._fields.before
+        if self._call("diffusion", _mark, self._fields.u, self._fields.last_cycle) < self._last[0, 0]:
+            self._pace /= float(self._method.slowdown)
 
-    def step(self) -> None:
-        method = self._method
-        self._steps += 1
-        if method.diffusion_steps and self._steps % method.diffusion_every == 0:
-            self._slow_down_if_circling()
-            self._diffuse(method.diffusion_steps)
-        self._transport(float(method.time_step) * self._pace)
-        if self.update == math.inf:
+    def __call__(self, steps: int) -> Record:
+        method, trace, done, ended = self._method, new_trace(steps), 0, False
+        trace[:1] = self._last
+        while done < steps and not ended:
+            since_bout = (self._steps + 1) % int(method.diffusion_every)
+            if method.diffusion_steps and not since_bout:
+                self._slow_down_if_circling()
+                self._diffuse(method.diffusion_steps)
+            rows = trace[done + 1 :][: int(method.diffusion_every) - since_bout]
+            taken, ended = self._transport(float(method.time_step) * self._pace, rows)
+            done, self._steps, self._last = done + taken, self._steps + taken, rows[taken - 1 : taken]
+        if done and self._last[0, 0] == math.inf:
             raise ValueError(
                 f"the Bertalmio method diverged at step {self._steps:,}: "
                 f"lower time_step from {method.time_step:g}, or raise diffusion_steps or contrast"
             )
+        return record_of(trace, done, ended)
 
 
 def fill_bertalmio(image: NDArray[Any], region: Region, method: Settings, run: Run) -> Record:
-    grid = MaskGrid.of(region, run)
-    channels = grid.read(image, known_half_range(image, region, run), run)
-    laplace_start(grid, channels, run)
+    grid, channels = read_and_start(image, region, run)
     steppers = [Evolution(grid, channel, method, run) for channel in channels]
-    record = iterate(grid, steppers, method.tol, method.max_steps, run)
+    record = iterate(steppers, stride_for(grid, PASSES, run), method.max_steps, run)
     grid.write(image, channels, False, run)
     return record

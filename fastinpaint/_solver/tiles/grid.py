@@ -5,7 +5,7 @@ pixels; the job's own come first, and the rest are overlap. The remaining rows a
 A field that is zero outside the hole needs only the hole rows, and is read through `inner`.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from ..._base.jit import inline, routine
 from ..simd.lanes import ALL_LANES, choose, east2, north2, south2, splat, west2
 from ..simd.spans import Field, Span, aligned_tiles, field, layer, span, table
 from ..simd.stencils import EAST, NORTH, SOUTH, WEST, corners, cross
+from .team import Team, shared
 from .tile_map import known_bits
 
 # What a cell is to the solver. A hole that is not UNSOLVED or CORE counts as outside the image.
@@ -44,6 +45,7 @@ class Grid(NamedTuple):
     inside: Field  # 1 on those and on known pixels
     interior: Field  # 1 on the hole pixels where the whole stencil of F is inside
     missing: Field  # how many of a pixel's four neighbours are outside
+    team: Team | None  # the threads that share each pass over it
 
 
 def grid_store(holes: int, rows: int, cells: int) -> GridStore:
@@ -61,12 +63,20 @@ def grid_store(holes: int, rows: int, cells: int) -> GridStore:
 
 
 @inline
-def open_grid(store: GridStore) -> Grid:
+def open_grid(store: GridStore, team: Team | None) -> Grid:
     counts, marks = span(store.counts), field(store.marks)
     rows = counts[1]
     hole, inside = layer(marks, 0, rows), layer(marks, 1, rows)
     near, inner = table(store.near), table(store.inner)
-    return Grid(counts[0], rows, near, inner, hole, inside, layer(marks, 2, rows), layer(marks, 3, rows))
+    return Grid(
+        counts[0], rows, near, inner, hole, inside, layer(marks, 2, rows), layer(marks, 3, rows), team
+    )
+
+
+@inline
+def hole_rows(grid: Grid) -> Any:
+    """This thread's part of one pass over the rows with hole pixels."""
+    return shared(grid.team, 1, grid.holes)
 
 
 @routine

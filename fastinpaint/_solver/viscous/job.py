@@ -157,7 +157,7 @@ def _solve_jobs(
         for t in range(owned):
             cells[t + 1] = owners[ends[job] + t]
         number_tiles(store, words, roles, pitch, owned)
-        grid = open_grid(store)
+        grid = open_grid(store, None)
         mark_pixels(grid, cells, known, words, roles)
         if view.kind == FLOAT64:
             half = read_job(view, grid, cells, known, pitch, samples, limits, 0.0, u)

@@ -1,26 +1,26 @@
-"""The whole mask as one problem, with one step for each channel: the frame of the paper's methods."""
+"""The whole mask as one grid, and its channels on the paper's scale."""
 
+import threading
 from collections.abc import Sequence
-from functools import cached_property, partial
-from operator import call, methodcaller
-from typing import Any, NamedTuple, Protocol
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import kernel
 from ..._base.threads import for_each, interruptibly
-from ..descent.multigrid import Hierarchy
+from ..descent.multigrid import Cycle, Hierarchy
 from ..region import Region
-from ..run import NotFinite, Record, Run
+from ..run import NotFinite, Run
 from ..simd.image_view import ImageView, view_of
 from ..simd.spans import aligned_tiles, field, span
 from ..tiles.gather import read_job, scatter
 from ..tiles.grid import UNSOLVED, GridStore, grid_store, mark_pixels, number_tiles, open_grid
 from ..tiles.tile_map import Cells, TileMap
 
-THREADED_TILES = 2000  # below this, handing a step to a thread costs more than it saves
-SLOW_TILES = 20_000  # above this, a step may outlast the patience of Ctrl-C
+SLOW_TILES = 200_000  # above this, a step may outlast the patience of Ctrl-C
+BAND_PIXELS = 1 << 20  # that one task scans for their range
 
 
 class Channel(NamedTuple):
@@ -32,14 +32,19 @@ class Channel(NamedTuple):
 @kernel
 def _lay_out(store: GridStore, words: NDArray[np.uint32], roles: NDArray[np.uint8], owned: int) -> None:
     number_tiles(store, span(words), span(roles), words.shape[1], owned)
-    mark_pixels(open_grid(store), span(store.cells), span(store.known), span(words), span(roles))
+    mark_pixels(open_grid(store, None), span(store.cells), span(store.known), span(words), span(roles))
 
 
 @kernel
 def _read(
     view: ImageView, store: GridStore, pitch: int, channel: Channel, samples: NDArray[np.float64]
 ) -> float:
-    grid, cells, known, limits = open_grid(store), span(store.cells), span(store.known), span(channel.limits)
+    grid, cells, known, limits = (
+        open_grid(store, None),
+        span(store.cells),
+        span(store.known),
+        span(channel.limits),
+    )
     return read_job(view, grid, cells, known, pitch, field(samples), limits, channel.half, field(channel.u))
 
 
@@ -52,7 +57,7 @@ def _write(
     clip: bool,
     samples: NDArray[np.float64],
 ) -> None:
-    grid, cells, u, limits = open_grid(store), span(store.cells), field(channel.u), span(channel.limits)
+    grid, cells, u, limits = open_grid(store, None), span(store.cells), field(channel.u), span(channel.limits)
     scatter(
         view,
         grid,
@@ -77,14 +82,24 @@ class MaskGrid:
         self.store.cells[1 : cells.size + 1] = cells
         _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size)
         self.holes, self.rows = self.store.counts.tolist()
+        self._hierarchy: Hierarchy | None = None
+        self._lock = threading.Lock()
 
     @classmethod
     def of(cls, region: Region, run: Run) -> "MaskGrid":
         return region.once("mask grid", partial(cls, region.tiles(run), region.cells(run)), run)
 
-    @cached_property
-    def hierarchy(self) -> Hierarchy:
-        return Hierarchy(self.store)
+    def cycle(self, shift: float, run: Run) -> Cycle:
+        """The coarse levels for (shift − Δ), all from one hierarchy."""
+
+        def build() -> Cycle:
+            with self._lock:
+                self._hierarchy = self._hierarchy or Hierarchy(self.store)
+                run.stopwatch.levels("multigrid", self._hierarchy.sizes)
+                return self._hierarchy.cycle(shift)
+
+        with run.stopwatch.stage("multigrid set-up"):
+            return interruptibly(build) if self.holes >= SLOW_TILES else build()
 
     def read(self, image: NDArray[Any], half: float, run: Run) -> list[Channel]:
         """Each channel, in units of twice `half` or, if that is 0, of its own range around the holes."""
@@ -107,36 +122,27 @@ class MaskGrid:
                 _write(view_of(image[..., c : c + 1]), self.store, self.words, channel, clip, samples)
 
 
+def prepare_grid(region: Region, run: Run) -> None:
+    """Make what every one of the paper's methods needs of a mask."""
+    if region.cells(run).size:
+        MaskGrid.of(region, run).cycle(0.0, run)
+
+
 def known_half_range(image: NDArray[Any], region: Region, run: Run) -> float:
     """Half the range of all known pixels, over all channels. The paper scales that range to [0, 1]."""
+    rows, extremes = BAND_PIXELS // image.shape[1] + 1, []
     with run.stopwatch.stage("gather"):
-        known = image[region.known()]
-        half = float(known.max()) / 2 - float(known.min()) / 2
-    if not np.isfinite(half):
+        known = region.known()
+
+    def scan(top: int) -> None:
+        with run.stopwatch.stage("gather"):
+            band, where = image[top : top + rows], known[top : top + rows]
+            if where.any():
+                for plane in np.moveaxis(band, 2, 0):
+                    first = plane.flat[where.argmax()]
+                    extremes.extend(end(plane, where=where, initial=first) for end in (np.min, np.max))
+
+    for_each(range(0, len(image), rows), scan, run.workers)
+    if not np.isfinite(extremes).all():
         raise NotFinite
-    return half
-
-
-class Stepper(Protocol):
-    """One channel's iteration."""
-
-    energy: float  # as of the last step
-    update: float  # the largest change of a pixel in the last step
-
-    def step(self) -> None: ...
-
-
-def iterate(grid: MaskGrid, steppers: Sequence[Stepper], tol: float, max_steps: int, run: Run) -> Record:
-    """Step each channel until it moves no pixel by `tol`, or cannot move at all."""
-    workers = run.workers if grid.holes >= THREADED_TILES else 1
-    patiently = interruptibly if grid.holes >= SLOW_TILES else call
-    moving, energies, updates = list(steppers), [sum(stepper.energy for stepper in steppers)], list[float]()
-    with run.stopwatch.scheduling():
-        while moving and len(updates) < max_steps:
-            patiently(partial(for_each, moving, methodcaller("step"), workers))
-            energies.append(sum(stepper.energy for stepper in steppers))
-            updates.append(max(stepper.update for stepper in moving))
-            moving = [stepper for stepper in moving if stepper.update >= tol and stepper.update > 0]
-            if run.callback is not None:
-                run.callback(len(updates), energies[-1], updates[-1])
-    return Record(not moving, np.array(energies), np.array(updates))
+    return float(max(extremes)) / 2 - float(min(extremes)) / 2
