@@ -18,6 +18,7 @@ import numpy as np
 
 import fastinpaint
 from fastinpaint._arrays.solve import solve_array
+from fastinpaint._base.dimensions import Axes
 from fastinpaint._base.threads import for_each
 from fastinpaint._solver.run import Run
 from fastinpaint._solver.stopwatch import Stopwatch
@@ -86,7 +87,13 @@ def stages() -> None:
         runs = []
         for _ in range(7):
             stopwatch, start = Stopwatch(), perf_counter()
-            solve_array(image, mask, fastinpaint.Viscous(), -1, Run(1, stopwatch=stopwatch))
+            solve_array(
+                image,
+                mask,
+                fastinpaint.Viscous(),
+                Axes(0, 1, 2 if image.ndim == 3 else None),
+                Run(1, stopwatch=stopwatch),
+            )
             runs.append((perf_counter() - start, stopwatch))
         wall, stopwatch = min(runs, key=lambda run: run[0])
         shares = Counter[str]()

@@ -1,5 +1,6 @@
 """The public functions."""
 
+import math
 import sys
 from dataclasses import replace
 from typing import Any
@@ -8,8 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ._arrays.fill import prepare
-from ._arrays.inputs import as_mask
+from ._arrays.inputs import as_image, as_mask, require_real_dtype
+from ._arrays.layout import LAST, settle_axes
 from ._arrays.solve import solve_array
+from ._base.dimensions import Axes
 from ._base.memory import available_memory
 from ._base.public import public
 from ._base.solution import Callback, Solution
@@ -41,29 +44,60 @@ def _require_room(name: str, given: Any) -> None:
         )
 
 
-def _solve(image: Any, mask: Any, method: Method, channel_axis: int | None, run: Run) -> Solution:
-    """Fill any kind of array, and give back the same kind. A lazy result has no record."""
-    if is_labelled(image) or is_labelled(mask):
-        from ._arrays.labelled import relabel, unlabel
+def is_lazy(given: Any) -> bool:
+    return _is_from("dask.array", given, "Array")
 
-        plain, mask, channel_axis = unlabel(image, mask, channel_axis)
-        solution = _solve(plain, mask, method, channel_axis, run)
-        return replace(solution, image=relabel(image, solution.image))
-    if not _is_from("dask.array", image, "Array"):
-        _require_room("image", image)
-        return solve_array(image, mask, method, channel_axis, run)
-    if run.record:
+
+def _checked(name: str, given: Any) -> Any:
+    """An image or a mask as a Dask array, if it is one, or else in memory."""
+    if not is_lazy(given):
+        _require_room(name, given)
+        return as_image(given) if name == "image" else as_mask(given)
+    require_real_dtype(name, given.dtype)
+    if math.isnan(given.size):
+        raise ValueError(f"the {name} has chunks of unknown size: call {name}.compute_chunk_sizes() first")
+    return given
+
+
+def read_arguments(image: Any, mask: Any, channel_axis: int | None) -> tuple[Any, Any, Axes]:
+    """The image and mask, checked and without labels, and how they lie."""
+    axes = None
+    if is_labelled(image) or is_labelled(mask):
+        from ._arrays.labelled import plain_mask, unlabel
+
+        if is_labelled(image):
+            image, mask, axes = unlabel(image, mask, channel_axis)
+        mask = plain_mask(mask)
+    image = _checked("image", image)
+    if mask is not None and not isinstance(mask, Region):
+        mask = _checked("mask", mask)
+    return image, mask, axes or settle_axes(image.shape, getattr(mask, "shape", None), channel_axis)
+
+
+def _solve(given: Any, mask: Any, method: Method, channel_axis: int | None, run: Run) -> Solution:
+    """Fill any kind of array, and give back the same kind. A lazy result has no record."""
+    image, mask, axes = read_arguments(given, mask, channel_axis)
+    if not is_lazy(image):
+        if is_lazy(mask):
+            _require_room("mask", mask)
+            mask = as_mask(mask.compute())
+        solution = solve_array(image, mask, method, axes, run)
+    elif run.record:
         raise TypeError(
             "solve keeps the record of an image in memory, and this is a Dask array: "
             "use inpaint, which stays lazy, or pass image.compute()"
         )
-    from ._blocks.dask.graph import inpaint_lazily
+    else:
+        from ._blocks.dask.lazy import inpaint_lazily
 
-    mask = mask.hole() if isinstance(mask, Region) else mask
-    if not _is_from("dask.array", mask, "Array"):
-        _require_room("mask", mask)
-    lazy: Any = inpaint_lazily(image, mask, method, channel_axis, run.workers)
-    return Solution(lazy, True, 0, np.zeros(1), np.zeros(0))
+        mask = mask.hole() if isinstance(mask, Region) else mask
+        lazy: Any = inpaint_lazily(image, mask, method, axes, run.workers)
+        solution = Solution(lazy, True, 0, np.zeros(1), np.zeros(0))
+    if not is_labelled(given):
+        return solution
+    from ._arrays.labelled import relabel
+
+    return replace(solution, image=relabel(given, solution.image))
 
 
 def inpaint(
@@ -71,24 +105,27 @@ def inpaint(
     mask: ArrayLike | None = None,
     *,
     method: Method | str = "viscous",
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
     workers: int | None = None,
 ) -> Any:
     """Fill the holes of an image.
 
     Args:
         image: A 2-D array, or a 3-D one with any number of channels, of any integer or float dtype.
-            A Dask array is filled lazily, and an xarray DataArray keeps its labels.
-        mask: Nonzero on the holes, with the image's height and width. If None, the holes are a masked
-            array's own mask, or else the NaNs.
+            With more dimensions, or with one named as time or depth, it is a stack, and each plane is filled
+            by itself. A Dask array is filled lazily, and an xarray DataArray keeps its labels.
+        mask: Nonzero on the holes, with the image's height and width; a stack may have one for each plane.
+            If None, the holes are a masked array's own mask, or else the NaNs, with any value that a
+            DataArray's attributes give for gaps, as `_FillValue`, `missing_value` and `nodata` do.
         method: A name, such as "viscous", "sobolev" or "harmonic", or settings, such as `Sobolev(order=2)`.
-        channel_axis: The axis of a 3-D image that holds its channels. For a DataArray, the default gives way
-            to the names: the dimension that the mask lacks, or the one that is not spatial.
+        channel_axis: The axis that holds the channels. For a DataArray or a stack, the default gives way to
+            what the names, the coordinates, the mask and the shape say. Where they leave it open, give it.
         workers: How many threads to use; by default, one for each core. The result does not depend on it.
             A lazy fill runs on Dask's threads instead, one for each task.
 
     Returns:
         A new array of the image's kind, shape, dtype and chunks. Known pixels are bit-identical.
+        A channel or plane with no known value is left as it is, with a warning.
     """
     return _solve(image, mask, as_method(method), channel_axis, Run(count_workers(workers))).image
 
@@ -98,7 +135,7 @@ def solve(
     mask: ArrayLike | None = None,
     *,
     method: Method | str = "viscous",
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
     workers: int | None = None,
     callback: Callback | None = None,
 ) -> Solution:
@@ -118,7 +155,7 @@ class Plan:
     """One mask, prepared once for many images. It keeps its own copy, and threads may share it."""
 
     def __init__(self, mask: ArrayLike) -> None:
-        if _is_from("dask.array", getattr(mask, "data", mask) if is_labelled(mask) else mask, "Array"):
+        if is_lazy(getattr(mask, "data", mask) if is_labelled(mask) else mask):
             raise TypeError(
                 "a Plan holds its mask in memory, and this is a Dask array: "
                 "pass it to inpaint, which stays lazy, or use Plan(mask.compute())"
@@ -150,7 +187,7 @@ class Plan:
         image: ArrayLike,
         *,
         method: Method | str = "viscous",
-        channel_axis: int | None = -1,
+        channel_axis: int | None = LAST,
         workers: int | None = None,
     ) -> Any:
         """The same as `fastinpaint.inpaint` with this mask."""

@@ -1,15 +1,16 @@
 """Interpolation as inpainting: the samples are spread apart, and the new pixels between them are the hole."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._api import LARGE_BYTES, is_labelled
+from ._api import LARGE_BYTES, is_labelled, is_lazy, read_arguments
 from ._arrays.dtypes import Converted, is_native
 from ._arrays.fill import fill_by_channel, fill_region
-from ._arrays.inputs import as_real, find_channel_axis, is_masked
-from ._arrays.solve import channels_last
+from ._arrays.inputs import is_masked
+from ._arrays.layout import LAST, stacked, unstacked
 from ._base.checks import require_factor
 from ._base.memory import available_memory
 from ._base.threads import count_workers
@@ -24,7 +25,7 @@ def upscale(
     factor: int,
     *,
     method: Method | str = "viscous",
-    channel_axis: int | None = -1,
+    channel_axis: int | None = LAST,
     workers: int | None = None,
 ) -> NDArray[Any]:
     """Enlarge an image, so that `result[::factor, ::factor]` is the image, bit for bit.
@@ -32,11 +33,11 @@ def upscale(
     Most resizers instead align the corners of the two images, which moves every sample.
 
     Args:
-        image: As for `inpaint`. A NaN, an infinity or a masked sample grows into the pixels nearest to it.
+        image: As for `inpaint`. A NaN, an infinity, a gap or a masked sample grows into the nearest pixels.
         factor: A whole number from 2 to 8.
         method: The default follows edges. Any other fills the new pixels as `inpaint` does, far more slowly:
             "sobolev" is the paper's own way.
-        channel_axis: The axis of a 3-D image that holds its channels.
+        channel_axis: As for `inpaint`.
         workers: How many threads to use; by default, one for each core. The result does not depend on it.
 
     Returns:
@@ -44,37 +45,44 @@ def upscale(
     """
     require_factor(factor)
     factor, method, workers = int(factor), as_method(method), count_workers(workers)
-    given: Any = image
-    if is_labelled(given):
-        from ._arrays.labelled import unlabel
-
-        given, _, channel_axis = unlabel(given, None, channel_axis)
-    array = as_real("image", given)
-    axis = find_channel_axis(array.shape, channel_axis)
-    samples = channels_last(array, axis)
-    require_room(samples.shape, samples.dtype, factor, method)
-    masked = channels_last(np.ma.getmaskarray(given), axis) if is_masked(given) else None
-    gaps = ~np.isfinite(samples) if samples.dtype.kind == "f" else None
-    if masked is not None:
-        gaps = masked if gaps is None else gaps | masked
-    result = interpolate(samples, factor, method, workers, gaps, gaps)
-
-    def as_given(array: NDArray[Any]) -> NDArray[Any]:
-        return array[..., 0] if axis is None else np.moveaxis(array, 2, axis)
-
-    if masked is None:
-        return as_given(result)
-    return np.ma.MaskedArray(
-        as_given(result), as_given(nearest(masked, factor)), fill_value=given._fill_value
+    array, _, axes = read_arguments(image, None, channel_axis)
+    pictures = stacked(array, axes)
+    require_room(pictures.shape, pictures.dtype, factor, method)
+    result = unstacked(
+        _enlarged(pictures.compute() if is_lazy(array) else pictures, factor, method, workers), axes
     )
+    if not is_labelled(image):
+        return result
+    from ._arrays.labelled import with_gap_values
+
+    return with_gap_values(image, result)  # type: ignore[arg-type]
+
+
+def _enlarged(pictures: Any, factor: int, method: Method, workers: int) -> NDArray[Any]:
+    """Of a plain or masked array of shape (*stack, height, width, channels)."""
+    if pictures.ndim > 3:
+        *stack, height, width, channels = pictures.shape
+        result = np.empty_like(pictures, shape=(*stack, height * factor, width * factor, channels))
+        for index in np.ndindex(*stack):
+            result[index] = _enlarged(pictures[index], factor, method, workers)
+        return result
+    samples = np.asarray(pictures)
+    gaps = ~np.isfinite(samples) if samples.dtype.kind == "f" else None
+    if not is_masked(pictures):
+        return interpolate(samples, factor, method, workers, gaps, gaps)
+    masked = np.ma.getmaskarray(pictures)
+    gaps = masked if gaps is None else gaps | masked
+    result = interpolate(samples, factor, method, workers, gaps, gaps)
+    return np.ma.MaskedArray(result, nearest(masked, factor), fill_value=pictures._fill_value)
 
 
 def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, method: Method) -> None:
-    """Raise unless there is memory to enlarge a (height, width, channels) image."""
-    height, width, channels = shape[0] * factor, shape[1] * factor, shape[2]
+    """Raise unless there is memory to enlarge a (*stack, height, width, channels) image."""
+    height, width, channels = shape[-3] * factor, shape[-2] * factor, shape[-1]
     work = method._enlarging_bytes(channels, dtype.itemsize, factor)
     work += 0 if is_native(np.empty(0, dtype)) else 40 * channels  # to convert it back
-    need = height * width * (channels * dtype.itemsize + work)
+    copies = math.prod(shape[:-3]) + (len(shape) > 3)  # a stack's pictures are made apart, and moved in
+    need = height * width * (copies * channels * dtype.itemsize + work)
     if need > LARGE_BYTES and need > (free := available_memory()):
         raise ValueError(
             f"an output of {width:,} x {height:,} pixels needs {need / 1e9:,.1f} GB of memory, and "

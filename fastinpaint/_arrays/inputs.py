@@ -32,12 +32,22 @@ def require_real_dtype(name: str, dtype: np.dtype[Any], given: Any = 0) -> None:
     raise TypeError(f"the {name} must hold real numbers, but its dtype is {dtype}: {remedy}")
 
 
-def find_channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
-    """The axis of an image of this shape that holds its channels, from 0 to 2, or None if it is 2-D."""
+def as_image(given: Any) -> NDArray[Any]:
+    """As `as_real`, but a masked array stays one."""
+    array = as_real("image", given)
+    return given if is_masked(given) else array
+
+
+def require_axis_number(channel_axis: object) -> None:
     if channel_axis is not None and (
         isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral)
     ):
-        raise TypeError(f"channel_axis must be a whole number from -3 to 2, not {channel_axis!r}")
+        raise TypeError(f"channel_axis must be a whole number, from -3 to 2 in 3-D, not {channel_axis!r}")
+
+
+def find_channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int | None:
+    """The axis of one picture of this shape that holds its channels, from 0 to 2, or None if it is 2-D."""
+    require_axis_number(channel_axis)
     if len(shape) == 2:
         return None
     if len(shape) != 3:

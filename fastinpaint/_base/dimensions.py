@@ -93,10 +93,10 @@ def _plane_by_shape(shape: Sequence[int], free: list[int]) -> tuple[tuple[int, i
     """Bands come before or after the plane. Returns the likelier plane, if any, and whether it is sure."""
     first, middle, last = (shape[axis] for axis in free[-3:])
     early, late = (free[-3], free[-2]), (free[-2], free[-1])
-    if last <= MOST_COLOURS or (last <= MOST_BANDS and last <= min(first, middle)):
+    if last <= MOST_COLOURS or (len(free) == 3 and last <= min(first, middle, MOST_BANDS)):
         return early, True
     if last * CLEARLY_SHORTER <= min(first, middle):
-        return early, first == middle
+        return early, first == middle or last <= MOST_BANDS
     if len(free) > 3 or (first < min(middle, last) and (first <= MOST_BANDS or middle == last)):
         return late, True
     if first * CLEARLY_SHORTER <= min(middle, last) or first != middle == last:
@@ -111,13 +111,15 @@ def find_axes(
     mask_shape: Sequence[int] | None = None,
     channel_axis: int | None = None,
     option: str = "channel_axis",
+    mask_names: Sequence[object] = (),
 ) -> Axes:
     """How an array of two or more dimensions lies. Each kind of evidence settles what the earlier leave open:
 
     1. `channel_axis`, which the user gave, as the argument or flag that messages call `option`.
-    2. The `attributes` of each dimension's coordinate, then the dimensions' `names`. Any may be None.
-    3. The shape of a 2-D mask.
-    4. The array's own shape.
+    2. The `mask_names` of a labelled 2-D mask, which are among the dimensions' `names`.
+    3. The `attributes` of each dimension's coordinate, then those `names`. Any may be None.
+    4. The shape of a 2-D mask.
+    5. The array's own shape.
 
     Raises `AmbiguousAxes` if none does, and ValueError if there is no such `channel_axis`.
     """
@@ -128,12 +130,14 @@ def find_axes(
         raise ValueError(f"{option} must be a whole number from {-ndim} to {ndim - 1}, not {channel_axis!r}")
     given = None if channel_axis is None else int(channel_axis) % ndim
     roles = _roles(names or [None] * ndim, attributes or [None] * ndim)
-    planes = _named_planes([axis for axis in range(ndim) if axis != given], roles)
+    free = [axis for axis in range(ndim) if axis != given]
+    masked = [axis for axis in free if names and names[axis] in mask_names]
+    planes = _named_planes(masked if len(masked) == len(mask_names) == 2 else free, roles)
     planes = [pair for pair in planes if tuple(shape[k] for k in pair) == tuple(mask_shape or ())] or planes
 
     plane, sure = planes[0], True
     described = f"an array of shape {shape}" + (f" and dimensions {tuple(names)}" if names else "")
-    remedy = f"give {option}, the axis that is neither" + ("" if ndim == 3 else ", or put those two last")
+    remedy = f"give {option}, the axis that is neither" + ("" if ndim == 3 else ", or name those two y and x")
     if len(planes) > 1:
         free = sorted({axis for pair in planes for axis in pair})
         likely, sure = _plane_by_shape(shape, free)

@@ -1,6 +1,7 @@
 """The values that stand for a gap, as an array's attributes give them: one rule for xarray and for files."""
 
 import base64
+import math
 import re
 import struct
 from collections.abc import Iterator, Mapping
@@ -8,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 # Without case or punctuation. CF's come first, then those of GDAL, the Open Data Cube, NASA and ENVI.
 _KEYS = (
@@ -34,18 +36,21 @@ def _numbers(value: Any) -> Iterator[Any]:
             yield each
 
 
-def _as_sample(number: Any, dtype: np.dtype[Any], unsigned: bool) -> Any:
-    """None if no sample of this dtype can be that number. Floats round, as they did when they were stored."""
+def _as_samples(number: Any, dtype: np.dtype[Any], unsigned: bool) -> Iterator[Any]:
+    """The samples of this dtype that a number means. Floats round, as they did when they were stored."""
     if dtype.kind == "f":
         with np.errstate(over="ignore"):
-            sample = dtype.type(number)
-        return sample if np.isfinite(sample) or abs(number) == np.inf else None
-    if dtype.kind == "b" or not float(number).is_integer():
-        return None
-    whole, limits = int(number), np.iinfo(dtype)
-    if unsigned and dtype.kind == "u" and whole < 0:
-        whole += limits.max + 1
-    return dtype.type(whole) if limits.min <= whole <= limits.max else None
+            sample, limits = dtype.type(number), np.finfo(dtype)
+        if np.isfinite(sample) or abs(number) == np.inf:
+            yield sample
+        if math.isclose(abs(number), limits.max, rel_tol=1e-5):  # often written with too few digits
+            yield limits.max if number > 0 else limits.min
+    elif dtype.kind != "b" and float(number).is_integer():
+        whole, ends = int(number), np.iinfo(dtype)
+        if unsigned and dtype.kind == "u" and whole < 0:
+            whole += ends.max + 1
+        if ends.min <= whole <= ends.max:
+            yield dtype.type(whole)
 
 
 def gap_values(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> tuple[Any, ...]:
@@ -55,5 +60,32 @@ def gap_values(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> tuple[Any
     numbers = (
         n for wanted in _KEYS for name, key in found if name == wanted for n in _numbers(attributes[key])
     )
-    samples = (_as_sample(number, dtype, unsigned) for number in numbers)
-    return tuple(dict.fromkeys(sample for sample in samples if sample is not None))
+    return tuple(dict.fromkeys(each for number in numbers for each in _as_samples(number, dtype, unsigned)))
+
+
+def is_gap(samples: NDArray[Any], gaps: tuple[Any, ...]) -> NDArray[np.bool_]:
+    """Which samples are NaN, or one of these `gap_values`."""
+    found = np.isnan(samples)
+    for gap in gaps:
+        found |= samples == gap
+    return found
+
+
+def _beside(gap: Any, gaps: tuple[Any, ...]) -> Any:
+    """The next value that is no gap: towards zero, where there is always room, or up from it."""
+    value, step = gap, -1 if gap > 0 else 1
+    while value in gaps:
+        is_float = isinstance(value, np.floating)
+        if not is_float and value == 0 and step < 0:
+            step = 1
+        value = np.nextafter(value, type(gap)(step * np.inf)) if is_float else type(gap)(int(value) + step)
+    return value
+
+
+def step_off(samples: NDArray[Any], gaps: tuple[Any, ...], filled: NDArray[np.bool_]) -> NDArray[Any]:
+    """A fill that passes through a gap value, such as 0 on a coast, moves by the smallest step, in a copy."""
+    for gap in gaps:
+        if (hit := (samples == gap) & filled).any():
+            samples = samples.copy("K")
+            samples[hit] = _beside(gap, gaps)
+    return samples

@@ -1,7 +1,6 @@
 """How much memory this process can count on, and a way to share it between threads."""
 
 import math
-import os
 import re
 import threading
 from collections.abc import Iterator
@@ -11,23 +10,17 @@ from pathlib import Path
 from .checks import require_whole
 from .threads import POLL_SECONDS, cgroup_folders
 
-ASSUMED_BYTES = 8 << 30  # where the system does not say
-
 
 def available_memory(root: Path = Path("/")) -> int:
     """In bytes: what the machine has free, or the cgroup's limit if that is less."""
-    free: float = ASSUMED_BYTES
-    with suppress(AttributeError, ValueError, OSError):
-        free = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    with suppress(OSError):
-        if line := re.search(r"MemAvailable:\s*(\d+) kB", (root / "proc/meminfo").read_text()):
-            free = int(line[1]) * 1024
+    import psutil  # here, since the command's help needs none of this
+
     limit = math.inf
     for folder in cgroup_folders("memory", root):
         for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(OSError, ValueError):  # no such file, or "max"
                 limit = min(limit, int((folder / name).read_text()))
-    return int(min(free, limit))
+    return int(min(psutil.virtual_memory().available, limit))
 
 
 def parse_bytes(given: object) -> int:

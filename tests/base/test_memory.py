@@ -1,12 +1,13 @@
 import time
+from types import SimpleNamespace
 
 from fastinpaint._base.memory import Budget, available_memory
 from fastinpaint._base.threads import for_each
 
 
-def test_the_cgroup_limits_what_is_available(tmp_path):
+def test_the_cgroup_limits_what_is_available(tmp_path, monkeypatch):
     (tmp_path / "proc/self").mkdir(parents=True)
-    (tmp_path / "proc/meminfo").write_text("MemTotal: 9000 kB\nMemAvailable:    4000 kB\n")
+    monkeypatch.setattr("psutil.virtual_memory", lambda: SimpleNamespace(available=4000 * 1024))
     assert available_memory(tmp_path) == 4000 * 1024
     (tmp_path / "proc/self/cgroup").write_text("0::/job\n")
     (tmp_path / "sys/fs/cgroup/job").mkdir(parents=True)

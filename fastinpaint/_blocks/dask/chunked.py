@@ -1,14 +1,15 @@
 """Where the chunks of a Dask array lie, and reading them a second time."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator, Mapping
+from contextlib import suppress
 from copy import copy
 from itertools import accumulate, product
 from typing import Any, NamedTuple
 
-from dask._task_spec import convert_legacy_graph
 from dask.array import Array
-from dask.task_spec import Alias, Task, TaskRef
+from dask.core import flatten
+from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.typing import Key
 
 from ..boxes import Box
@@ -27,6 +28,28 @@ def _after(value: Any, barrier: None) -> Any:
     return value
 
 
+def _collect(kind: type, *items: Any) -> Any:
+    return kind._make(items) if hasattr(kind, "_make") else kind(items)
+
+
+def _as_node(value: Any, keys: Container[Key]) -> Any:
+    """Some of Dask's layers still write a task as a tuple. Data with no task or key passes through."""
+    if type(value) is tuple and value and callable(value[0]):
+        return Task(None, value[0], *(_as_node(each, keys) for each in value[1:]))
+    with suppress(TypeError):  # not hashable
+        if isinstance(value, str | int | float | tuple) and value in keys:
+            return Alias(value)
+    if isinstance(value, list | tuple | set | frozenset):
+        items = [_as_node(each, keys) for each in value]
+    elif type(value) is dict:  # whose strings are never keys
+        items = [Task(None, _collect, tuple, *pair) for pair in value.items()]
+        items = items if any(item.dependencies for item in items) else []
+    else:
+        return value
+    is_data = not any(isinstance(item, GraphNode | TaskRef) for item in items)
+    return value if is_data else Task(None, _collect, type(value), *items)
+
+
 class Chunked:
     """A Dask array whose channels, if it has any, are on `axis`."""
 
@@ -35,6 +58,7 @@ class Chunked:
         self._edges = [[0, *accumulate(map(int, sizes))] for sizes in array.chunks]
         self._channel_edges = [0, 1] if axis is None else self._edges.pop(axis)
         self._renamed: dict[Any, Any] = {}
+        self.annotated: dict[Key, Mapping[str, Any]] = {}  # for the tasks that `again` has copied
 
     def _chunks(self, rows: range, columns: range) -> Iterator[Chunk]:
         (tops, lefts), firsts = self._edges, self._channel_edges
@@ -66,14 +90,23 @@ class Chunked:
         Dask holds a chunk until its last reader is done, so passes that shared chunks would hold them all.
         `dask.graph_manipulation.bind` is meant for this, but breaks sliced and rechunked arrays.
         """
-        nodes = convert_legacy_graph(dict(self.array.__dask_graph__()))
-        tasks = {key: node for key, node in nodes.items() if isinstance(node, Task | Alias)}
+        source = self.array.dask.cull(set(flatten(self.array.__dask_keys__())))
+        values = dict(source)
+        nodes = {key: _as_node(value, values) for key, value in values.items()}
+        tasks = {
+            key: node
+            for key, node in nodes.items()
+            if isinstance(node, GraphNode) and not isinstance(node, DataNode) and key not in node.dependencies
+        }
         result = copy(self)
         names: dict[Any, Any] = {
             key: (f"{key[0]}-{label}", *key[1:]) if isinstance(key, tuple) else f"{key}-{label}"
             for key in tasks
         }
         result._renamed = names
+        for layer in source.layers.values():
+            if layer.annotations:
+                self.annotated.update({names[key]: layer.annotations for key in layer if key in names})
         for chunk in Chunked(self.array, self.axis):  # from the top, so a shared task gets the earliest gate
             waiting = [chunk.key]
             while waiting:

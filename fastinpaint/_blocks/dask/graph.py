@@ -1,6 +1,5 @@
 """The Dask graph of a fill. Blocks follow the image's shape and dtype, so its chunks change nothing."""
 
-import math
 from functools import partial
 from itertools import chain
 from operator import getitem
@@ -9,27 +8,20 @@ from typing import Any
 import numpy as np
 from dask.array import Array
 from dask.base import tokenize
-from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, Task, TaskRef
 from dask.typing import Key
 from numpy.typing import NDArray
 
-from ..._arrays.inputs import (
-    as_mask,
-    find_channel_axis,
-    fit_mask,
-    is_masked,
-    no_mask_error,
-    require_real_dtype,
-)
+from ..._arrays.inputs import is_masked
 from ..._base.memory import available_memory
 from ..._base.threads import for_each
 from ..._methods import Method
 from ..boxes import BlockGrid, Box, Index, block_side
 from ..steps import Name, Step, coarse_stages, guide_names
-from ..survey import Needs, Survey, find_needs, survey_block
+from ..survey import Needs, Survey, survey_block
 from .chunked import Chunked, Graph
-from .tasks import ChunkWindow, Samples, change_chunk, cut, fill_block, is_plainly_thin, pack_mask
+from .layers import as_layers
+from .tasks import ChunkWindow, PackedMask, Samples, change_chunk, cut, fill_block, is_plainly_thin, settle
 
 HELD_SHARE = 1 / 8  # of the memory: a smaller array is held between passes, and a larger one computed anew
 ROWS_AHEAD = 1  # of blocks, whose chunks are read while an earlier row is still at work
@@ -40,45 +32,21 @@ def _nothing(*finished: object) -> None:
     pass
 
 
-def _require_known_chunks(name: str, array: Array) -> None:
-    if math.isnan(array.size):
-        raise ValueError(f"the {name} has chunks of unknown size: call {name}.compute_chunk_sizes() first")
-
-
-def _fitted_mask(mask: Any, image: Array, axis: int | None) -> Array | NDArray[Any] | None:
-    """The mask in two dimensions, once it is checked."""
-    if mask is None:
-        if image.dtype.kind != "f" and not is_masked(image._meta):
-            raise no_mask_error(image.dtype)
-        return None
-    if isinstance(mask, Array):
-        require_real_dtype("mask", mask.dtype)
-        _require_known_chunks("mask", mask)
-    else:
-        mask = as_mask(mask)
-    shape = fit_mask(mask.shape, image.shape, axis)
-    return mask if mask.ndim == 2 else mask.squeeze(2 if mask.shape == (*shape, 1) else axis)
-
-
 class _Builder:
     def __init__(
-        self, image: Array, mask: Array | NDArray[Any] | None, axis: int | None, method: Method, workers: int
+        self, image: Array, mask: Array | PackedMask | None, axis: int | None, method: Method, together: int
     ) -> None:
         height, width = (int(size) for k, size in enumerate(image.shape) if k != axis)
         self.samples = Samples(axis, 1 if axis is None else int(image.shape[axis]), image.dtype)
         side = block_side(self.samples.channels * image.itemsize)
-        self.grid, self.method, self.workers = (
-            BlockGrid((height, width), (side, side), method._reach),
-            method,
-            workers,
-        )
+        self.grid, self.method = BlockGrid((height, width), (side, side), method._reach), method
         self.image = Chunked(image, axis)
         self.mask = Chunked(mask, None) if isinstance(mask, Array) else None
-        self.packed: NDArray[np.uint8] | None
-        self.packed, named = pack_mask(mask, workers) if isinstance(mask, np.ndarray) else (None, mask)
+        self.packed = mask if isinstance(mask, PackedMask) else None
         # Only these can have missing pixels of their own, which make a hole deeper than its mask shows.
         self.survey_reads_image = image.dtype.kind == "f" or is_masked(image._meta)
-        self.large = self.grid.top > 0 and image.nbytes > HELD_SHARE * available_memory()
+        self.large = self.grid.top > 0 and together * image.nbytes > HELD_SHARE * available_memory()
+        named = mask.digests if isinstance(mask, PackedMask) else mask
         self.token = tokenize(image, named, axis, method, side, self.large)
         self.graph: Graph = {}
         self.cuts: dict[tuple[Key, Box], TaskRef] = {}
@@ -105,7 +73,7 @@ class _Builder:
         return List(*cuts)
 
     def _packed(self, box: Box) -> NDArray[np.uint8] | None:
-        return None if self.packed is None else self.packed[box.divided(1, 8).within(Box())]
+        return None if self.packed is None else self.packed.bits[box.divided(1, 8).within(Box())]
 
     def window(self, index: Index, halo: int = 0, with_image: bool = True) -> Task:
         block = self.grid.block(index)
@@ -137,31 +105,29 @@ class _Builder:
                 self.key("gate", number, row + 1), _nothing, TaskRef(self.key("gate", number, row)), *done
             )
 
-    def survey_now(self) -> Needs:
-        surveys: list[Survey] = []
+    def survey_now(self, workers: int) -> list[Survey]:
+        surveys: dict[Box, Any] = dict.fromkeys(self.grid.block(index) for index in self.grid.blocks())
 
         def survey(box: Box) -> None:
             packed, channels = self._packed(box), self.samples.channels
             if self.method._has_pyramid and packed is not None and is_plainly_thin(packed, box.shape[1]):
-                surveys.append(
-                    Survey([Box()] * self.grid.top, np.full(channels, packed.any()), np.full(channels, True))
-                )
+                has_holes = np.full(channels, packed.any())
+                surveys[box] = Survey([Box()] * self.grid.top, has_holes, np.full(channels, True))
             else:
-                surveys.append(
-                    survey_block(self.grid, self.method, channels, ChunkWindow(self.samples, box, (), packed))
-                )
+                window = ChunkWindow(self.samples, box, (), packed)
+                surveys[box] = survey_block(self.grid, self.method, channels, window)
 
-        for_each([self.grid.block(index) for index in self.grid.blocks()], survey, self.workers)
-        return find_needs(self.grid, *surveys)
+        for_each(list(surveys), survey, workers)
+        return list(surveys.values())
 
-    def survey_later(self) -> TaskRef:
+    def survey_later(self) -> list[TaskRef]:
         self.open_pass(0, [], self.survey_reads_image)
         surveys, survey = {}, partial(survey_block, self.grid, self.method, self.samples.channels)
         for index in self.grid.blocks():
             window = self.window(index, with_image=self.survey_reads_image)
             surveys[index] = self.add(self.key("survey", *index), survey, window)
         self.close_pass(0, surveys)
-        return self.add(self.key("needs", 0), find_needs, self.grid, *surveys.values())
+        return list(surveys.values())
 
     def _add_step(
         self, step: Step, needs: Needs | TaskRef, pieces: dict[Name, TaskRef], after: list[TaskRef]
@@ -194,7 +160,7 @@ class _Builder:
             self._add_step(step, needs, pieces, barrier)
         return pieces
 
-    def all_changes(self, pieces: dict[Name, TaskRef], checks: list[TaskRef]) -> dict[Index, TaskRef]:
+    def all_changes(self, pieces: dict[Name, TaskRef]) -> dict[Index, TaskRef]:
         all_changes = {}
         for index in self.grid.blocks():
             block = self.grid.block(index)
@@ -202,30 +168,43 @@ class _Builder:
                 guides = [pieces[name] for name in guide_names(self.grid, 0, block) if name in pieces]
                 window = self.window(index, self.grid.halo)
                 key = self.key("block", *index)
-                all_changes[index] = self.add(key, fill_block, self.method, block, window, *guides, *checks)
+                all_changes[index] = self.add(key, fill_block, self.method, block, window, *guides)
         self.close_pass(2, all_changes)
         return all_changes
 
-    def build(self) -> Array:
-        now = self.packed is not None and not self.survey_reads_image
-        needs = self.survey_now() if now else self.survey_later()
-        # With no coarse level, nothing else would wait for the check that there is something to fill from.
-        checked = not isinstance(needs, TaskRef) or self.grid.top
-        checks = [] if checked else [self.add(self.key("check", 0), _nothing, needs)]
-        all_changes, name = self.all_changes(self.coarse_levels(needs), checks), f"inpaint-{self.token}"
+    def build(self, workers: int, plane: tuple[int, ...]) -> Array:
+        needs: Any
+        empty: Any
+        if self.packed is not None and not self.survey_reads_image:
+            self.packed.surveys = self.packed.surveys or self.survey_now(workers)
+            needs, empty = settle(self.grid, plane, *self.packed.surveys)
+        else:
+            both = self.add(self.key("settled", 0), settle, self.grid, plane, *self.survey_later())
+            needs, empty = (
+                self.add(self.key(name, 0), getitem, both, k) for k, name in enumerate(["needs", "empty"])
+            )
+        all_changes, name = self.all_changes(self.coarse_levels(needs)), f"inpaint-{self.token}"
         for chunk in self.image:
             own = [all_changes[index] for index in self.grid.touching(chunk.box) if index in all_changes]
             place = self.samples.axis, chunk.box, chunk.channels
-            self.add((name, *chunk.place), change_chunk, TaskRef(chunk.key), *place, *own)
-        sources: Any = [each.array for each in (self.image, self.mask) if each is not None]
-        graph = HighLevelGraph.from_collections(name, self.graph, sources)
+            self.add(
+                (name, *chunk.place), change_chunk, TaskRef(chunk.key), *place, empty if own else None, *own
+            )
+        inputs = [each for each in (self.image, self.mask) if each is not None]
+        annotated = {key: own for each in inputs for key, own in each.annotated.items()}
+        graph = as_layers(name, self.graph, annotated, [each.array for each in inputs])
         return Array(graph, name, self.image.array.chunks, meta=self.image.array._meta)
 
 
-def inpaint_lazily(image: Array, mask: Any, method: Method, channel_axis: int | None, workers: int) -> Array:
-    """Check the arguments, and build the graph. Only a mask that is in memory is looked at now."""
-    require_real_dtype("image", image.dtype)
-    _require_known_chunks("image", image)
-    axis = find_channel_axis(tuple(map(int, image.shape)), channel_axis)
-    mask = _fitted_mask(mask, image, axis)
-    return _Builder(image, mask, axis, method, workers).build() if image.size else image.copy()
+def fill_picture(
+    image: Array,
+    mask: Array | NDArray[Any] | PackedMask | None,
+    axis: int | None,
+    method: Method,
+    workers: int,
+    plane: tuple[int, ...] = (),
+    together: int = 1,
+) -> Array:
+    """Fill one picture with a 2-D mask. In a stack it is `plane`, and a chunk holds some `together`."""
+    mask = PackedMask(mask, workers) if isinstance(mask, np.ndarray) else mask
+    return _Builder(image, mask, axis, method, together).build(workers, plane)

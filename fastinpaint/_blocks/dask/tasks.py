@@ -10,15 +10,16 @@ from dask.hashing import hash_buffer
 from numpy.typing import NDArray
 
 from ..._arrays.inputs import as_mask, is_masked
-from ..._arrays.solve import channels_last
+from ..._arrays.solve import channels_last, warn_empty
 from ..._base.solution import warn_unconverged
 from ..._base.threads import for_each
 from ..._methods import Method
-from ..boxes import Box
+from ..boxes import BlockGrid, Box
 from ..changes import Changes, any_hole, cut_changes, mark, put
 from ..guided import fill_window
 from ..pieces import Piece
-from ..window import Part, split_channels, without_infinite
+from ..survey import Needs, Survey, find_needs
+from ..window import Mask, Part, split_channels, without_infinite
 
 BAND_PIXELS = 1 << 22  # of a mask, packed by one task
 
@@ -41,19 +42,21 @@ def cut(chunk: Any, axis: int | None, box: Box, channels: slice, wanted: Box) ->
     return Cut(wanted, channels, channels_last(np.asanyarray(chunk), axis)[wanted.within(box)])
 
 
-def pack_mask(mask: NDArray[Any], workers: int) -> tuple[NDArray[np.uint8], list[bytes]]:
+class PackedMask:
     """A copy of a mask that is in memory, small enough to travel in the graph, and digests that name it."""
-    packed = np.empty((mask.shape[0], (mask.shape[1] + 7) // 8), np.uint8)
-    rows = max(BAND_PIXELS // mask.shape[1], 1)
-    digests = dict.fromkeys(range(0, len(mask), rows), b"")
 
-    def pack(top: int) -> None:
-        band = mask[top : top + rows]
-        packed[top : top + rows] = np.packbits(band if band.dtype.kind in "biu" else band != 0, axis=1)
-        digests[top] = hash_buffer(packed[top : top + rows])
+    def __init__(self, mask: NDArray[Any], workers: int) -> None:
+        self.bits = packed = np.empty((mask.shape[0], (mask.shape[1] + 7) // 8), np.uint8)
+        self.surveys: list[Survey] | None = None  # of the mask alone, for all pictures of a stack
+        rows = max(BAND_PIXELS // mask.shape[1], 1)
+        self.digests = dict.fromkeys(range(0, len(mask), rows), b"")
 
-    for_each(list(digests), pack, workers)
-    return packed, list(digests.values())
+        def pack(top: int) -> None:
+            band = mask[top : top + rows]
+            packed[top : top + rows] = np.packbits(band if band.dtype.kind in "biu" else band != 0, axis=1)
+            self.digests[top] = hash_buffer(packed[top : top + rows])
+
+        for_each(list(self.digests), pack, workers)
 
 
 @dataclass
@@ -108,6 +111,20 @@ def is_plainly_thin(packed: NDArray[np.uint8], width: int) -> bool:
     return not ((blank[:, 1:] & blank[:, :-1]) == 0xFF).any()
 
 
+def settle(grid: BlockGrid, plane: tuple[int, ...], *surveys: Survey) -> tuple[Needs, Mask]:
+    """What the surveys show to be needed, and which channels are left for having no known value.
+
+    Raises if all are, unless this is one `plane` of a stack.
+    """
+    empty = np.any([each.has_holes for each in surveys], 0) & ~np.any([each.has_known for each in surveys], 0)
+    if empty.any() and (plane or not empty.all()):
+        warn_empty(empty[(None,) * len(plane)], plane)
+        if empty.all():
+            return {}, empty
+        surveys = tuple(each._replace(has_holes=each.has_holes & ~empty) for each in surveys)
+    return find_needs(grid, *surveys), empty
+
+
 def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Changes | None:
     if not any(guides):
         window = window.cropped(block.grown(method._reach) & window.box)
@@ -120,9 +137,9 @@ def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece |
 
 
 def change_chunk(
-    chunk: Any, axis: int | None, box: Box, channels: slice, *all_changes: Changes | None
+    chunk: Any, axis: int | None, box: Box, channels: slice, empty: Mask, *all_changes: Changes | None
 ) -> Any:
-    """A copy of the chunk with its holes filled, or the chunk itself if it has none."""
+    """A copy of the chunk with its holes filled, but for `empty` channels, or itself if it has none."""
     result = chunk
     for changes in filter(None, all_changes):
         if (stretches := changes.stretches_in(box)).size:
@@ -131,4 +148,6 @@ def change_chunk(
             put(channels_last(np.asarray(result), axis), stretches, changes.values[:, channels])
             if is_masked(result) and result.mask.ndim:
                 mark(channels_last(result.mask, axis), stretches, False)
+    if result is not chunk and (left := empty[channels]).any():
+        channels_last(result, axis)[..., left] = channels_last(chunk, axis)[..., left]
     return result

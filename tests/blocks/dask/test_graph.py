@@ -229,6 +229,38 @@ def test_a_large_array_is_never_held_whole(too_large, with_mask):
     assert most[0] < image.npartitions / 4
 
 
+def test_tasks_that_are_written_as_tuples_are_computed_anew_too(too_large):
+    image = np.where(HOLES, np.nan, RAMP)
+    legacy = {
+        "data": image,
+        "top": (np.split, "data", 2),
+        "alias": "top",
+        ("legacy", 0, 0): (np.concatenate, [(next, (iter, "alias")), (max, (list, [image[145:]]))]),
+    }
+    result = fi.inpaint(da.Array(legacy, "legacy", SHAPE, float, shape=SHAPE))
+    assert np.array_equal(result.compute(), filled(image))
+
+
+def test_tasks_that_are_computed_anew_keep_their_annotations(too_large):
+    def needs_a_gpu(chunk):
+        return chunk
+
+    image = np.where(HOLES, np.nan, RAMP)
+    with dask.annotate(resources={"GPU": 1}):
+        source = da.from_array(image, 100).map_blocks(needs_a_gpu, dtype=float)
+    result = fi.inpaint(source + 0)
+    result.dask.validate()
+    annotated = [
+        (layer.annotations == {"resources": {"GPU": 1}}, "needs_a_gpu" in str(key))
+        for layer in result.dask.layers.values()
+        for key in layer
+        if "array-" not in str(key)
+    ]
+    assert all(has == needs for has, needs in annotated)
+    assert sum(has for has, _ in annotated) == 4 * source.npartitions
+    assert np.array_equal(result[100:].compute(), filled(image)[100:])
+
+
 def test_the_solver_starts_no_threads_of_its_own(monkeypatch):
     result = fi.inpaint(da.from_array(np.tile(RAMP, (2, 2)), 200), np.tile(HOLES, (2, 2)), workers=8)
     monkeypatch.setattr("fastinpaint._base.threads._pool", lambda: pytest.fail("the solver's pool was used"))
@@ -246,8 +278,8 @@ def test_an_image_of_one_block_or_of_none_is_filled_exactly_as_in_memory():
 def test_nothing_to_fill_from_is_an_error(side):
     with pytest.raises(ValueError, match="nothing to fill from"):
         fi.inpaint(da.zeros((side, side), dtype="u1"), np.ones((side, side)))
-    with pytest.raises(ValueError, match="all of channel 1"):
-        filled(np.full((side, side, 2), [0, np.nan]))
+    with pytest.raises(ValueError, match="nothing to fill from"):
+        filled(np.full((side, side, 2), np.nan))
 
 
 @pytest.mark.parametrize(
