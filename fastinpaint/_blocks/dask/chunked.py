@@ -4,10 +4,12 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Container, Iterator, Mapping
 from contextlib import suppress
 from copy import copy
+from functools import cache
 from itertools import accumulate, product
 from typing import Any, NamedTuple
 
 from dask.array import Array
+from dask.base import tokenize
 from dask.core import flatten
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.typing import Key
@@ -98,10 +100,9 @@ class Chunked:
             for key, node in nodes.items()
             if isinstance(node, GraphNode) and not isinstance(node, DataNode) and key not in node.dependencies
         }
-        result = copy(self)
+        result, rename = copy(self), cache(lambda name: f"inpaint-reread-{tokenize(name, label)}")
         names: dict[Any, Any] = {
-            key: (f"{key[0]}-{label}", *key[1:]) if isinstance(key, tuple) else f"{key}-{label}"
-            for key in tasks
+            key: (rename(key[0]), *key[1:]) if isinstance(key, tuple) else rename(key) for key in tasks
         }
         result._renamed = names
         for layer in source.layers.values():

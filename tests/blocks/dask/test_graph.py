@@ -4,6 +4,7 @@ import sys
 import threading
 import weakref
 
+import cloudpickle
 import dask
 import dask.array as da
 import numpy as np
@@ -247,17 +248,16 @@ def test_tasks_that_are_computed_anew_keep_their_annotations(too_large):
 
     image = np.where(HOLES, np.nan, RAMP)
     with dask.annotate(resources={"GPU": 1}):
-        source = da.from_array(image, 100).map_blocks(needs_a_gpu, dtype=float)
+        source = da.from_array(image, 100).map_blocks(needs_a_gpu, dtype=float, token="source")
     result = fi.inpaint(source + 0)
     result.dask.validate()
-    annotated = [
-        (layer.annotations == {"resources": {"GPU": 1}}, "needs_a_gpu" in str(key))
+    callers = [
+        layer.annotations
         for layer in result.dask.layers.values()
-        for key in layer
-        if "array-" not in str(key)
+        for task in dict(layer).values()
+        if b"needs_a_gpu" in cloudpickle.dumps(task)
     ]
-    assert all(has == needs for has, needs in annotated)
-    assert sum(has for has, _ in annotated) == 4 * source.npartitions
+    assert callers == [{"resources": {"GPU": 1}}] * 4 * source.npartitions  # its own, and one for each pass
     assert np.array_equal(result[100:].compute(), filled(image)[100:])
 
 
