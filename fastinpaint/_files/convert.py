@@ -77,7 +77,7 @@ def _without_layout(block: bytes, lost: list[str]) -> bytes:
 
 def _upright(metadata: Metadata, orientation: int) -> Metadata:
     block = metadata.exif and exif.upright(metadata.exif)
-    packet = metadata.xmp and xmp.changed(metadata.xmp, xmp.TIFF, b"Orientation", lambda _: 1)
+    packet = metadata.xmp and xmp.upright(metadata.xmp)
     if not swaps_axes(orientation):
         return replace(metadata, exif=block, xmp=packet)
     return replace(

@@ -36,6 +36,7 @@ _POINTERS = {SUB_IFDS, 400, EXIF_IFD, GPS_IFD, 40965}
 DEEPEST = 16  # directories within directories; real files have 3
 # Pages may share values and directories, so this much may be read beyond what the file's size accounts for.
 SHARED_ENTRIES, SHARED_BYTES = 50_000, 1 << 27
+MOST_EXIF_ENTRIES = 5000  # cameras write about a hundred
 
 
 class Tag(NamedTuple):
@@ -101,8 +102,11 @@ class DirectoryReader:
         self._file, self._size, self._lenient = file, file.seek(0, 2), lenient
         self._seen: set[int] = set()
         self._parents: list[int] = []
-        self._bytes_left = 4 * self._size + SHARED_BYTES
-        self._entries_left = self._size // 12 + SHARED_ENTRIES
+        if lenient:  # one page, so nothing is shared
+            self._bytes_left, self._entries_left = 4 * self._size, min(self._size // 4, MOST_EXIF_ENTRIES)
+        else:
+            self._bytes_left = 4 * self._size + SHARED_BYTES
+            self._entries_left = self._size // 12 + SHARED_ENTRIES
         self.broken: list[int] = []  # the codes of tags that were left out
         head = self._bytes_at(0, 4)
         self.layout = Layout("<" if head[:2] == b"II" else ">", b"+" in head)

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from .atomic import atomic_write, identity
-from .embedded import clean_xmp, dropped
+from .embedded import clean_xmp, dropped, xmp
 from .problems import blame
 
 AUXILIARY, MASK = ".aux.xml", ".msk"
@@ -54,7 +54,7 @@ def _enlarged(kind: str, content: bytes, factor: int) -> bytes | None:
     return content if kind in (".prj", AUXILIARY) and not re.search(b'<GCP |"RPC"', content) else None
 
 
-def _carried(kind: str, old: Path, factor: int, lost: list[str]) -> bytes | None:
+def _carried(kind: str, old: Path, turned: bool, factor: int, lost: list[str]) -> bytes | None:
     """What the output's sidecar of this kind should hold, if it should have one."""
     if kind in OVERVIEWS:
         return None
@@ -62,9 +62,11 @@ def _carried(kind: str, old: Path, factor: int, lost: list[str]) -> bytes | None
         content = old.read_bytes()
     if kind == AUXILIARY:
         content = without_statistics(content)
-    if factor != 1:
-        return _enlarged(kind, content, factor) if factor else None
-    return clean_xmp(content, lost) if kind == ".xmp" else content
+    if kind == ".xmp" and factor == 1:
+        return clean_xmp(xmp.upright(content) if turned else content, lost)
+    if turned:
+        return None
+    return content if factor == 1 else _enlarged(kind, content, factor)
 
 
 def _is_shared(sidecar: Path, output: Path) -> bool:
@@ -74,10 +76,12 @@ def _is_shared(sidecar: Path, output: Path) -> bool:
     return any(sidecar in sidecar_names(other) for other in others)
 
 
-def copy_sidecars(source: Path, output: Path, inputs: Iterable[Path] = (), factor: int = 1) -> list[str]:
+def copy_sidecars(
+    source: Path, output: Path, inputs: Iterable[Path] = (), *, turned: bool = False, factor: int = 1
+) -> list[str]:
     """Give `output` the sidecars of `source`, just before it takes its name. Returns notes.
 
-    `inputs` are never touched. `factor` is for an enlarged picture, and 0 for one that has been turned too.
+    `inputs` are never touched. The output may have been `turned` upright, or enlarged by `factor`.
     """
     notes: list[str] = []
     lost: list[str] = []
@@ -90,7 +94,7 @@ def copy_sidecars(source: Path, output: Path, inputs: Iterable[Path] = (), facto
         has_old = os.path.isfile(old) and identity(old) not in protected
         if identity(new) in seen or not (has_old or os.path.lexists(new)):
             continue
-        content = _carried(kind, old, factor, lost) if has_old else None
+        content = _carried(kind, old, turned, factor, lost) if has_old else None
         is_same = has_old and identity(old) == identity(new)
         if has_old and content is None and not is_same:
             notes.append(f"its sidecar {old.name} is not copied, as it describes the old pixels")

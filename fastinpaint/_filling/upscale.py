@@ -38,7 +38,7 @@ def upscale_file(
         metadata = enlarged(metadata, page.shape, factor, lost)
     with atomic_write(output) as file:
         target.codec.create(file, page, metadata, workers)
-        beside = copy_sidecars(image.path, output, factor=factor if stored.orientation == 1 else 0)
+        beside = copy_sidecars(image.path, output, turned=stored.orientation != 1, factor=factor)
         image.close()  # Windows cannot replace a file that is open
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")

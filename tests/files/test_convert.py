@@ -1,3 +1,5 @@
+import re
+
 import imagecodecs
 import numpy as np
 import pytest
@@ -112,3 +114,63 @@ def test_whole_numbers_that_fit_keep_their_values(tmp_path):
     output, warnings = convert(tmp_path / "a.npy", "b.png")
     assert "drops" not in warnings
     np.testing.assert_array_equal(load(output), noise(0, np.int32, white=4000))
+
+
+def test_any_exif_tag_passes_to_tiff_and_back(tmp_path):
+    exif = Image.Exif()
+    exif.update(tags := {11: "Editor", 18246: 4, 18249: 75, 50341: b"PrintIM", 60000: "private"})
+    middle, _ = convert(save(tmp_path / "a.jpg", smooth(), exif=exif), "b.tif")
+    for output in (middle, convert(middle, "c.png")[0]):
+        with Image.open(output) as image:
+            assert tags.items() <= dict(image.getexif()).items()
+
+
+@pytest.mark.parametrize("name", ["b.npy", "b.zarr"])
+@pytest.mark.parametrize(
+    ("stored", "straight"),
+    [
+        (np.uint8([100, 50, 25, 128, 7]), [199, 100, 50, 128, 7]),
+        (np.float32([2, 0.25, 0, 0.5, 7]), [4, 0.5, 0, 0.5, 7]),
+    ],
+)
+def test_premultiplied_colour_becomes_straight_in_an_array(tmp_path, name, stored, straight):
+    tifffile.imwrite(
+        tmp_path / "a.tif",
+        np.tile(stored, (*SHAPE, 1)),
+        photometric="rgb",
+        planarconfig="contig",
+        extrasamples=[1, 0],
+    )
+    output, _ = convert(tmp_path / "a.tif", name)
+    np.testing.assert_array_equal((np.load if name == "b.npy" else zarr.load)(output)[3, 3], straight)
+
+
+@pytest.mark.parametrize(
+    ("options", "named"), [({"ome": True}, "OME"), ({"imagej": True}, "ImageJ"), ({}, "")]
+)
+def test_an_enlarged_tiff_is_not_described_at_its_old_size(tmp_path, options, named):
+    tifffile.imwrite(tmp_path / "a.tif", smooth(0), software="kept", **options)
+    warnings = run("upscale", tmp_path / "a.tif", "--factor", 2, "-o", tmp_path / "b.tif").stderr
+    with tifffile.TiffFile(tmp_path / "b.tif") as tiff:
+        assert (tiff.series[0].shape, tiff.pages.first.description, tiff.pages.first.software) == (
+            (90, 140),
+            "",
+            "kept",
+        )
+    assert f"{named} description" in warnings if named else "lacks" not in warnings
+
+
+def test_exif_and_xmp_give_the_size_of_a_turned_and_enlarged_picture(tmp_path):
+    exif = Image.Exif()
+    exif.update({270: "A caption", 274: 6, 282: 72.0, 283: 96.0, 34665: {40962: 70, 40963: 45}})
+    xmp = b'<d exif:PixelXDimension="70"><exif:PixelYDimension>45</exif:PixelYDimension></d>'
+    save(tmp_path / "a.jpg", smooth(), exif=exif, xmp=xmp)
+    run("upscale", tmp_path / "a.jpg", "--factor", 2, "-o", tmp_path / "b.png")
+    with Image.open(tmp_path / "b.png") as image:
+        new = image.getexif()
+        assert (new.get_ifd(34665)[40962], new.get_ifd(34665)[40963]) == image.size == (90, 140)
+        assert (new[270], new[274], new[282], new[283]) == ("A caption", 1, 192, 144)
+        assert dict(re.findall(rb'Pixel(.)Dimension[=">]+(\d+)', image.info["xmp"])) == {
+            b"X": b"90",
+            b"Y": b"140",
+        }

@@ -25,7 +25,7 @@ from tests.files.second_pictures import (
     scene,
     with_chunks,
 )
-from tests.pictures import noise, run
+from tests.pictures import load, noise, run
 
 CONTAINERS = {"jpg": "JPEG", "png": "PNG", "webp": "WEBP"}
 HEADER = b"II*\0\x08\0\0\0"
@@ -168,3 +168,16 @@ def test_many_pages_may_share_one_exif_directory():
     data = b"II*\0\x1a\0\0\0" + directory((34855, 3, 1, 200)) + b"".join(pages)
     speeds = [page.children[34665][0].number(34855) for page in DirectoryReader(io.BytesIO(data)).chain()]
     np.testing.assert_array_equal(speeds, [200] * 500)
+
+
+@pytest.mark.parametrize("kind", ["bmp", "webp"])
+def test_a_picture_after_the_end_of_a_file_is_dropped_and_named(tmp_path, kind):
+    output, warnings = paint_out(tmp_path, encoded(scene(), kind) + SMALL, f"a.{kind}")
+    assert SMALL not in output.read_bytes() and "appended pictures" in warnings
+    assert load(output).max() < 70
+
+
+def test_xmp_with_too_many_tags_is_dropped_and_named():
+    lost = []
+    assert clean_xmp(packet(elements=b"<a/>" * 500_000), lost) == b""
+    assert lost == ["XMP (over 500,000 tags)"]

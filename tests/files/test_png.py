@@ -1,3 +1,6 @@
+import base64
+import zlib
+
 import numpy as np
 import png
 import pytest
@@ -5,6 +8,17 @@ from PIL import Image, PngImagePlugin
 
 from fastinpaint._files.formats import open_image
 from fastinpaint._files.problems import FileProblem
+from tests.files.second_pictures import (
+    SMALL,
+    VIDEO,
+    XMP_WITH_THUMBNAIL,
+    chunk,
+    exif_block,
+    packet,
+    paint_out,
+    resource,
+    with_chunks,
+)
 from tests.pictures import SHAPE, load, noise, read, repaint, save
 
 
@@ -71,3 +85,61 @@ def test_a_flipped_bit_is_found(tmp_path):
     (tmp_path / "a.png").write_bytes(data)
     with pytest.raises(FileProblem, match="IDAT chunk fails its checksum"):
         open_image(tmp_path / "a.png")
+
+
+def chunks_of(path):
+    return [each for each in png.Reader(bytes=path.read_bytes()).chunks() if not each[0].isupper()]
+
+
+@pytest.mark.parametrize("output", ["b.png", "b.tif"])
+def test_a_damaged_chunk_is_dropped_and_named(tmp_path, output):
+    data = with_chunks(chunk(b"tEXt", b"Title\0Plate 1").replace(b"Plate 1", b"Plate 3"))
+    output, warnings = paint_out(tmp_path, data, "a.png", output)
+    assert b"Plate" not in output.read_bytes() and "tEXt chunk (it fails its checksum)" in warnings
+
+
+def test_all_compressed_chunks_share_one_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastinpaint._files.png.records.MOST_INFLATED_BYTES", 3 << 20)
+    notes = [(b"zTXt", b"Note %d\0\0" % n + zlib.compress(b" " * 2_000_000)) for n in range(3)]
+    profile = b"iCCP", b"name\0\0" + zlib.compress(b"profile")
+    output, warnings = paint_out(
+        tmp_path, with_chunks(*(chunk(*each) for each in (*notes, profile))), "a.png"
+    )
+    assert chunks_of(output) == [notes[0], profile] and "over 3 MB when unpacked" in warnings
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new"),
+    [
+        (
+            "exif",
+            b"Exif\0\0" + exif_block(),
+            b"Exif\0\0" + exif_block()[:34] + bytes(4) + exif_block()[38:73],
+        ),
+        ("8bim", resource(1036, SMALL) + resource(1028, b"words"), resource(1028, b"words")),
+        ("xmp", XMP_WITH_THUMBNAIL, packet(g="ns.adobe.com/xap/1.0/g/img/")),
+    ],
+    ids=range(3),
+)
+def test_a_block_in_hexadecimal_text_loses_its_thumbnail(tmp_path, kind, old, new):
+    key, words = f"Raw profile type {kind}", f"\n{kind}\n{len(old):8}\n{old.hex()}\n"
+    output, _ = paint_out(tmp_path, with_chunks(chunk(b"tEXt", f"{key}\0{words}".encode())), "a.png")
+    with Image.open(output) as picture:
+        name, length, *digits = picture.info[key].split()
+    assert (name, int(length), bytes.fromhex("".join(digits))) == (kind, len(new), new)
+
+
+@pytest.mark.parametrize(
+    ("extra", "named"),
+    [
+        (chunk(b"gdAT", b"gains"), "gain map"),
+        (chunk(b"myDT", b"made from the pixels"), "myDT chunk"),
+        (chunk(b"thMb", SMALL), "thMb chunk"),
+        (chunk(b"tEXt", b"source\0data:image/jpeg;base64," + base64.b64encode(SMALL)), "pictures in text"),
+    ],
+    ids=range(4),
+)
+def test_a_chunk_that_may_show_the_old_pixels_is_dropped_and_named(tmp_path, extra, named):
+    output, warnings = paint_out(tmp_path, with_chunks(extra) + VIDEO, "a.png")
+    assert chunks_of(output) == [] and output.read_bytes().endswith(chunk(b"IEND", b""))
+    assert named in warnings and "motion video" in warnings

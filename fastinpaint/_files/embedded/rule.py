@@ -13,7 +13,9 @@ from . import search, xmp
 XMP_TAG, PHOTOSHOP_TAG, MAKER_NOTE_TAG = 700, 34377, 37500
 # The tags with a thumbnail's offsets and lengths: as a JPEG, in strips and in tiles.
 _EXTENT_TAGS = (513, 514), (273, 279), (324, 325)
-_THUMBNAIL_RESOURCES, _EXIF_RESOURCES, _XMP_RESOURCE = (1033, 1036), (1058, 1059), 1060
+_THUMBNAIL_RESOURCES = 1033, 1036
+MOST_RESOURCES = 4096  # Photoshop has numbers for a thousand paths, and as many plug-ins
+MOST_XMP_MARKS = 500_000  # tags and attributes; a long history of edits has some tens of thousands
 _RESOURCE = re.compile(rb"(?:8BIM|MeSa|PHUT|AgHg|DCSR)(..)(.)", re.DOTALL)  # its number, its name's length
 
 # Properties that hold a picture, or that point to one after the file's end: namespace, names, what is lost.
@@ -35,6 +37,9 @@ def dropped(lost: list[str]) -> list[str]:
 
 def clean_xmp(packet: bytes, lost: list[str], gain_map_bytes: int = 0) -> bytes:
     """`gain_map_bytes` is the length of a gain map that follows the picture, if one still does."""
+    if packet.count(b"<") + packet.count(b"=") > MOST_XMP_MARKS:
+        lost.append(f"XMP (over {MOST_XMP_MARKS:,} tags)")
+        return b""
     for namespace, names, name in _XMP_PICTURES:
         packet, before = xmp.without(packet, namespace, names), packet
         if name and packet != before and name not in lost:
@@ -94,17 +99,17 @@ def clean_exif(block: bytes, lost: list[str]) -> bytes:
 
 def clean_photoshop(resources: bytes, lost: list[str]) -> bytes:
     """`resources` start at their first signature, 8BIM."""
-    kept, start = [], 0
-    while found := _RESOURCE.match(resources, start):
+    kept, start, rules = [], 0, {1058: clean_exif, 1059: clean_exif, 1060: clean_xmp}
+    for _ in range(MOST_RESOURCES):
+        if not (found := _RESOURCE.match(resources, start)):
+            break
         number, head = int.from_bytes(found[1]), start + 6 + (found[2][0] + 2 & ~1)
         length = int.from_bytes(resources[head : head + 4])
         if head + 4 + length > len(resources):
             break
         body = resources[head + 4 : head + 4 + length]
-        if number in _EXIF_RESOURCES:
-            body = clean_exif(body, lost)
-        elif number == _XMP_RESOURCE:
-            body = clean_xmp(body, lost)
+        if number in rules:
+            body = rules.pop(number)(body, lost)
         if number not in _THUMBNAIL_RESOURCES:
             kept.append(resources[start:head] + len(body).to_bytes(4) + body + bytes(len(body) % 2))
         start = head + 4 + length + length % 2

@@ -87,10 +87,14 @@ def holds_picture(data: bytes) -> bool:
     return any(each in data for each in _SIGNATURES) or any(jpeg_spans(data)) or holds_encoded_picture(data)
 
 
+def holds_video(data: bytes) -> bool:
+    return bool(re.search(rb"ftyp(mp4|iso|qt  |3gp|avc1|M4V)", data))
+
+
 def name_of_trailer(data: bytes) -> list[str]:
     """For `lost`: what some bytes after the end of a picture are. Nothing, if they only pad the file."""
     if len(data.strip(b"\0\xff\r\n ")) < 4:
         return []
-    if re.search(rb"ftyp(mp4|iso|qt  |3gp|avc1|M4V)", data):
+    if holds_video(data):
         return ["motion video"]
     return ["appended pictures" if holds_picture(data) else f"{len(data):,} appended bytes"]

@@ -18,12 +18,16 @@ _ATTRIBUTES = rb"""(?:[^<>"'/]|"[^"<]*+"|'[^'<]*+')*+"""
 
 def _named(packet: bytes, namespace: bytes, names: bytes) -> list[bytes]:
     """Patterns for the full names of some properties, each with a prefix that the packet uses."""
+    if namespace not in _USUAL_PREFIXES and namespace[:-1] not in packet:
+        return []
     declared = re.finditer(
         rb"""xmlns:(%s)\s*=\s*["']https?://%s?["']""" % (ANY, re.escape(namespace)), packet
     )
     prefixes = {found[1] for found in islice(declared, 999)} | {*_USUAL_PREFIXES.get(namespace, [])}
-    used = [prefix for prefix in sorted(prefixes)[:MOST_PREFIXES] if prefix + b":" in packet]
-    return [rb"%s:(?:%s)" % (re.escape(prefix), names) for prefix in used]
+    starts = [re.escape(prefix) + b":" for prefix in sorted(prefixes)[:MOST_PREFIXES]]
+    # A pattern that begins with plain text is found much sooner, so what precedes it is checked second.
+    patterns = [rb"%s(?<![\w.-]%s)(?:%s)" % (start, start, names) for start in starts]
+    return [pattern for pattern in patterns if re.search(pattern, packet)]
 
 
 def _elements(name: bytes) -> re.Pattern[bytes]:
@@ -34,7 +38,7 @@ def without(packet: bytes, namespace: bytes, names: bytes = ANY) -> bytes:
     """Remove the properties that the pattern `names` matches, whether elements or attributes."""
     for name in _named(packet, namespace, names):
         packet = _elements(name).sub(b"", packet)
-        packet = re.sub(rb"""\s%s\s*=\s*(?:"[^"<]*+"|'[^'<]*+')""" % name, b"", packet)
+        packet = re.sub(rb"""%s\s*+=\s*+(?:"[^"<]*+"|'[^'<]*+')""" % name, b"", packet)
     return packet
 
 
@@ -53,6 +57,10 @@ def changed(packet: bytes, namespace: bytes, names: bytes, change: Callable[[int
 def unpadded(packet: bytes) -> bytes:
     """Without the spaces between its elements, which are there to leave room for edits."""
     return re.sub(rb">\s++<", b"><", packet)
+
+
+def upright(packet: bytes) -> bytes:
+    return changed(packet, TIFF, b"Orientation", lambda _: 1)
 
 
 def transposed(packet: bytes) -> bytes:

@@ -66,6 +66,7 @@ class JpegFile(ImageFile):
             "gain map" if each.is_gain_map else "further pictures" for each in self._following.pictures
         )
         found.stranded += [*dict.fromkeys(further), *self._following.lost]
+        found.stranded += ["appended records"] if self._following.trailer else []
         return found
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:

@@ -1,9 +1,10 @@
 """What follows a JPEG's picture: those that its multi-picture index lists (CIPA DC-007), and any trailer.
 
-Previews and trailers are dropped. Gain maps and other pictures that lie over the first are filled with it.
+Previews and video are dropped. Gain maps and other pictures that lie over the first are filled with it.
 Other views, as of a stereo pair, have the object somewhere else: they are kept, and named.
 """
 
+import re
 import struct
 from dataclasses import dataclass
 
@@ -24,7 +25,10 @@ _ENTRY = "IIIHH"  # flags and type, length, offset, and the numbers of two entri
 _PARENT, _REPRESENTATIVE = 1 << 31, 1 << 29
 PREVIEW, VIEW, ORIGINAL, GAIN_MAP = 1, 2, 4, 5  # the third byte of a type
 MOST_AREA = 8  # all that is decoded beside the first picture, in multiples of it
+MOST_LISTED = 256  # any after these count as a trailer
 MOST_DECODED = 32  # a phone stores up to about ten maps and mattes
+# How the records end that Samsung, Photo Mechanic, FotoStation, AFCP and Canon's editor append.
+_RECORDS = re.compile(rb"(?s)(SEFT|cbipcbbl|\xa1\xb2\xc3\xd4|AXS[!*].{8}|CANON OPTIONAL DATA\0.{44})\Z")
 SAME_SCENE = 0.03  # of white: two copies of a scene differ by less on average, once both are reduced
 
 
@@ -83,17 +87,19 @@ class Following:
         block = index.body[len(records.MPF) :]
         self._order, self._directories = "<" if block[:2] == b"II" else ">", exif.directories(block)
         table = exif.parse(block).raw(_ENTRIES) or b""
-        self._entries = list(struct.iter_unpack(self._order + _ENTRY, table[: len(table) // 16 * 16]))
+        self._entries = list(
+            struct.iter_unpack(self._order + _ENTRY, table[: min(len(table) // 16, MOST_LISTED) * 16])
+        )
         position, unlisted = stream.end, []
         for number in sorted(range(1, len(self._entries)), key=lambda each: self._entries[each][2]):
-            flags, length, offset, _, _ = self._entries[number]
+            flags, _, offset, _, _ = self._entries[number]
             start = index.offset + len(records.MPF) + offset
             if start < position or not data.startswith(b"\xff\xd8", start):
                 start = position  # editors change the first picture and leave the index as it was
             if not data.startswith(b"\xff\xd8", start):
                 continue
             try:
-                found = markers.parse(data[start : start + length])
+                found = markers.parse(data[start:])
             except (Refused, struct.error):
                 break
             unlisted.append(data[position:start])
@@ -102,7 +108,12 @@ class Following:
                 self.lost.append("embedded original")
             elif kind != PREVIEW:
                 self.pictures.append(Further(number, kind, data[start:position], found))
-        self.lost += search.name_of_trailer(b"".join([*unlisted, data[position:]]))
+        self.trailer = data[position:]  # kept only if it is known to hold mere words and numbers
+        is_plain = len(self.trailer) < records.PICTURE_BYTES and _RECORDS.search(self.trailer)
+        if not is_plain or search.holds_picture(self.trailer) or search.holds_video(self.trailer):
+            unlisted.append(self.trailer)
+            self.trailer = b""
+        self.lost += search.name_of_trailer(b"".join(unlisted))
 
     def companions(self, page: Page) -> list[Page]:
         """See `ImageFile.companions`."""
@@ -157,7 +168,7 @@ class Following:
             lengths = {0: 0} | {number: len(data) for number, data in kept.items()}
             lengths[0] = 2 + sum(sizes) + len(self._index(lengths, 0).encode()) + 2
             segments.insert(place, self._index(lengths, origin))
-        return b"".join([markers.join(segments), *kept.values()])
+        return b"".join([markers.join(segments), *kept.values(), self.trailer])
 
     def _index(self, lengths: dict[int, int], origin: int) -> Segment:
         """For the pictures with these numbers and lengths, stored one after another."""

@@ -13,6 +13,7 @@ APP0, APP1, APP2, APP11, APP13, APP14, APP15 = 0xE0, 0xE1, 0xE2, 0xEB, 0xED, 0xE
 HUFFMAN_FRAMES = {BASELINE, EXTENDED, PROGRESSIVE}
 LOSSLESS_FRAMES = {0xC3, 0xCB}
 FRAMES = set(range(0xC0, 0xD0)) - {DHT, DAC, 0xC8}
+MOST_SEGMENTS = 20_000  # with up to 64 kB each
 MOST_SCANS = 100  # each takes a pass over the picture, however short it is; encoders write about ten
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")  # not a stuffed byte, a restart or padding
 
@@ -68,6 +69,8 @@ def parse(data: bytes) -> Stream:
     segments, position = [], 2
     found = _MARKER.search(data, position)
     while found and (marker := data[found.start() + 1]) != EOI:
+        if len(segments) == MOST_SEGMENTS:
+            raise Refused(f"it has over {MOST_SEGMENTS:,} segments: save it afresh with jpegtran")
         start = found.end() + 2
         position = found.end() + max(2, int.from_bytes(data[found.end() : start]))
         if position > len(data):

@@ -14,6 +14,7 @@ from .chunks import Chunk, title
 XMP_KEY = "XML:com.adobe.xmp"
 INCHES_PER_METRE = 1 / 0.0254
 MOST_INFLATED_BYTES = 1 << 25  # of all text and profiles together; a printer's profile has a few megabytes
+MOST_BLOCKS = 16  # of EXIF, XMP and their like; a file has one or two of each
 USUAL_GAMMAS = range(45_000, 46_000)  # about 1 / 2.2, as other formats assume
 _TEXTS, _EXIFS = (b"tEXt", b"zTXt", b"iTXt"), (b"eXIf", b"exIf")
 # A capital at the end of a name says that the chunk depends on the pixels. These are known to stay true.
@@ -23,6 +24,7 @@ _STILL_TRUE = re.compile(
 _NAMES = {b"caBX": "content credentials", b"gdAT": "gain map", b"gmAP": "gain map", b"mkBT": "layers"}
 _INDEXES = b"iDOT", b"prVW"  # Apple's index into the old pixel data, and Fireworks' thumbnail
 _RAW_PROFILE = "Raw profile type "  # ImageMagick's and GIMP's older way: a name, a length, then hexadecimal
+_BLOCK_KEYS = _RAW_PROFILE.encode(), XMP_KEY.encode()  # both have 17 letters
 
 
 class Text(NamedTuple):
@@ -37,7 +39,7 @@ class Text(NamedTuple):
         """The kind of block that it holds, such as "exif", and that block; else no kind, and its words."""
         if self.key.startswith(_RAW_PROFILE):
             with suppress(ValueError, IndexError):
-                digits = re.split(rb"\n *\d+\n", self.words, maxsplit=1)[1].translate(None, b" \t\r\n")
+                digits = self.words.split(b"\n", 3)[3].translate(None, b" \t\r\n")
                 block, kind = bytes.fromhex(digits.decode()), self.key.removeprefix(_RAW_PROFILE).lower()
                 if kind == "app1":
                     kind = "xmp" if block.startswith(b"http:") else "exif"
@@ -70,10 +72,15 @@ class Records:
         self._texts: dict[int, Text] = {}  # by the chunk's place
         self._icc: bytes | None = None
         self.unreadable: dict[int, str] = {}
+        blocks = 0
         # The profile first, so that no text takes its room.
         for place, (name, body) in sorted(enumerate(chunks), key=lambda each: each[1][0] != b"iCCP"):
+            is_block = name in _EXIFS or (name in _TEXTS and bytes(body[:17]) in _BLOCK_KEYS)
+            blocks += is_block
             try:
-                if name in _TEXTS:
+                if is_block and blocks > MOST_BLOCKS:
+                    self.unreadable[place] = f"metadata after the first {MOST_BLOCKS} blocks"
+                elif name in _TEXTS:
                     self._texts[place] = self._text(name, bytes(body))
                 elif name == b"iCCP":
                     self._icc = self._inflate(bytes(body).partition(b"\0")[2][1:])
@@ -88,7 +95,7 @@ class Records:
             parts.append(inflater.decompress(packed, 1 << 20))
             self._room -= len(parts[-1])
             packed = inflater.unconsumed_tail
-            if inflater.eof or not parts[-1]:
+            if self._room >= 0 and (inflater.eof or not parts[-1]):
                 return b"".join(parts)
         raise OverflowError
 
