@@ -1,1 +1,1 @@
-"""Fill a folder. `tasks` decides what to do, `run` does it, and `api` is the public function."""
+"""Fill a folder. `tasks` decides what to do, `runner` does it, and `api` is the public function."""

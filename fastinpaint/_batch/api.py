@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.checks import require_whole
+from .._base.flags import picked
 from .._base.memory import parse_bytes
-from .._files.formats import MAX_PIXELS, format_named
-from .._filling.file import Settings
+from .._files.formats import format_named
+from .._files.options import MAX_PIXELS, OpenOptions
 from .._filling.result import FileResult
+from .._filling.settings import Settings
 from .._masks.options import HoleOptions
 from .._methods import Method, as_method
 from .runner import Batch
@@ -78,30 +79,21 @@ def batch(
     """
     if mask is not None and masks is not None:
         raise ValueError("give either mask, for all the images, or masks, a folder with one for each")
-    holes = HoleOptions(
-        color=color,
-        tolerance=tolerance,
-        transparent=transparent,
-        nodata=nodata,
-        invert=invert,
-        grow=grow,
-        max_hole=max_hole,
-    )
+    opening, holes = picked(OpenOptions, locals()), picked(HoleOptions, locals())
     holes.check_mask(mask is not None or masks is not None)
-    require_whole("max_pixels", max_pixels, 1)
     job = Batch(
         Path(folder),
         Path(output),
         mask=None if mask is None else Path(mask) if isinstance(mask, str | os.PathLike) else _as_mask(mask),
         masks=None if masks is None else Path(masks),
         target=None if format is None else format_named(format),
-        settings=Settings(holes, as_method(method), max_pixels),
+        settings=Settings(opening, holes, as_method(method)),
         overwrite=overwrite,
         report=None if report is None else Path(report),
         memory=None if memory is None else parse_bytes(memory),
         scheduler=scheduler,
     )
-    for note in job.mask.notes if job.mask else []:
+    for note in job.notes:
         warnings.warn(note, stacklevel=2)
     return job.run(workers, callback or (lambda result: None))
 

@@ -4,20 +4,23 @@ import os
 import threading
 import warnings
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._base.pool import Pool
 from .._base.solution import ConvergenceWarning
-from .._files.formats import Format, open_image
-from .._filling.file import Settings, current_notes, fill_file
+from .._files.formats import Format
+from .._filling.file import current_notes, fill_file
 from .._filling.result import FileResult
-from .._masks.mask import Mask
+from .._filling.route import open_for_filling
+from .._filling.settings import Settings
+from .._masks.mask import HeldMask, MaskSource
 
-_planned: dict[bytes, Mask] = {}  # the shared mask of the last batch that this worker saw
+_planned: dict[bytes, HeldMask] = {}  # the shared mask of the last batch that this worker saw
 _lock = threading.Lock()
 
 
@@ -29,12 +32,12 @@ class SharedMask:
     batch: bytes
 
     @classmethod
-    def of(cls, mask: Path | np.ndarray) -> "SharedMask":
+    def of(cls, mask: MaskSource) -> "SharedMask":
         if isinstance(mask, Path):
             return cls(mask.absolute(), os.urandom(8))
         return cls((zlib.compress(np.packbits(mask != 0).tobytes(), 1), mask.shape), os.urandom(8))
 
-    def _given(self) -> Path | np.ndarray:
+    def _given(self) -> MaskSource:
         if isinstance(self.source, Path):
             return self.source
         data, shape = self.source
@@ -42,11 +45,11 @@ class SharedMask:
             np.frombuffer(zlib.decompress(data), np.uint8), count=shape[0] * shape[1]
         ).reshape(shape)
 
-    def planned(self, settings: Settings) -> Mask:
+    def planned(self, settings: Settings) -> HeldMask:
         with _lock:
             if self.batch not in _planned:
                 _planned.clear()
-                _planned[self.batch] = Mask(self._given(), settings.holes, settings.max_pixels)
+                _planned[self.batch] = HeldMask(self._given(), settings.holes, settings.opening)
             return _planned[self.batch]
 
 
@@ -70,8 +73,6 @@ def fill_remotely(
 ) -> FileResult:
     """Solves on the worker's one thread, since Dask runs a task on each of its others."""
     _warn_into_notes()
-    own = Mask(mask, settings.holes, settings.max_pixels) if isinstance(mask, Path) else None
-    with open_image(source, settings.max_pixels) as image:
-        drawn = mask.planned(settings) if isinstance(mask, SharedMask) else own
-        result = fill_file(image, drawn, output, target or image.format, settings, 1)
-    return replace(result, notes=(*own.notes, *result.notes)) if own else result
+    with open_for_filling(source, target, settings, None) as opened:
+        drawn = mask.planned(settings) if isinstance(mask, SharedMask) else mask
+        return fill_file(opened, drawn, output, Pool(1, opened.memory.budget))

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._files.atomic import Identity, identity, nearest_existing
-from .._files.formats import FORMAT_NAMES, SIMPLE, Format, format_for_suffix, identify, is_zarr
+from .._files.formats import FORMAT_NAMES, Format, folder_format, format_for_suffix, identify
 from .._files.problems import FileProblem, blame
 from .._files.sidecars import sidecar_names
 
@@ -41,7 +41,7 @@ def _walk(folder: Path, avoid: set[Identity], unreadable: list[FileProblem]) -> 
         return
     avoid = avoid | {identity(folder)}
     for path in (folder / entry.name for entry in entries if not entry.name.startswith(".")):
-        if not os.path.isdir(path) or is_zarr(path):
+        if not os.path.isdir(path) or folder_format(path):
             yield path
         elif identity(path) not in avoid:
             yield from _walk(path, avoid, unreadable)
@@ -49,7 +49,7 @@ def _walk(folder: Path, avoid: set[Identity], unreadable: list[FileProblem]) -> 
 
 def _is_image(path: Path, *, mask: bool = False) -> bool:
     """A file that is named as an image counts even if it is damaged, so that it is reported."""
-    if format_for_suffix(path) or (mask and path.suffix.lower() in SIMPLE.suffixes):
+    if format_for_suffix(path, mask=mask):
         return True
     with suppress(FileProblem):
         return not NOT_INPUTS.fullmatch(path.suffix) and bool(identify(path))

@@ -7,17 +7,14 @@ from pathlib import Path
 
 import click
 
-from .._files.formats import format_named
-from .._masks.options import HoleOptions
-from .._methods import Method
+from .._files.formats import FORMAT_CHOICES, format_named
+from .._filling.settings import Settings
 from .options import (
     PATH,
     as_usage_error,
-    hole_options,
-    max_pixels_option,
     memory_option,
-    method_options,
     scheduler_option,
+    settings_options,
     workers_option,
 )
 from .progress import Progress, show_pass
@@ -31,14 +28,10 @@ NAMES_SHOWN = 5
 @click.option("-o", "--output", type=PATH, required=True, metavar="FOLDER", help="Where to write.")
 @click.option("--mask", type=PATH, metavar="FILE", help="One mask for all the images.")
 @click.option("--masks", type=PATH, metavar="FOLDER", help="A mask for each image: NAME.* or NAME_mask.*.")
-@hole_options
-@method_options
-@click.option(
-    "--format", "format_name", metavar="NAME", help="Convert to png, jpeg, tiff, webp, bmp, npy or zarr."
-)
+@settings_options
+@click.option("--format", "format_name", metavar="NAME", help=f"Convert to {FORMAT_CHOICES}.")
 @click.option("--overwrite", is_flag=True, help="Redo the outputs that exist.")
 @click.option("--report", type=PATH, metavar="FILE", help="Write a line of JSON for each image.")
-@max_pixels_option
 @workers_option
 @memory_option
 @scheduler_option
@@ -47,12 +40,10 @@ def batch(
     output: Path,
     mask: Path | None,
     masks: Path | None,
-    holes: HoleOptions,
-    method: Method,
+    settings: Settings,
     format_name: str | None,
     overwrite: bool,
     report: Path | None,
-    max_pixels: int,
     workers: int | None,
     memory: int | None,
     scheduler: str | None,
@@ -68,9 +59,7 @@ def batch(
     started, stopped = time.perf_counter(), False
     with session():
         from .._batch.runner import Batch
-        from .._filling.file import Settings
 
-        settings = Settings(holes, method, max_pixels)
         job = Batch(
             folder,
             output,
@@ -83,7 +72,7 @@ def batch(
             memory=memory,
             scheduler=scheduler,
         )
-        for note in job.mask.notes if job.mask else []:
+        for note in job.notes:
             say(f"Warning: {note}")
         if others := job.passed_over:
             names = [str(path.relative_to(folder)) for path in others[:NAMES_SHOWN]] + ["..."] * (

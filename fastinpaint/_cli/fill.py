@@ -7,17 +7,14 @@ import click
 
 from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
-from .._files.formats import ZARR, format_for_suffix, is_zarr
-from .._masks.options import HoleOptions
-from .._methods import Method
+from .._files.formats import folder_format, names_a_folder
+from .._filling.settings import Settings
 from .options import (
     PATH,
-    hole_options,
-    max_pixels_option,
     memory_option,
-    method_options,
     output_format,
     scheduler_option,
+    settings_options,
     workers_option,
 )
 from .progress import show_pass
@@ -38,10 +35,8 @@ def protect_inputs(output: Path, *inputs: Path | None) -> None:
 @click.option(
     "-o", "--output", type=PATH, required=True, help="The file to write. Its suffix sets the format."
 )
-@hole_options
-@method_options
+@settings_options
 @click.option("--overwrite", is_flag=True, help="Allow the output to replace an input.")
-@max_pixels_option
 @workers_option
 @memory_option
 @scheduler_option
@@ -49,10 +44,8 @@ def fill(
     image: Path,
     mask: Path | None,
     output: Path,
-    holes: HoleOptions,
-    method: Method,
+    settings: Settings,
     overwrite: bool,
-    max_pixels: int,
     workers: int | None,
     memory: int | None,
     scheduler: str | None,
@@ -62,39 +55,29 @@ def fill(
     With no MASK, the holes are what --color, --transparent or --nodata finds, or else a raster's own nodata
     value or NaN.
     """
-    if os.path.isdir(image) and not is_zarr(image) and format_for_suffix(image) is not ZARR:
+    if os.path.isdir(image) and not folder_format(image) and not names_a_folder(image):
         raise click.UsageError(f"{image} is a folder: use `fastinpaint batch` for those")
     target = output_format(output, image)
     if identity(image) == identity(output):
         target = None  # a misnamed original is never replaced by a conversion
     if not overwrite:
         protect_inputs(output, image, mask)
-    from .._filling.stream.cluster import connect
-    from .._filling.stream.route import Memory, open_input, should_stream
+    from .._base.pool import Pool
+    from .._filling.cluster import connect
+    from .._filling.route import Memory, open_for_filling
 
     # A bad header, or a file that cannot fit, is refused before the solver is imported.
-    with plain_errors(), open_input(image, max_pixels) as source:
-        target, limits, cores = target or source.format, Memory.of(memory), count_workers(workers)
-        streamed = should_stream(source, target, limits, max_pixels, eager=scheduler is not None)
+    limits = Memory.of(memory)
+    with plain_errors(), open_for_filling(image, target, settings, limits, eager=bool(scheduler)) as opened:
         check_writable(output.parent)
         with connect(scheduler, [image, *filter(None, [mask])], output.parent) as cluster, session():
-            from .._filling.file import Settings, fill_file
-            from .._masks.mask import Mask
+            from .._filling.file import fill_file
 
-            settings = Settings(holes, method, max_pixels)
-            if streamed:
-                from .._filling.stream.pool import Pool
-                from .._filling.stream.run import stream_file
-
-                pool = Pool(cores, limits.budget, cluster, show_pass)
-                result = stream_file(source, mask, output, target, settings, limits, pool)
-            else:
-                if cluster is not None:
-                    say(f"Warning: {image} is filled here: only tiles, strips and chunks go to a cluster")
-                drawn = None if mask is None else Mask(mask, holes, max_pixels)
-                for note in drawn.notes if drawn else []:
-                    say(f"Warning: {note}")
-                result = fill_file(source, drawn, output, target, settings, cores)
+            if cluster is not None and not opened.streamed:
+                say(f"Warning: {image} is filled here: only tiles, strips and chunks go to a cluster")
+            result = fill_file(
+                opened, mask, output, Pool(count_workers(workers), limits.budget, cluster, show_pass)
+            )
     for note in result.notes:
         say(f"Warning: {image}: {note}")
     say(f"Filled {count(result.pixels, 'pixel')} in {result.seconds:.2f} s and wrote {output}", err=False)

@@ -10,9 +10,21 @@ from typing import Any
 
 import click
 
-from .._files.formats import FORMAT_NAMES, MAX_PIXELS, ZARR, Format, format_for_suffix, is_zarr
-from .._masks.options import LOSSY_TOLERANCE, HoleOptions
-from .._methods import METHODS
+from .._base.flags import picked
+from .._files.formats import (
+    FORMAT_NAMES,
+    STREAMED_NAMES,
+    WRITTEN,
+    Format,
+    either,
+    folder_format,
+    format_for_suffix,
+    names_a_folder,
+)
+from .._files.options import OpenOptions
+from .._filling.settings import Settings
+from .._masks.options import HoleOptions
+from .._methods import METHODS, Method
 
 Command = Callable[..., None]
 # The command itself finds out if a file can be read: that is a failed input, not wrong usage.
@@ -37,34 +49,25 @@ def _with_options(command: Command, options: list[Callable[[Command], Command]])
     return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
 
 
-def hole_options(command: Command) -> Command:
-    """Adds the ways to mark holes, and passes `holes`."""
-    names = [field.name for field in dataclasses.fields(HoleOptions)]
+def _field_options(kind: type, argument: str) -> Callable[[Command], Command]:
+    """Adds a flag for each field of a dataclass, and passes them as one `argument` of that kind."""
+    fields = dataclasses.fields(kind)
+    names = [field.name for field in fields]
 
-    @functools.wraps(command)
-    def run(**arguments: Any) -> None:
-        with as_usage_error(*names):
-            holes = HoleOptions(**{name: arguments.pop(name) for name in names})
-            holes.check_mask(bool(arguments.get("mask") or arguments.get("masks")))
-        command(holes=holes, **arguments)
+    def add(command: Command) -> Command:
+        @functools.wraps(command)
+        def run(**arguments: Any) -> None:
+            with as_usage_error(*names):
+                arguments[argument] = picked(kind, arguments)
+            command(**{name: value for name, value in arguments.items() if name not in names})
 
-    tolerance = (
-        f"How far each channel may be from --color, out of 255.  [default: 0; {LOSSY_TOLERANCE} if lossy]"
-    )
-    return _with_options(
-        run,
-        [
-            click.option("--invert", is_flag=True, help="The holes are the black part of the mask."),
-            click.option("--color", metavar="RRGGBB", help="Pixels of this colour are holes."),
-            click.option("--tolerance", type=int, metavar="N", help=tolerance),
-            click.option(
-                "--transparent", is_flag=True, help="Pixels that are transparent, even in part, are holes."
-            ),
-            click.option("--nodata", type=float, metavar="VALUE", help="Samples of this value are holes."),
-            click.option("--grow", type=int, default=0, metavar="N", help="Widen the holes by N pixels."),
-            click.option("--max-hole", type=int, metavar="N", help="Leave holes of over N pixels alone."),
-        ],
-    )
+        flags = [click.option(_flag(each.name), default=each.default, **each.metadata) for each in fields]
+        return _with_options(run, flags)
+
+    return add
+
+
+open_options = _field_options(OpenOptions, "opening")
 
 
 def _setting_options() -> dict[str, Callable[[Command], Command]]:
@@ -108,16 +111,20 @@ def method_options(command: Command) -> Command:
     return _with_options(run, [choice, *settings.values()])
 
 
+def settings_options(command: Command) -> Command:
+    """Adds every flag that says how a file is filled, and passes `settings`."""
+
+    @functools.wraps(command)
+    def run(opening: OpenOptions, holes: HoleOptions, method: Method, **arguments: Any) -> None:
+        with as_usage_error("invert"):
+            holes.check_mask(bool(arguments.get("mask") or arguments.get("masks")))
+        command(settings=Settings(opening, holes, method), **arguments)
+
+    return _with_options(run, [_field_options(HoleOptions, "holes"), method_options, open_options])
+
+
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="How many cores to use.  [default: all]"
-)
-max_pixels_option = click.option(
-    "--max-pixels",
-    type=click.IntRange(min=1),
-    default=MAX_PIXELS,
-    show_default=True,
-    metavar="N",
-    help="Refuse a file whose header claims more pixels.",
 )
 
 
@@ -132,7 +139,7 @@ memory_option = click.option(
     "--memory",
     callback=_size,
     metavar="SIZE",
-    help="Stream a TIFF or Zarr image that needs more, such as 1GB.  [default: half of what is free]",
+    help=f"Stream a {STREAMED_NAMES} image that needs more, such as 1GB.  [default: half of what is free]",
 )
 scheduler_option = click.option(
     "--scheduler", metavar="ADDRESS", help="Do the work on this dask.distributed cluster."
@@ -142,8 +149,12 @@ scheduler_option = click.option(
 def output_format(output: Path, source: Path | None = None) -> Format | None:
     """The format that the name of `output` asks for. None for an odd suffix that `source` has too."""
     target = format_for_suffix(output)
-    if output.is_dir() and target is not ZARR and not (is_zarr(output) and source and is_zarr(source)):
+    is_store = names_a_folder(output) or (source and folder_format(output) and folder_format(source))
+    if output.is_dir() and not is_store:
         raise click.UsageError(f"{output} is a folder: give -o the name of a file")
     if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
-        raise click.UsageError(f"the name {output} does not end as a {FORMAT_NAMES} file does, or in .zarr")
+        folders = either(kind.suffixes[0] for kind in WRITTEN if kind.is_folder)
+        raise click.UsageError(
+            f"the name {output} does not end as a {FORMAT_NAMES} file does, or in {folders}"
+        )
     return target

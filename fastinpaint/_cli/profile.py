@@ -9,16 +9,13 @@ import click
 
 from .._base.threads import count_workers
 from .._files.atomic import atomic_write, check_writable
-from .._masks.options import HoleOptions
-from .._methods import Method
+from .._filling.settings import Settings
 from .._profile.plot import check_plot
 from .options import (
     PATH,
     as_usage_error,
-    hole_options,
-    max_pixels_option,
-    method_options,
     output_format,
+    settings_options,
     workers_option,
 )
 from .terminal import say, session
@@ -39,9 +36,7 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw the stages and the convergence in this file.")
 @click.option("--compare", is_flag=True, help="Also time OpenCV, scikit-image and rasterio, if installed.")
 @click.option("-o", "--output", type=PATH, help="Keep the filled image.  [default: write it, then delete it]")
-@hole_options
-@method_options
-@max_pixels_option
+@settings_options
 @workers_option
 def profile(
     image: Path,
@@ -50,9 +45,7 @@ def profile(
     plot: Path | None,
     compare: bool,
     output: Path | None,
-    holes: HoleOptions,
-    method: Method,
-    max_pixels: int,
+    settings: Settings,
     workers: int | None,
 ) -> None:
     """Fill the holes of IMAGE, which are white in MASK, as `fastinpaint fill` does, and time each stage."""
@@ -67,16 +60,13 @@ def profile(
             raise click.UsageError(str(error)) from None
     start = perf_counter()
     with session():
-        from .._filling.file import Settings
         from .._profile.api import profile_job
         from .._profile.jobs import FileJob
 
         for path in outputs:
             check_writable(path.parent)
-        job = FileJob(
-            image, mask, Settings(holes, method, max_pixels), count_workers(workers), output, target
-        )
-        found = profile_job(job, method, compare, plot, imported=perf_counter() - start)
+        job = FileJob(image, mask, settings, count_workers(workers), output, target)
+        found = profile_job(job, settings.method, compare, plot, imported=perf_counter() - start)
         if json_path is not None:
             with atomic_write(json_path) as file:
                 file.write(json.dumps(found.to_dict(), indent=2).encode() + b"\n")

@@ -8,10 +8,11 @@ import click
 from .._base.checks import require_factor
 from .._base.threads import count_workers
 from .._files.atomic import check_writable
-from .._files.formats import ZARR, open_image
+from .._files.formats import open_image
+from .._files.options import OpenOptions
 from .._methods import Method
 from .fill import protect_inputs
-from .options import PATH, as_usage_error, max_pixels_option, method_options, output_format, workers_option
+from .options import PATH, as_usage_error, method_options, open_options, output_format, workers_option
 from .terminal import say, session
 
 
@@ -31,7 +32,7 @@ def _whole_factor(context: click.Context, option: click.Parameter, text: str) ->
 )
 @method_options
 @click.option("--overwrite", is_flag=True, help="Allow the output to replace the input.")
-@max_pixels_option
+@open_options
 @workers_option
 def upscale(
     image: Path,
@@ -39,16 +40,18 @@ def upscale(
     output: Path,
     method: Method,
     overwrite: bool,
-    max_pixels: int,
+    opening: OpenOptions,
     workers: int | None,
 ) -> None:
     """Make IMAGE N times as wide and as high. Every Nth pixel of the result is an original one."""
     target = output_format(output, image)
-    if target is ZARR:
-        raise click.UsageError("only fill and batch write Zarr: name another output, such as a TIFF")
+    if target is not None and target.is_folder:
+        raise click.UsageError(
+            f"only fill and batch write {target.name}: name another output, such as a TIFF"
+        )
     if not overwrite:
         protect_inputs(output, image)
-    with session(), open_image(image, max_pixels) as source:
+    with session(), open_image(image, opening) as source:
         from .._filling.upscale import upscale_file
 
         check_writable(output.parent)

@@ -1,4 +1,4 @@
 """Image files: read a page, change some pixels, and write the file again with all else as it was.
 
-Start with `formats.open_image`. Nothing here knows of masks or of the solver.
+Start with the table in `formats`. Nothing here knows of masks or of methods.
 """

@@ -1,55 +1,57 @@
-"""The formats: how each is recognised and what it can hold. A codec is imported when a file needs it."""
+"""The table of formats, which gives the suffixes, help and errors. Their code loads when a file needs it."""
 
 import os
 import re
-from dataclasses import dataclass
-from importlib import import_module
+from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from .format_spec import Extra, Format
+from .options import DEFAULTS, OpenOptions
 from .problems import Refused, blame
 
 if TYPE_CHECKING:
     from .image_file import ImageFile
 
-MAX_PIXELS = 500_000_000  # an A3 scan at 1,200 dpi has 280 million
+TABLE: list[Format] = []
 
 
-@dataclass(frozen=True)
-class Format:
-    name: str
-    signature: bytes  # a pattern for the first bytes
-    suffixes: tuple[str, ...]
-    holds: frozenset[str]  # what survives a conversion to it
-
-    @property
-    def codec(self) -> "type[ImageFile]":
-        return getattr(import_module(f".{self.name.lower()}", __package__), f"{self.name.title()}File")
+def _row(name: str, home: str, suffixes: str, signature: bytes, holds: str, **more: Any) -> Format:
+    TABLE.append(
+        Format(name, home, tuple(suffixes.split()), signature, holds=frozenset(holds.split()), **more)
+    )
+    return TABLE[-1]
 
 
-def _format(name: str, signature: bytes, suffixes: str, holds: str) -> Format:
-    return Format(name, signature, tuple(suffixes.split()), frozenset(holds.split()))
+# fmt: off
+PNG = _row("PNG", "png:PngFile", ".png", rb"\x89PNG", "alpha 16-bit icc exif xmp dpi text")
+JPEG = _row("JPEG", "jpeg:JpegFile", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", "cmyk icc exif xmp dpi",
+            lossy="always")
+TIFF = _row("TIFF", "tiff:TiffFile", ".tif .tiff .btf .tf8 .gtif .geotiff", rb"II[*+]\0|MM\0[*+]",
+            "alpha cmyk numbers nodata icc exif xmp dpi", streams=True)
+WEBP = _row("WebP", "webp:WebpFile", ".webp", rb"RIFF....WEBP", "alpha icc exif xmp", lossy="as the source")
+BMP = _row("BMP", "bmp:BmpFile", ".bmp .dib", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "alpha dpi")
+NPY = _row("npy", "library.npy:NpyFile", ".npy", rb"\x93NUMPY", "alpha cmyk numbers",
+           to_streamed="dask.array.from_array(numpy.load(IN, mmap_mode='r'), chunks=256).to_zarr('OUT.zarr')")
+_row("Zarr", "zarr:ZarrFile", ".zarr", b"", "alpha cmyk numbers nodata",
+     markers=("zarr.json", ".zarray", ".zgroup"), streams=True, extra=Extra("zarr", "zarr", "dask"))
+_row("Simple", "library.simple:SimpleFile", ".gif .pbm .pgm .ppm .pnm", rb"GIF8[79]a|P[1-6]\s", "",
+     masks_only=True)
+# fmt: on
 
 
-PNG = _format("PNG", rb"\x89PNG", ".png", "alpha 16-bit icc exif xmp dpi text")
-JPEG = _format("JPEG", rb"\xff\xd8\xff", ".jpg .jpeg .jpe .jfif", "cmyk icc exif xmp dpi")
-TIFF = _format(
-    "TIFF",
-    rb"II[*+]\0|MM\0[*+]",
-    ".tif .tiff .btf .tf8 .gtif .geotiff",
-    "alpha cmyk numbers nodata icc exif xmp dpi",
-)
-WEBP = _format("WebP", rb"RIFF....WEBP", ".webp", "alpha icc exif xmp")
-BMP = _format("BMP", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", ".bmp .dib", "alpha dpi")
-NPY = _format("npy", rb"\x93NUMPY", ".npy", "alpha cmyk numbers")
-FORMATS = {kind.name.lower(): kind for kind in (PNG, JPEG, TIFF, WEBP, BMP, NPY)}
-FORMAT_NAMES = "PNG, JPEG, TIFF, WebP, BMP or .npy"
+def either(words: Iterable[str]) -> str:
+    *others, last = words
+    return f"{', '.join(others)} or {last}" if others else last
 
-# A folder, which only streaming writes.
-ZARR = _format("Zarr", b"", ".zarr", "alpha cmyk numbers nodata")
 
-# Read for masks alone, since nothing writes them.
-SIMPLE = _format("Simple", rb"GIF8[79]a|P[1-6]\s", ".gif .pbm .pgm .ppm .pnm", "")
+WRITTEN = [kind for kind in TABLE if not kind.masks_only]
+STREAMED = [kind for kind in TABLE if kind.streams]
+FORMATS = {kind.name.lower(): kind for kind in WRITTEN if not kind.is_folder}  # those of one file
+FORMAT_NAMES = either(kind.suffixes[0] if kind.name.islower() else kind.name for kind in FORMATS.values())
+STREAMED_NAMES = either(kind.name for kind in STREAMED)
+FORMAT_CHOICES = either(kind.name.lower() for kind in WRITTEN)
 
 _STRANGERS = {
     rb"GIF8[79]a": "a GIF",
@@ -66,34 +68,40 @@ _STRANGERS = {
 }
 
 
-def is_zarr(path: Path) -> bool:
-    return any(os.path.isfile(path / name) for name in ("zarr.json", ".zarray", ".zgroup"))
+def folder_format(path: Path) -> Format | None:
+    """The format of a folder that is an image."""
+    return next((kind for kind in TABLE for name in kind.markers if os.path.isfile(path / name)), None)
 
 
-def format_for_suffix(path: Path) -> Format | None:
-    return next((kind for kind in (*FORMATS.values(), ZARR) if path.suffix.lower() in kind.suffixes), None)
+def format_for_suffix(path: Path, *, mask: bool = False) -> Format | None:
+    return next((kind for kind in (TABLE if mask else WRITTEN) if path.suffix.lower() in kind.suffixes), None)
+
+
+def names_a_folder(path: Path) -> bool:
+    """Whether its suffix is that of a format that is a folder."""
+    return (kind := format_for_suffix(path)) is not None and kind.is_folder
 
 
 def format_named(name: str) -> Format:
     """From a name or a suffix, in any case."""
     if kind := format_for_suffix(Path(f"name.{str(name).lstrip('.')}")):
         return kind
-    raise ValueError(f"there is no format {name!r}: use one of {', '.join(FORMATS)}, zarr")
+    raise ValueError(f"there is no format {name!r}: use one of {FORMAT_CHOICES}")
 
 
 def identify(path: Path, *, mask: bool = False) -> Format:
     """The format of a file, from its first bytes."""
     with blame(path):
-        if is_zarr(path):
-            return ZARR
-        if path.is_dir() and format_for_suffix(path) is ZARR:
-            raise Refused("it has no zarr.json, .zarray or .zgroup, so it is not a whole Zarr store")
+        if stored := folder_format(path):
+            return stored
+        if path.is_dir() and (named := format_for_suffix(path)) and named.is_folder:
+            raise Refused(f"it has no {either(named.markers)}, so it is not a whole {named.name} store")
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise Refused("it is a pipe or a device: save the image as a file first")
         with path.open("rb") as file:
             head = file.read(32)
-        for kind in [*FORMATS.values(), *([SIMPLE] if mask else [])]:
-            if re.match(kind.signature, head, re.DOTALL):
+        for kind in TABLE if mask else WRITTEN:
+            if kind.signature and re.match(kind.signature, head, re.DOTALL):
                 return kind
         if not head:
             raise Refused("the file is empty")
@@ -103,14 +111,18 @@ def identify(path: Path, *, mask: bool = False) -> Format:
         raise Refused(f"its content is not an image in {FORMAT_NAMES} format")
 
 
-def open_image(path: Path, max_pixels: float = MAX_PIXELS, *, mask: bool = False) -> "ImageFile":
-    """Read a file's header, and refuse it if one page claims more than `max_pixels`. Decodes nothing."""
-    kind = identify(path, mask=mask)
+def open_image(
+    path: Path, options: OpenOptions = DEFAULTS, *, mask: bool = False, **changes: Any
+) -> "ImageFile":
+    """Read a file's header, and refuse it if one page claims more than `max_pixels`. Decodes nothing.
+
+    `changes` set single fields of `options`.
+    """
+    kind, options = identify(path, mask=mask), replace(options, **changes)
     with blame(path, f"the {kind.name} header is damaged"):
-        image = kind.codec(path, kind)
+        image = kind.codec(path, kind, options.for_mask() if mask else options)
         try:
-            for size in image.claimed_sizes():
-                size.check(max_pixels)
+            image.check_size(options.max_pixels)
         except BaseException:
             image.close()
             raise

@@ -1,13 +1,14 @@
 """What every format offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
 from .directory import Tag
-from .formats import Format
+from .format_spec import Format
+from .options import OpenOptions
 from .page import Page, swaps_axes
 from .problems import Refused, blame
 
@@ -59,8 +60,8 @@ class ImageFile(ABC):
 
     sizes: list[Size]  # one for each page
 
-    def __init__(self, path: Path, kind: Format) -> None:
-        self.path, self.format = path, kind
+    def __init__(self, path: Path, kind: Format, options: OpenOptions) -> None:
+        self.path, self.format, self.options = path, kind, options
         self.notes: list[str] = []  # what `rewrite` could not keep
         self._open()
 
@@ -75,6 +76,19 @@ class ImageFile(ABC):
         """Every size for which decoding takes memory."""
         return self.sizes
 
+    def check_size(self, max_pixels: float) -> None:
+        for size in self.claimed_sizes():
+            size.check(max_pixels)
+
+    @property
+    def has_bands(self) -> bool:
+        """Whether `bands` can decode it. A mask can then be of any size."""
+        return False
+
+    def bands(self, rows: int) -> Iterator[Page]:
+        """The first page from the top, a few rows at a time."""
+        raise NotImplementedError
+
     def read(self, index: int = 0) -> Page:
         with blame(self.path, f"the {self.format.name} data cannot be decoded"):
             page = self._decode(index)
@@ -87,6 +101,13 @@ class ImageFile(ABC):
     def georeferencing(self, factor: int) -> dict[int, Tag]:
         """TIFF tags that place the first page on the Earth once it is upscaled, if it has a place."""
         return {}
+
+    def companions(self, page: Page) -> list[Page]:
+        """Pictures that lie over a filled `page`, such as a gain map, with `changed` marking their holes.
+
+        The caller fills them in place before `rewrite`.
+        """
+        return []
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         """Write this file again, with the pages that `read` gave, changed where `Page.changed` says."""

@@ -35,9 +35,10 @@ class ClusterProblem(RuntimeError):
     """A cluster cannot be used. No file is to blame, so a batch does not go on."""
 
 
-def needs_extra(what: str, packages: str) -> Refused:
+def needs_extra(what: str, packages: str, extra: str) -> Refused:
     return Refused(
-        f'{what} needs the dask extra: run `pip install {packages}`, or `pip install ".[dask]"` in a clone'
+        f"{what} needs the {extra} extra: run `pip install {packages}`, "
+        f'or `pip install ".[{extra}]"` in a clone'
     )
 
 

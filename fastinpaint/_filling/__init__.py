@@ -1,1 +1,1 @@
-"""The way of a file: open it, choose the holes, fill them, and write it."""
+"""The way of a file: `route` opens it, and `file` has its holes chosen and filled, and writes it."""

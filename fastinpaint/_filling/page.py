@@ -1,28 +1,22 @@
-"""Fill the holes of one page, in whatever way it stores its colours."""
+"""From a page, however it stores its colours, to the samples that are filled, and back. A window is alike."""
+
+from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
-from .._arrays.fill import fill_region
 from .._files.page import Page
 from .._files.problems import Refused
 from .._masks.holes import Holes
-from .._methods import Method
-from .._solver.region import Region
 
 
-def fill_page(page: Page, groups: list[tuple[list[int] | None, Holes]], method: Method, workers: int) -> None:
-    """Fill `page.pixels` in place, each group of channels in its own holes, and set `page.changed`."""
-    for channels, holes in groups:
-        if not holes.count:
-            continue
-        if holes.leaves_nothing:
-            raise Refused("every pixel is a hole, so there is nothing to fill from")
-        work = working_page(page)
-        if channels is None:
-            _fill_visible(work, holes, method, workers)
-        else:
-            _fill_channels(work.pixels, channels, holes.region, method, workers)
-        store_filled(page, work, channels, holes.mask)
+def nothing_known() -> Refused:
+    return Refused("every pixel is a hole, so there is nothing to fill from")
+
+
+def sheds_palette(page: Page) -> bool:
+    """Whether a conversion frees its fill from its palette. A map, which has nodata, keeps to its classes."""
+    return page.palette is not None and page.nodata is None
 
 
 def working_page(page: Page) -> Page:
@@ -30,38 +24,45 @@ def working_page(page: Page) -> Page:
     return page.direct() if page.palette is not None or page.clear_color is not None else page
 
 
-def store_filled(
-    page: Page, work: Page, channels: list[int] | None, mask: np.ndarray, classes: np.ndarray | None = None
-) -> None:
-    """Put the fill of its working page into `page`. For a part of a map, `classes` are those in the whole."""
-    if page.palette is not None:
-        _store_nearest_entries(page, work, mask, classes)
-    elif page.clear_color is not None:
-        _store_with_clear_color(page, work, mask)
-    elif page.nodata is not None:
-        avoid_nodata(page, channels, mask)
-    page.changed = mask if page.changed is None else page.changed | mask
+def has_unseen(work: Page) -> bool:
+    """Whether a working page may have transparent pixels with an arbitrary colour under them."""
+    return work.alpha is not None and not work.premultiplied
 
 
-def _fill_channels(
-    pixels: np.ndarray, channels: list[int], region: Region, method: Method, workers: int
-) -> None:
-    pixels[..., channels] = fill_region(
-        pixels.take(channels, axis=2), region, method, workers, overwrite=True
-    )
+def without_unseen(work: Page, found: list[Holes]) -> list[Holes]:
+    """The holes, split so that the colour under a transparent pixel does not seep into them.
+
+    If that leaves nothing to fill from in the whole page, the caller uses `found` after all.
+    """
+    if not has_unseen(work):
+        return found
+    unseen, result = work.pixels[..., work.alpha] == 0, []
+    for holes in found:
+        if (seen := holes.ignoring(unseen)) is holes:
+            result.append(holes)
+            continue
+        channels = holes.channels or range(work.pixels.shape[2])
+        if colours := [channel for channel in channels if channel != work.alpha]:
+            result.append(replace(seen, channels=colours))
+        if work.alpha in channels:
+            result.append(replace(holes, channels=[work.alpha]))
+    return result
 
 
-def _fill_visible(page: Page, holes: Holes, method: Method, workers: int) -> None:
-    """The colour under a transparent pixel is arbitrary, so it must not seep into a hole."""
-    if page.alpha is not None and not page.premultiplied:
-        unseen = (page.pixels[..., page.alpha] == 0) & ~holes.mask
-        ignore = unseen if holes.ignore is None else unseen | holes.ignore
-        if unseen.any() and not (ignore | holes.mask).all():
-            colours = [channel for channel in range(page.pixels.shape[2]) if channel != page.alpha]
-            _fill_channels(page.pixels, colours, Region(holes.mask, ignore), method, workers)
-            _fill_channels(page.pixels, [page.alpha], holes.region, method, workers)
-            return
-    page.pixels = fill_region(page.pixels, holes.region, method, workers, overwrite=True)
+def store_filled(page: Page, work: Page, found: list[Holes], classes: np.ndarray | None = None) -> np.ndarray:
+    """Put the fill of its working page into `page`. Sets and returns `page.changed`.
+
+    For a window of a map, `classes` are those in the whole page.
+    """
+    for holes in filter(lambda each: each.count, found):
+        if page.palette is not None:
+            _store_nearest_entries(page, work, holes.mask, classes)
+        elif page.clear_color is not None:
+            _store_with_clear_color(page, work, holes.mask)
+        elif page.nodata is not None:
+            avoid_nodata(page, holes.channels, holes.mask)
+    page.changed = reduce(np.logical_or, (holes.mask for holes in found))
+    return page.changed
 
 
 def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray, classes: np.ndarray | None) -> None:

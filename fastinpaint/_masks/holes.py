@@ -1,6 +1,9 @@
-"""The holes of one page, from its mask and from what the options find in it."""
+"""The rules for holes. Each is stated once, for a whole page and for a window of one.
 
-from dataclasses import replace
+`marked_holes` has those that look at one pixel at a time, and `shaped` those that look around it.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
 import numpy as np
@@ -12,20 +15,24 @@ from . import shapes
 from .options import LOSSY_TOLERANCE, HoleOptions, parse_color
 
 
+@dataclass(frozen=True, eq=False)
 class Holes:
-    """The pixels to fill, and those that are neither filled nor used. The solver plans for them once."""
+    """The pixels to fill in some channels, and those that are neither filled nor used."""
 
-    def __init__(self, marked: np.ndarray, options: HoleOptions, unusable: np.ndarray | None = None) -> None:
-        ignore = None if unusable is None else unusable & ~marked
-        if options.max_hole is not None:
-            large = shapes.larger_than(marked, options.max_hole)
-            marked, ignore = marked & ~large, large if ignore is None else ignore | large
-        if options.grow:
-            marked = shapes.grow(marked, options.grow)
-            if ignore is not None:
-                marked &= ~ignore
-        self.mask, self.ignore = marked, ignore if ignore is not None and ignore.any() else None
-        self.region = Region(self.mask, self.ignore)
+    mask: np.ndarray
+    ignore: np.ndarray | None = None
+    channels: list[int] | None = None  # None for all
+
+    @cached_property
+    def region(self) -> Region:
+        """The solver plans for it once."""
+        return Region(self.mask, self.ignore)
+
+    def ignoring(self, more: np.ndarray) -> "Holes":
+        """The same, with other pixels that must not be used. A hole stays a hole."""
+        if not (more := more & ~self.mask).any():
+            return self
+        return replace(self, ignore=more if self.ignore is None else self.ignore | more)
 
     @cached_property
     def count(self) -> int:
@@ -36,18 +43,53 @@ class Holes:
         return self.count + (0 if self.ignore is None else np.count_nonzero(self.ignore)) == self.mask.size
 
 
-def painted(page: Page, options: HoleOptions, notes: list[str]) -> np.ndarray | None:
-    """What `color` and `transparent` mark, or None if neither is set."""
-    if options.color is None and not options.transparent:
-        return None
-    page = page.direct()
-    found = np.zeros(page.shape, bool)
+def marked_holes(
+    page: Page, drawn: np.ndarray | None, options: HoleOptions, notes: list[str], opaque: float | None = None
+) -> list[Holes]:
+    """The holes of each group of channels, as a raster's bands can differ in their gaps.
+
+    `drawn` is what the mask marks. For a window, `opaque` is the most opacity that its whole page has.
+    """
+    marks = [] if drawn is None else [drawn]
     if options.color is not None:
-        found = _of_color(page, options.color, options.tolerance, notes)
-    if options.transparent and page.alpha is not None:
-        opacity = page.pixels[..., page.alpha]
-        found |= (opacity < opacity.max()) | (opacity == 0)
-    return found
+        marks.append(_of_color(page.direct(), options.color, options.tolerance, notes))
+    if options.transparent:
+        marks.append(_transparent(page.direct(), opaque))
+    if not marks and options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
+        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+    return _by_channel(page, reduce(np.logical_or, marks) if marks else None, options)
+
+
+def shaped(holes: Holes, options: HoleOptions, spared: np.ndarray | None = None) -> Holes:
+    """The marked holes, less those that are left alone, and widened. It looks `options.margin` pixels far.
+
+    A window cannot measure a hole that leaves it, so it is told which are `spared`.
+    """
+    if spared is None and options.max_hole is not None:
+        spared = shapes.larger_than(holes.mask, options.max_hole)
+    if spared is not None:
+        holes = replace(holes, mask=holes.mask & ~spared).ignoring(spared)
+    if options.grow:
+        grown = shapes.grow(holes.mask, options.grow)
+        holes = replace(holes, mask=grown if holes.ignore is None else grown & ~holes.ignore)
+    return holes
+
+
+def reads_pixels(page: Page, options: HoleOptions) -> bool:
+    """Whether `marked_holes` looks at the samples of such a page even if it has a mask."""
+    return options.search_picture or page.nodata is not None
+
+
+def mask_decides(page: Page, options: HoleOptions) -> bool:
+    """Whether this page's holes are just its mask's, so that it can share their plan with others."""
+    return not reads_pixels(page, options) or not (options.search_picture or page.missing(page.pixels).any())
+
+
+def _transparent(page: Page, opaque: float | None) -> np.ndarray:
+    if page.alpha is None:
+        return np.zeros(page.shape, bool)
+    opacity = page.pixels[..., page.alpha]
+    return (opacity < (opacity.max() if opaque is None else opaque)) | (opacity == 0)
 
 
 def _of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -> np.ndarray:
@@ -80,22 +122,9 @@ def missing_by_channel(page: Page, nodata: float | None) -> np.ndarray:
     return missing
 
 
-def require_own_holes(page: Page, options: HoleOptions) -> None:
-    """For a page with no mask and nothing painted."""
-    if options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
-        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
-
-
-def has_nodata(page: Page) -> bool:
-    return page.nodata is not None and bool(page.missing(page.pixels).any())
-
-
-def holes_by_channel(
-    page: Page, marked: np.ndarray | None, options: HoleOptions
-) -> list[tuple[list[int] | None, Holes]]:
-    """The holes of each group of channels (None for all), as a raster's bands can differ in their gaps."""
+def _by_channel(page: Page, marked: np.ndarray | None, options: HoleOptions) -> list[Holes]:
     if marked is not None and options.nodata is None and page.nodata is None:
-        return [(None, Holes(marked, options))]  # the solver itself keeps clear of NaN
+        return [Holes(marked)]  # the solver itself keeps clear of NaN
     unusable = missing_by_channel(page, page.nodata)
     if options.nodata is not None:
         gaps = missing_by_channel(page, options.nodata)
@@ -104,9 +133,8 @@ def holes_by_channel(
         gaps = unusable if marked is None else np.broadcast_to(marked[..., None], unusable.shape)
     groups = group_channels(gaps, unusable)
     return [
-        (
-            group if len(groups) > 1 else None,
-            Holes(np.ascontiguousarray(gaps[..., group[0]]), options, unusable[..., group[0]]),
+        Holes(np.ascontiguousarray(gaps[..., group[0]]), channels=group if groups[1:] else None).ignoring(
+            unusable[..., group[0]]
         )
         for group in groups
     ]

@@ -8,11 +8,14 @@ import numpy as np
 
 from .._files.formats import open_image
 from .._files.image_file import Size
+from .._files.options import OpenOptions
 from .._files.page import as_shown, as_stored
 from .._files.problems import FileProblem, Refused, blame
 from .drawn import drawn_holes
-from .holes import Holes
+from .holes import Holes, shaped
 from .options import HoleOptions
+
+MaskSource = Path | np.ndarray
 
 
 def _size_text(shape: tuple[int, ...]) -> str:
@@ -22,10 +25,12 @@ def _size_text(shape: tuple[int, ...]) -> str:
 class MaskPages:
     """The size of each page of a mask as a viewer shows it, and what can be said from sizes alone."""
 
-    def __init__(self, source: Path | np.ndarray, options: HoleOptions) -> None:
-        self._path, self._options = source if isinstance(source, Path) else None, options
+    def __init__(self, source: MaskSource, options: HoleOptions) -> None:
+        self.source, self._options = source, options
+        self._path = source if isinstance(source, Path) else None
         self.name = "the mask" if self._path is None else f"the mask {source}"
         self._shapes: list[tuple[int, int]] = []
+        self.notes: list[str] = []  # warnings, once its pages are read
 
     def _page_for(self, index: int) -> int:
         return index if len(self._shapes) > 1 else 0
@@ -60,16 +65,16 @@ class MaskPages:
         return []
 
 
-class Mask(MaskPages):
-    """Safe to share between threads. A mask of one page serves every page of its size."""
+class HeldMask(MaskPages):
+    """A mask in memory, safe to share between threads. A mask of one page serves every page of its size."""
 
-    def __init__(self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float) -> None:
+    def __init__(self, source: MaskSource, options: HoleOptions, opening: OpenOptions) -> None:
         super().__init__(source, options)
         self._lock = threading.Lock()
         self._holes: dict[int, Holes] = {}  # by orientation
         self._packed: list[np.ndarray] = []  # a bit a pixel, as a mask may have hundreds of pages
         if isinstance(source, Path):
-            with open_image(source, max_pixels, mask=True) as file, blame(source):
+            with open_image(source, opening, mask=True) as file, blame(source):
                 for page in map(file.read, range(len(file.sizes))):
                     self._add(as_shown(drawn_holes(page, options.invert), page.orientation))
         else:
@@ -90,8 +95,8 @@ class Mask(MaskPages):
     def holes(self, index: int, orientation: int) -> Holes:
         """The same with the options applied, and with a plan that all pictures share."""
         if len(self._shapes) > 1:
-            return Holes(self.marked(index, orientation), self._options)
+            return shaped(Holes(self.marked(index, orientation)), self._options)
         with self._lock:
             if orientation not in self._holes:
-                self._holes[orientation] = Holes(self.marked(index, orientation), self._options)
+                self._holes[orientation] = shaped(Holes(self.marked(index, orientation)), self._options)
             return self._holes[orientation]

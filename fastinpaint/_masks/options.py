@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 
 from .._base.checks import require_whole
+from .._base.flags import flag
 
 LOSSY_TOLERANCE = 60  # how far JPEG moves the colour inside a painted stroke
 
@@ -17,15 +18,20 @@ def parse_color(text: str) -> tuple[int, ...]:
 
 @dataclass(frozen=True, kw_only=True)
 class HoleOptions:
-    """Each field is the command's flag of the same name."""
+    """Each field is a flag of every command that fills a file, and a keyword of `fastinpaint.batch`."""
 
-    color: str | None = None
-    tolerance: int | None = None
-    transparent: bool = False
-    nodata: float | None = None
-    invert: bool = False
-    grow: int = 0
-    max_hole: int | None = None
+    invert: bool = flag(False, "The holes are the black part of the mask.", is_flag=True)
+    color: str | None = flag(None, "Pixels of this colour are holes.", metavar="RRGGBB")
+    tolerance: int | None = flag(
+        None,
+        f"How far each channel may be from --color, out of 255.  [default: 0; {LOSSY_TOLERANCE} if lossy]",
+        type=int,
+        metavar="N",
+    )
+    transparent: bool = flag(False, "Pixels that are transparent, even in part, are holes.", is_flag=True)
+    nodata: float | None = flag(None, "Samples of this value are holes.", type=float, metavar="VALUE")
+    grow: int = flag(0, "Widen the holes by N pixels.", type=int, metavar="N")
+    max_hole: int | None = flag(None, "Leave holes of over N pixels alone.", type=int, metavar="N")
 
     def __post_init__(self) -> None:
         if self.color is not None:
@@ -44,6 +50,11 @@ class HoleOptions:
     def search_picture(self) -> bool:
         """Whether the user has named something in the picture itself as holes."""
         return self.color is not None or self.transparent or self.nodata is not None
+
+    @property
+    def margin(self) -> int:
+        """How far from a pixel the rules look. A window is read with this much more around it."""
+        return self.grow
 
     def check_mask(self, has_mask: bool) -> None:
         if self.invert and not has_mask:

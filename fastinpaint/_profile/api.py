@@ -13,7 +13,7 @@ from .._arrays.inputs import as_mask, as_real, is_masked
 from .._base.solution import ConvergenceWarning
 from .._base.threads import count_workers
 from .._files.atomic import check_writable
-from .._filling.file import Settings
+from .._filling.settings import Settings
 from .._methods import Method, as_method
 from .jobs import ArrayJob, FileJob
 from .measure import measure

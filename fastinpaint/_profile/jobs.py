@@ -1,6 +1,6 @@
 """The two things that can be profiled: an array in memory, and a file with its reading and writing."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -11,9 +11,12 @@ from numpy.typing import NDArray
 from .._api import inpaint
 from .._arrays.inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
 from .._arrays.solve import channels_last
-from .._files.formats import TIFF, ZARR, Format, open_image
-from .._filling.file import Settings, fill_file, find_holes
-from .._masks.mask import Mask
+from .._base.pool import Pool
+from .._files.formats import TIFF, Format
+from .._filling.file import fill_file
+from .._filling.in_memory import InMemory
+from .._filling.route import open_for_filling
+from .._filling.settings import Settings
 from .._methods import Method
 from .._solver.stopwatch import Stopwatch
 
@@ -69,14 +72,16 @@ class FileJob:
     notes: list[str] = field(default_factory=list)
 
     def run(self, stopwatch: Stopwatch) -> None:
-        settings = self.settings
-        with stopwatch.stage("read"), open_image(self.image, settings.max_pixels) as source:
-            self._drawn = None if self.mask is None else Mask(self.mask, settings.holes, settings.max_pixels)
+        """The file is held in memory, whatever its size."""
+        with (
+            stopwatch.stage("read"),
+            open_for_filling(self.image, self.target, self.settings, None) as opened,
+        ):
+            if self.target is None and opened.target.is_folder:
+                opened = replace(opened, target=TIFF)
             with stopwatch.stage("write"), TemporaryDirectory(prefix="fastinpaint-") as folder:
-                target = self.target or (TIFF if source.format is ZARR else source.format)
-                output = self.output or Path(folder, self.image.stem + target.suffixes[0])
-                self._result = fill_file(source, self._drawn, output, target, settings, self.workers)
-        self.notes += self._drawn.notes if self._drawn else []
+                output = self.output or Path(folder, self.image.stem + opened.target.suffixes[0])
+                self._result = fill_file(opened, self.mask, output, Pool(self.workers, opened.memory.budget))
         self.notes += [f"{self.image}: {note}" for note in self._result.notes]
 
     def hole_pixels(self) -> int:
@@ -84,8 +89,8 @@ class FileJob:
 
     def picture(self) -> Picture:
         """The first page that the mask fits."""
-        with open_image(self.image, self.settings.max_pixels) as source:
-            index = 0 if self._drawn is None else self._drawn.fitting_pages(source.sizes).index(True)
-            page = source.read(index)
-        groups = find_holes(page, index, self._drawn, self.settings.holes, [])
-        return Picture(page.direct().pixels, np.any([holes.mask for _, holes in groups], 0))
+        with open_for_filling(self.image, None, self.settings, None) as opened:
+            route = InMemory(opened, self.mask, Path(), self.workers)
+            index = 0 if route.mask is None else route.mask.fitting_pages(opened.image.sizes).index(True)
+            page = route.keep(index)
+        return Picture(page.direct().pixels, np.any([each.mask for each in route.holes(page, index, [])], 0))

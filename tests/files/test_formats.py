@@ -91,7 +91,7 @@ def claim(path, name, side):
 def test_the_limit_on_pixels_is_checked_on_the_header(tmp_path, name):
     with pytest.raises(FileProblem, match="60000 x 60000 pixels.*--max-pixels 3600000000"):
         open_image(claim(sample(tmp_path, name), name, 60000))
-    open_image(tmp_path / f"sample.{name}", 3600000000).close()
+    open_image(tmp_path / f"sample.{name}", max_pixels=3600000000).close()
     with pytest.raises(FileProblem):  # under the limit, the missing data gives it away
         read(claim(sample(tmp_path, name), name, 10000))
 

@@ -23,8 +23,9 @@ from ..directory import (
 )
 from ..image_file import ImageFile, Metadata, Size
 from ..page import Page
+from ..parts import overviews
 from ..problems import Refused, blame
-from . import overviews, tags
+from . import tags
 from .georeferencing import magnified
 from .rewrite import add_with_deflate, rewrite
 from .stored import MODELS, Stored
@@ -128,7 +129,14 @@ class TiffFile(ImageFile):
             found.exif = serialise([described], self._layout._replace(big=False))
         names = {"georeferencing": tags.GEOREFERENCING, "IPTC records": {tags.IPTC}, "layers": {tags.LAYERS}}
         found.stranded = [name for name, codes in names.items() if codes & first.tags.keys()]
+        if any(each.is_overview_of(self.groups[0][0]) for each in self.groups[0]):
+            found.stranded.append("overviews")
         return found
+
+    def note_filled(self, page: Stored) -> None:
+        """Warn of whatever else shows a page that has changed, and cannot be brought up to date."""
+        if tags.LAYERS in page.directory.tags:
+            self.notes.append("only the flattened picture is filled, and Photoshop will show its layers")
 
     def start_rewrite(self, file: BinaryIO, growth: int = 0) -> tuple[Writer, dict[Directory, Directory]]:
         """A writer for a copy of this file that may be `growth` bytes larger, and each directory's copy."""
@@ -144,25 +152,20 @@ class TiffFile(ImageFile):
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
         writer, copies = self.start_rewrite(file)
         for group, page in zip(self.groups, pages, strict=True):
-            if page.changed is not None and tags.LAYERS in group[0].directory.tags:
-                self.notes.append("only the flattened picture is filled, and Photoshop will show its layers")
+            if page.changed is not None:
+                self.note_filled(group[0])
             for member in sorted(group, key=lambda each: each.extents[:1]):  # the order of the old file
-                shown = page if member is group[0] else self._refreshed(member, page)
+                shown = page if member is group[0] else self._refreshed(member, group[0], page)
                 self.notes += rewrite(writer, member, copies[member.directory], shown, workers)
         writer.finish()
 
-    def _refreshed(self, member: Stored, page: Page) -> Page | None:
+    def _refreshed(self, member: Stored, stored: Stored, page: Page) -> Page | None:
         """An overview of `page`, brought up to date. None for anything else."""
-        if (
-            page.changed is None
-            or not member.is_overview
-            or not overviews.in_proportion(member.size, page.shape)
-        ):
+        if page.changed is None or not member.is_overview_of(stored):
             return None
         with blame(self.path, "an overview cannot be decoded"):
             overview = member.read()
-        if len({(each.model, each.white, each.pixels.shape[2]) for each in (overview, page)}) > 1:
-            self.notes.append("its thumbnail is copied as it is")
+        if not overviews.can_refresh(overview, page, self.notes):
             return None
         overviews.refresh(overview, page)
         return overview

@@ -31,7 +31,7 @@ def _can_be_mixed(first: bytes, segments: Segments) -> bool:
     return not (segments.compression == COMPRESSION.LZW and len(first) > 1 and first[0] == 0 and first[1] & 1)
 
 
-class Patcher:
+class Updater:
     """Makes the new form of each segment of a directory, from the stored segments that `read` gives."""
 
     def __init__(self, directory: Directory, segments: Segments, read: Callable[[int], bytes]) -> None:
@@ -42,11 +42,11 @@ class Patcher:
         data = self._read(index)
         return self._tables.rstrip(b"\0")[:-2] + data[2:] if self._tables and data else data
 
-    def patched(self, index: int, pixels: np.ndarray, changed: np.ndarray) -> bytes:
+    def updated(self, index: int, pixels: np.ndarray, changed: np.ndarray) -> bytes:
         if self.may_keep and not changed.any():
             return self.kept(index)
         if self._segments.compression in JPEGS:
-            return self._segments.patch_jpeg(self.kept(index), pixels, changed)
+            return self._segments.update_jpeg(self.kept(index), pixels, changed)
         return self._segments.encode(pixels)
 
 
@@ -69,7 +69,7 @@ def rewrite(writer: Writer, stored: Stored, new: Directory, page: Page | None, w
     if segments.encodable:
         new.drop(tags.JPEG_TABLES)  # a new segment has tables of its own, so then all must
         writer.add(
-            new, segments.index_tags, _in_order(_patcher(stored, segments, page), len(segments), workers)
+            new, segments.index_tags, _in_order(_updater(stored, segments, page), len(segments), workers)
         )
     else:
         describe_as_decoded(new, page)
@@ -78,15 +78,15 @@ def rewrite(writer: Writer, stored: Stored, new: Directory, page: Page | None, w
     return [] if segments.encodable else [RECOMPRESSED]
 
 
-def _patcher(stored: Stored, segments: Segments, page: Page) -> Callable[[int], bytes]:
-    patcher = Patcher(stored.directory, segments, stored.segment)
+def _updater(stored: Stored, segments: Segments, page: Page) -> Callable[[int], bytes]:
+    updater = Updater(stored.directory, segments, stored.segment)
 
-    def patch(index: int) -> bytes:
+    def update(index: int) -> bytes:
         assert page.changed is not None
         place = segments.place(index)
-        return patcher.patched(index, page.pixels[place], page.changed[place[:2]])
+        return updater.updated(index, page.pixels[place], page.changed[place[:2]])
 
-    return patch
+    return update
 
 
 def add_with_deflate(writer: Writer, directory: Directory, page: Page, workers: int) -> None:

@@ -96,7 +96,7 @@ class Segments:
         return self.compression in {*BYTE_CODECS, *PICTURE_CODECS, *FAX, *JPEGS}
 
     def encode(self, pixels: np.ndarray) -> bytes:
-        """The stored form of `pixels[self.place(index)]`. For JPEG see `patch_jpeg`."""
+        """The stored form of `pixels[self.place(index)]`. For JPEG see `update_jpeg`."""
         pixels = self._padded(pixels)
         if self.compression in PICTURE_CODECS:
             return self._encode_picture(pixels)
@@ -159,7 +159,7 @@ class Segments:
             options |= {"colorspace": "RGB", "outcolorspace": "RGB"}
         return bytes(imagecodecs.jpeg8_encode(for_codec(self._padded(pixels)), NEW_JPEG_QUALITY, **options))
 
-    def patch_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray) -> bytes:
+    def update_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray) -> bytes:
         """A JPEG segment, with its tables in it, after the blocks that hold changed pixels are replaced."""
         from ..jpeg import coefficients, markers
 

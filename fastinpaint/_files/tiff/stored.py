@@ -54,7 +54,7 @@ class Stored:
         self.decoder = decoder = tifffile.TiffPage(tiff, index=0)
         kind = directory.number(tags.SUBFILE_TYPE)
         self.is_page = not kind & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
-        self.is_overview = not self.is_page and not kind & FILETYPE.MASK
+        self._is_reduced = not self.is_page and not kind & FILETYPE.MASK
         self.size = Size(
             decoder.imagelength,
             decoder.imagewidth,
@@ -67,6 +67,12 @@ class Stored:
         self._nodata = _nodata(directory)
         if self._nodata is not None and decoder.dtype is not None and decoder.dtype.kind == "f":
             decoder.nodata = self._nodata  # for tiles left out; tifffile mistakes some values for 0
+
+    def is_overview_of(self, page: "Stored") -> bool:
+        """A slide's label is marked as reduced too, but is not in proportion to within rounding."""
+        (height, width), own = page.size[:2], self.size
+        in_proportion = abs(own.height * width - own.width * height) <= 2 * (width + height)
+        return self is not page and self._is_reduced and in_proportion
 
     def check_whole(self) -> None:
         if any(offset + length > self._file.size for offset, length in self.extents):

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Index
+from ..._files.parts.scratch import Bits, Scratch
 from ..._masks.shapes import label
-from .pool import Pool
-from .scratch import Bits, Scratch
 from .sizing import Blocks
 from .window import FileWindow, Marking
 
@@ -28,9 +28,9 @@ def _labelled(
     marking: Marking, grid: BlockGrid, index: Index
 ) -> list[tuple[list[int] | None, np.ndarray, np.ndarray]]:
     found = []
-    for channels, holes in FileWindow(marking, grid.block(index)).marked_groups():
+    for holes in FileWindow(marking, grid.block(index), margin=0).marked():
         labels, count = label(holes.mask)
-        found.append((channels, labels, np.bincount(labels[holes.mask], minlength=count + 1)))
+        found.append((holes.channels, labels, np.bincount(labels[holes.mask], minlength=count + 1)))
     return found
 
 
@@ -84,7 +84,7 @@ def _mark(marking: Marking, most_pixels: int, bits: Bits, task: tuple[Index, lis
 
 
 def find_large(marking: Marking, most_pixels: int, blocks: Blocks, scratch: Scratch, pool: Pool) -> Bits:
-    """`marking` must not grow its holes, since their sizes are taken before that."""
+    """The marked holes of more than `most_pixels`."""
     grid, indices = blocks.grid, blocks.grid.blocks()
     with pool.phase("Measuring the holes", 2 * len(indices)) as pool:
         edges = pool.all("", partial(_edges, marking, grid), indices, blocks.task_bytes)

@@ -3,24 +3,21 @@
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
-from typing import cast
 
 import numpy as np
 
+from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Index
-from ..._files.image_file import ImageFile
 from ..._files.page import Model, Page, as_shown, as_stored, swaps_axes
-from ..._files.png import PngFile
+from ..._files.parts.raster import HeldRaster, Raster, rasters_of
+from ..._files.parts.scratch import Bits, Scratch
+from ..._files.parts.spool import SpooledRaster
 from ..._files.problems import blame
 from ..._masks.drawn import drawn_holes
-from ..._masks.mask import MaskPages
-from ..._masks.options import HoleOptions
-from .pool import Pool
-from .raster import STREAMED, HeldRaster, Raster, rasters_of
-from .route import Memory, cannot_stream, open_input
-from .scratch import Bits, Scratch
+from ..._masks.mask import HeldMask, MaskPages, MaskSource
+from ..route import Memory, can_hold, cannot_stream, open_input
+from ..settings import Settings
 from .sizing import size_blocks
-from .spool import SpooledRaster
 
 SAMPLE_STEP = 128  # pixels between those that stand for a mask
 SAMPLE_SIZE = 4096
@@ -65,45 +62,38 @@ def _mark(raster: Raster, sample: Page, invert: bool, orientation: int, bits: Bi
     return int(np.count_nonzero(holes))
 
 
-def _has_bands(file: ImageFile) -> bool:
-    return isinstance(file, PngFile) and file.has_bands
-
-
 class StreamedMask(MaskPages):
     """Making one reads only its header. A format that cannot be streamed will do if it fits."""
 
-    def __init__(
-        self, source: Path | np.ndarray, options: HoleOptions, max_pixels: float, memory: Memory
-    ) -> None:
-        super().__init__(source, options)
-        self._source, self._max_pixels = source, max_pixels
+    def __init__(self, source: MaskSource, settings: Settings, memory: Memory) -> None:
+        super().__init__(source, settings.holes)
+        self._opening = settings.opening
         self._rasters: list[Raster] = []
         self._made: dict[tuple[int, int], Bits] = {}
         self._covered = self._total = 0
         if not isinstance(source, Path):
             self._shapes.append((source.shape[0], source.shape[1]))
             return
-        with open_input(source, max_pixels, mask=True, sized=True) as file, blame(source):
+        with open_input(source, self._opening, mask=True, sized=True) as file, blame(source):
             self._shapes += [size.shown for size in file.sizes]
-            if file.format in STREAMED:
+            if file.format.streams:
                 self._rasters = [group[0] for group in rasters_of(file)]
                 for raster in self._rasters:
                     size_blocks(raster, memory.budget)
             elif (
-                not _has_bands(file)
-                and (need := 2 * max(size.nbytes for size in file.sizes)) > memory.ceiling
+                not file.has_bands and (need := 2 * max(size.nbytes for size in file.sizes)) > memory.ceiling
             ):
                 raise cannot_stream(file, need, memory)
 
     def _raster(self, own: int, scratch: Scratch) -> Raster:
         if self._rasters:
             return self._rasters[own]
-        if not isinstance(self._source, Path):
-            return HeldRaster(Path("mask"), Page((self._source != 0)[..., None], Model.GREY))
-        with open_input(self._source, self._max_pixels, mask=True, sized=True) as file:
-            if _has_bands(file):
-                return SpooledRaster(cast(PngFile, file), scratch.folder / f"mask-{len(self._made)}.rows")
-            return HeldRaster(self._source, file.read(own))
+        if not isinstance(self.source, Path):
+            return HeldRaster(Path("mask"), Page((self.source != 0)[..., None], Model.GREY))
+        with open_input(self.source, self._opening, mask=True, sized=True) as file:
+            if file.has_bands:
+                return SpooledRaster(file, scratch.folder / f"mask-{len(self._made)}.rows")
+            return HeldRaster(self.source, file.read(own))
 
     def bits(self, index: int, orientation: int, scratch: Scratch, pool: Pool) -> Bits:
         """The holes of page `index` of a picture, laid as that page is stored."""
@@ -120,9 +110,16 @@ class StreamedMask(MaskPages):
                 work = partial(_mark, raster, _thinned(sample), self._options.invert, orientation, bits)
                 self._covered += sum(own.all("", work, laid.blocks(), cost))
             self._total += raster.whole.area
+            if len({own for own, _ in self._made}) == len(self._shapes):
+                self.notes = self.judge_cover(self._covered, self._total)
         return self._made[key]
 
-    def notes(self) -> list[str]:
-        """Warnings, once every page has been read. Raises if they leave nothing known."""
-        is_read = len({own for own, _ in self._made}) == len(self._shapes)
-        return self.judge_cover(self._covered, self._total) if is_read else []
+
+def shared_mask(source: MaskSource, settings: Settings, memory: Memory) -> MaskSource | HeldMask:
+    """One mask for many files: held if it fits, and else streamed with each. Raises if it is bad."""
+    if isinstance(source, Path):
+        with open_input(source, settings.opening, mask=True, sized=True) as file:
+            is_held = can_hold(file, memory, settings.opening)
+        if not is_held:
+            return StreamedMask(source, settings, memory).source
+    return HeldMask(source, settings.holes, settings.opening)

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.pool import Pool
 from ..._base.solution import warn_unconverged
 from ..._blocks.boxes import BlockGrid, Index
 from ..._blocks.changes import any_hole, cut_changes
@@ -13,14 +14,11 @@ from ..._blocks.guided import fill_window
 from ..._blocks.pieces import Outline, Piece
 from ..._blocks.steps import Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, NothingKnown, Survey, find_needs, survey_block
-from ..._files.problems import Refused
-from ..._masks.holes import require_own_holes
+from ..._files.parts.filled import Filled
+from ..._files.parts.scratch import Scratch
 from ..._methods import Method
-from ..page import store_filled, working_page
-from .filled import Filled
+from ..page import has_unseen, nothing_known, store_filled, working_page
 from .large_holes import find_large
-from .pool import Pool
-from .scratch import Scratch
 from .sizing import Blocks
 from .window import FileWindow, Marking
 
@@ -31,7 +29,7 @@ class _Found(NamedTuple):
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
 
 
-def _full_opacity(marking: Marking, grid: BlockGrid) -> float:
+def _most_opacity(marking: Marking, grid: BlockGrid) -> float:
     """The first block nearly always settles it."""
     most = 0.0
     for index in grid.blocks() if marking.raster.template().direct().alpha is not None else []:
@@ -42,14 +40,12 @@ def _full_opacity(marking: Marking, grid: BlockGrid) -> float:
 
 
 def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool) -> Marking:
+    """With what the rules must know of the whole page, and no window can see."""
     options = marking.options
-    if marking.drawn is None and not options.search_picture:
-        require_own_holes(marking.raster.template(), options)
     if options.transparent:
-        marking = replace(marking, full_opacity=_full_opacity(marking, blocks.grid))
+        marking = replace(marking, opaque=_most_opacity(marking, blocks.grid))
     if options.max_hole is not None:
-        plain = replace(marking, options=replace(options, grow=0))
-        marking = replace(marking, large=find_large(plain, options.max_hole, blocks, scratch, pool))
+        marking = replace(marking, spared=find_large(marking, options.max_hole, blocks, scratch, pool))
     return marking
 
 
@@ -90,11 +86,8 @@ def _fill_block(
     window = FileWindow(
         marking, block.grown(filled.grid.halo if guides else filled.grid.reach) & filled.grid.whole()
     )
-    changed = any_hole(window)
     converged = fill_window(window, block, _load(filled.scratch, guides), method)
-    for channels, holes in window.groups:
-        if holes.count:
-            store_filled(window.page, window.work, channels, holes.mask, classes)
+    changed = store_filled(window.page, window.work, window.holes, classes)
     filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
     return int(np.count_nonzero(changed[block.within(window.box)])), converged
 
@@ -109,11 +102,9 @@ def _look(
     try:
         return marking, found, find_needs(grid, *(each.survey for each in found))
     except NothingKnown:
-        if marking.hide_unseen and working_page(marking.raster.template()).alpha is not None:
-            return _look(
-                replace(marking, hide_unseen=False), method, blocks, pool
-            )  # only unseen colour is left
-        raise Refused("every pixel is a hole, so there is nothing to fill from") from None
+        if marking.hide_unseen and has_unseen(working_page(marking.raster.template())):
+            return _look(replace(marking, hide_unseen=False), method, blocks, pool)
+        raise nothing_known() from None
 
 
 def fill_raster(
@@ -138,7 +129,10 @@ def fill_raster(
         for index, each in zip(grid.blocks(), found, strict=True)
     ]
     used = [each.classes for each in found if each.classes is not None]
-    filled, classes = Filled(marking.raster, grid, scratch), np.unique(np.concatenate(used)) if used else None
+    filled, classes = (
+        Filled(marking.raster, grid, scratch, cost),
+        np.unique(np.concatenate(used)) if used else None,
+    )
     results = pool.all("Filling", partial(_fill_block, marking, filled, method, classes), tasks, cost)
     if not all(converged for _, converged in results):
         warn_unconverged(method)

@@ -28,11 +28,16 @@ def stream(*arguments, output="out.tif", memory=TIGHT):
     return result
 
 
+def warnings_of(result):
+    return [line for line in result.stderr.splitlines() if line.startswith("Warning")]
+
+
 def both_ways(*arguments, within=3, memory=TIGHT):
-    """Fill by streaming and in memory. The results must agree, as GDAL reads them. Returns the first."""
+    """Fill by streaming and in memory. The results and the warnings must agree. Returns the first."""
     streamed, held = stream(*arguments, memory=memory), pictures.run("fill", *arguments, "-o", "held.tif")
     assert "Filling" not in held.stderr
     assert streamed.stdout.split(" in ")[0] == held.stdout.split(" in ")[0]  # the number of pixels
+    assert warnings_of(streamed) == warnings_of(held)
     result, expected = pictures.gdal_load("out.tif"), pictures.gdal_load("held.tif")
     assert result.dtype == expected.dtype
     np.testing.assert_allclose(result.astype(float), expected, rtol=0, atol=within)

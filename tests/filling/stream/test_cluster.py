@@ -16,7 +16,7 @@ import zarr
 from distributed import Client, LocalCluster
 
 import fastinpaint as fi
-from fastinpaint._filling.stream import cluster as cluster_module
+from fastinpaint._filling import cluster as cluster_module
 from tests.filling.stream.cases import HOLES, SHAPE, TIGHT, TILED, mask_file, stream
 from tests.pictures import damaged, gdal_save, load, run, save
 

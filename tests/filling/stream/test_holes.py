@@ -6,7 +6,7 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
-from fastinpaint._filling.stream import spool
+from fastinpaint._files.parts import spool
 from tests.filling.stream.cases import (
     COLUMNS,
     DISC,

@@ -9,8 +9,8 @@ import zarr
 
 import fastinpaint as fi
 from fastinpaint._base.memory import parse_bytes, show_bytes
-from fastinpaint._files.formats import MAX_PIXELS, open_image
-from fastinpaint._filling.stream import route
+from fastinpaint._filling import route
+from fastinpaint._filling.settings import Settings
 from tests.filling.stream.cases import HOLES, TIGHT, TILED, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, load, run, save
 
@@ -105,8 +105,8 @@ def test_the_advice_for_an_array_that_cannot_fit_works():
     mask = save(Path("wide.png"), np.eye(3000, dtype=bool))
     advice = refusal("in.npy", "10MB", "out.npy", mask).split("`")[1]
     eval(advice, {"dask": dask, "numpy": np, "IN": "in.npy"})
-    with open_image(Path("OUT.zarr")) as store:
-        assert route.should_stream(store, store.format, route.Memory.of(10**7), MAX_PIXELS, eager=False)
+    with route.open_for_filling(Path("OUT.zarr"), None, Settings(), route.Memory.of(10**7)) as opened:
+        assert opened.streamed
 
 
 def test_a_streamed_batch_logs_one_line_for_each_file(monkeypatch):

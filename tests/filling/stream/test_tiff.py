@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 from fastinpaint._files.page import as_shown
-from fastinpaint._filling.stream import tiff_raster
+from fastinpaint._files.tiff import raster as tiff_raster
 from tests.filling.stream.cases import DISC, HOLES, SHAPE, TILED, both_ways, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, run
 

@@ -1,4 +1,4 @@
-"""Stretches the tasks of one pass, on threads or on a cluster, with a bounded number in flight."""
+"""Runs the tasks of one pass, on threads or on a cluster, with a bounded number in flight."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -6,16 +6,13 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
-from ..._base.threads import wait_for
-
-if TYPE_CHECKING:
-    from .cluster import Cluster
+from .threads import wait_for
 
 T = TypeVar("T")
 Tick = Callable[[], object]
-Progress = Callable[[str, int], AbstractContextManager[Tick]]  # takes a pass's name and its number of tasks
+ShowPass = Callable[[str, int], AbstractContextManager[Tick]]  # takes a pass's name and its number of tasks
 
 AHEAD = 3  # tasks in flight for each thread, so that a slow one does not leave the others idle
 
@@ -24,14 +21,24 @@ def no_progress(name: str, total: int) -> AbstractContextManager[Tick]:
     return nullcontext(lambda: None)
 
 
+class Remote(Protocol):
+    """Workers in other processes."""
+
+    def threads(self) -> int: ...
+
+    def submit(self, task: Callable[[], Any]) -> Any: ...
+
+    def result(self, future: Any) -> Any: ...
+
+
 @dataclass(frozen=True)
 class Pool:
     """Each task solves on the one thread that runs it, so threads never multiply."""
 
     cores: int
     memory: int
-    cluster: "Cluster | None" = None
-    progress: Progress = no_progress
+    cluster: Remote | None = None
+    progress: ShowPass = no_progress
 
     def reaching(self, travels: bool) -> "Pool":
         """This pool, or only this machine for data that is in its memory."""

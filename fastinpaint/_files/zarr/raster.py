@@ -1,20 +1,18 @@
 """Boxes of a Zarr array."""
 
-from pathlib import Path
-
 import numpy as np
 
 from ..._blocks.boxes import Box
-from ..._files.page import Page
-from ..._files.zarr import Plane, ZarrFile
-from .raster import Raster
+from ..page import Page
+from ..parts.raster import Raster
+from .file import Plane, ZarrFile
 
 READ_AT_ONCE = 1024  # pixels each way. Zarr decodes many chunks together, so large ones go one by one
 
 
 class ZarrRaster(Raster):
-    def __init__(self, path: Path, level: int, plane: Plane) -> None:
-        super().__init__(path, (0, level))
+    def __init__(self, image: ZarrFile, level: int, plane: Plane) -> None:
+        super().__init__(image.path, (0, level), image.options)
         self.plane, self.size, self.is_overview = plane, plane.size, level > 0
         self.segment = plane.spatial(plane.array.chunks)
         self.file_shape = plane.spatial(plane.array.shards or plane.array.chunks)  # of what is written whole
@@ -32,4 +30,4 @@ class ZarrRaster(Raster):
 
 
 def rasters(image: ZarrFile) -> list[list[ZarrRaster]]:
-    return [[ZarrRaster(image.path, level, plane) for level, plane in enumerate(image.planes)]]
+    return [[ZarrRaster(image, level, plane) for level, plane in enumerate(image.planes)]]

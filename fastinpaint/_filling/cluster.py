@@ -9,9 +9,9 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ... import __version__
-from ..._files.atomic import nearest_existing
-from ..._files.problems import ClusterProblem, Refused, blame, needs_extra
+from .. import __version__
+from .._files.atomic import nearest_existing
+from .._files.problems import ClusterProblem, Refused, blame, needs_extra
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 10  # for a first worker to join a scheduler that has just started
@@ -98,7 +98,7 @@ def connect(address: str | None, inputs: list[Path], output_folder: Path) -> Ite
         from distributed import Client
         from distributed.comm import get_address_host_port
     except ImportError as error:
-        raise ClusterProblem(str(needs_extra("--scheduler", '"dask[distributed]"'))) from error
+        raise ClusterProblem(str(needs_extra("--scheduler", '"dask[distributed]"', "dask"))) from error
     try:
         get_address_host_port(address)  # a client that is given nonsense takes long to give up
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)

@@ -3,25 +3,26 @@
 import copy
 import io
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tifffile import COMPRESSION
 
 from ..._blocks.boxes import Box
-from ..._files.directory import LONG, Directory
-from ..._files.page import Page
-from ..._files.problems import Refused, cut_short
-from ..._files.tiff import TiffFile, overviews, tags
-from ..._files.tiff.segments import STRIP_BYTES, Segments
-from ..._files.tiff.stored import Stored
-from .raster import Raster
+from ..directory import LONG, Directory
+from ..page import Page
+from ..parts.raster import Raster
+from ..problems import Refused, cut_short
+from . import tags
+from .file import TiffFile
+from .segments import STRIP_BYTES, Segments
+from .stored import Stored
 
 
 class TiffRaster(Raster):
-    def __init__(self, path: Path, number: tuple[int, int], stored: Stored, order: str) -> None:
-        super().__init__(path, number)
+    def __init__(self, image: TiffFile, number: tuple[int, int], stored: Stored) -> None:
+        super().__init__(image.path, number, image.options)
+        order, self.is_overview = image.order, stored.is_overview_of(image.groups[number[0]][0])
         self.stored, self.size, self.extents = stored, stored.size, stored.extents
         self.directory = Directory(dict(stored.directory.tags))
         self.segments, self.is_recut = Segments(self.directory, order), False
@@ -105,13 +106,7 @@ class TiffRaster(Raster):
 
 
 def rasters(image: TiffFile) -> list[list[TiffRaster]]:
-    found = [
-        [TiffRaster(image.path, (page, k), stored, image.order) for k, stored in enumerate(group)]
+    return [
+        [TiffRaster(image, (page, k), stored) for k, stored in enumerate(group)]
         for page, group in enumerate(image.groups)
     ]
-    for page, *others in found:
-        for other in others:
-            other.is_overview = other.stored.is_overview and overviews.in_proportion(
-                other.size, page.whole.shape
-            )
-    return found

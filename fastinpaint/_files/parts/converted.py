@@ -5,20 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._blocks.boxes import Box
-from ..._files.convert import convert
-from ..._files.formats import Format
-from ..._files.image_file import Metadata
+from ..convert import convert
+from ..formats import Format
+from ..image_file import Metadata
+from ..page import Page
 from .filled import Filled
 
 TILE_SIDE = 512  # of a new TIFF's tiles, and of a new Zarr array's chunks
 
 
 @dataclass(frozen=True)
-class Converted:
-    """Both streamed formats hold any numbers, so no box's conversion depends on another's."""
+class ConvertedPage:
+    """A streamed format holds any numbers, so no box's conversion depends on another's."""
 
     filled: Filled
     target: Format
+    template: Page  # says what the converted samples mean
+    metadata: Metadata
 
     @property
     def whole(self) -> Box:

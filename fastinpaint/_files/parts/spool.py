@@ -1,4 +1,4 @@
-"""A PNG mask. It can be decoded only from the top, so its rows go to a file of which any can be read."""
+"""A page that can be decoded only from the top. Its rows go to a file of which any can be read."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,30 +7,30 @@ from typing import Any
 import numpy as np
 
 from ..._blocks.boxes import Box
-from ..._files.page import Page
-from ..._files.png import PngFile
-from ..._files.problems import blame
+from ..image_file import ImageFile
+from ..page import Page
+from ..problems import blame
 from .raster import Raster
 
 BAND_BYTES = 1 << 18
 
 
 class SpooledRaster(Raster):
-    def __init__(self, image: PngFile, spool: Path) -> None:
-        super().__init__(image.path, (0, 0))
+    def __init__(self, image: ImageFile, spool: Path) -> None:
+        super().__init__(image.path)
         self.size, self._spool = image.sizes[0], spool
         self._row_bytes = self.size.nbytes // self.size.height
         self.segment = max(BAND_BYTES // self._row_bytes, 1), self.size.width
         bands = image.bands(self.segment[0])
         with spool.open("wb") as file:
             for _ in range(0, self.size.height, self.segment[0]):
-                with blame(image.path, "the PNG data cannot be decoded"):
+                with blame(image.path, f"the {image.format.name} data cannot be decoded"):
                     band = next(bands)
                 file.write(np.ascontiguousarray(band.pixels).data)
         self._template = replace(band, pixels=band.pixels[:0, :0].copy())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return object.__new__, (SpooledRaster,), vars(self)  # a worker reads the spool, and not the PNG
+        return object.__new__, (SpooledRaster,), vars(self)  # a worker reads the spool, and not the image
 
     def _read(self, box: Box) -> Page:
         pixels = np.empty((*box.shape, self.size.channels), self._template.pixels.dtype)

@@ -1,4 +1,4 @@
-"""Write a streamed TIFF. Tasks encode runs of strips or tiles, and one writer appends them in order."""
+"""Write a streamed TIFF. Each task encodes a series of strips or tiles, and one writer appends them."""
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
@@ -9,28 +9,26 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from tifffile import COMPRESSION
 
+from ..._base.pool import Pool
 from ..._blocks.boxes import Box, around
 from ..._blocks.changes import Changes, mark, put
-from ..._files.directory import LONG, Directory, Layout
-from ..._files.image_file import Metadata
-from ..._files.page import Page
-from ..._files.problems import blame
-from ..._files.tiff import TiffFile, tags
-from ..._files.tiff.file import SAFE_CLASSIC_BYTES, describe
-from ..._files.tiff.rewrite import RECOMPRESSED, Patcher, describe_as_decoded, rewrite
-from ..._files.tiff.segments import Segments, describe_as_deflate
-from ..._files.tiff.writer import Writer
-from .converted import TILE_SIDE, Converted
-from .filled import Filled
-from .pool import Pool
-from .raster import Raster
-from .sizing import Blocks
-from .tiff_raster import TiffRaster
+from ..directory import LONG, Directory, Layout
+from ..page import Page
+from ..parts.converted import TILE_SIDE, ConvertedPage
+from ..parts.filled import Filled
+from ..problems import blame
+from . import tags
+from .file import SAFE_CLASSIC_BYTES, TiffFile, describe
+from .raster import TiffRaster
+from .rewrite import RECOMPRESSED, Updater, describe_as_decoded
+from .rewrite import rewrite as rewrite_whole
+from .segments import Segments, describe_as_deflate
+from .writer import Writer
 
-RUN_SHARE = 16  # a task's memory over the pixels of its run: small runs keep many in flight
+SERIES_SHARE = 16  # a task's memory over the pixels of its series: short ones keep many in flight
 
 
-def _add_runs(
+def _add_series(
     writer: Writer,
     directory: Directory,
     work: Callable[[range], list[bytes]],
@@ -40,45 +38,47 @@ def _add_runs(
 ) -> None:
     segments = Segments(directory, writer.layout.order)
     each = segments.shape[0] * segments.shape[1] * pixel_bytes
-    step = max(cost // RUN_SHARE // each, 1)
-    runs = [range(len(segments))[first : first + step] for first in range(0, len(segments), step)]
-    results: Any = pool.each("Writing", work, runs, cost, step * each)
+    step = max(cost // SERIES_SHARE // each, 1)
+    all_series = [range(len(segments))[first : first + step] for first in range(0, len(segments), step)]
+    results: Any = pool.each("Writing", work, all_series, cost, step * each)
     with closing(results):
         writer.add(directory, segments.index_tags, chain.from_iterable(results))
 
 
-def _patch_run(filled: Filled, run: range) -> list[bytes]:
+def _update_series(filled: Filled, series: range) -> list[bytes]:
     raster, found = cast(TiffRaster, filled.raster), []
-    all_changes = filled.all_changes(around(map(raster.box_of, run)))
+    all_changes = filled.all_changes(around(map(raster.box_of, series)))
     for changes in all_changes:
         raster.stored.flip_lab_signs(changes.values)
     with blame(raster.path, "its pixels cannot be decoded"):
-        patcher = Patcher(raster.directory, raster.segments, raster.stored_bytes)
-        for index in run:
+        updater = Updater(raster.directory, raster.segments, raster.stored_bytes)
+        for index in series:
             box, channels = raster.box_of(index), raster.segments.place(index)[2]
             parts = [
-                (runs, each.values)
+                (stretches, each.values)
                 for each in all_changes
-                if each.block & box and (runs := each.stretches_in(box)).size
+                if each.block & box and (stretches := each.stretches_in(box)).size
             ]
-            if patcher.may_keep and not parts:
-                found.append(patcher.kept(index))
+            if updater.may_keep and not parts:
+                found.append(updater.kept(index))
                 continue
             pixels, changed = (
                 np.require(raster.samples(index), requirements=["C", "W"]),
                 np.zeros(box.shape, bool),
             )
-            for runs, values in parts:
-                put(pixels, runs, values[:, channels])
-                mark(changed, runs)
-            found.append(patcher.patched(index, pixels, changed))
+            for stretches, values in parts:
+                put(pixels, stretches, values[:, channels])
+                mark(changed, stretches)
+            found.append(updater.updated(index, pixels, changed))
     return found
 
 
-def _encode_run(read: Callable[[Box], np.ndarray], whole: Box, segments: Segments, run: range) -> list[bytes]:
+def _encode_series(
+    read: Callable[[Box], np.ndarray], whole: Box, segments: Segments, series: range
+) -> list[bytes]:
     places = [
         Box(rows.start, columns.start, rows.stop, columns.stop) & whole
-        for rows, columns, _ in map(segments.place, run)
+        for rows, columns, _ in map(segments.place, series)
     ]
     found = []
     for _, row in groupby(
@@ -111,17 +111,17 @@ def _as_stored(filled: Filled, box: Box) -> np.ndarray:
     return pixels
 
 
-def _add_raster(writer: Writer, new: Directory, filled: Filled, cost: int, pool: Pool) -> list[str]:
-    raster, work = cast(TiffRaster, filled.raster), partial(_patch_run, filled)
+def _add_raster(writer: Writer, new: Directory, filled: Filled, pool: Pool) -> list[str]:
+    raster, work = cast(TiffRaster, filled.raster), partial(_update_series, filled)
     if raster.segments.encodable:
         new.drop(tags.JPEG_TABLES)  # each segment now has its own
     else:
         describe_as_decoded(new, raster.template())
         _describe_as_tiles(new, raster.template(), raster.whole)
         work = partial(
-            _encode_run, partial(_as_stored, filled), raster.whole, Segments(new, writer.layout.order)
+            _encode_series, partial(_as_stored, filled), raster.whole, Segments(new, writer.layout.order)
         )
-    _add_runs(writer, new, work, raster.size.channels * raster.size.itemsize, cost, pool)
+    _add_series(writer, new, work, raster.size.channels * raster.size.itemsize, filled.task_bytes, pool)
     return [] if raster.segments.encodable else [RECOMPRESSED]
 
 
@@ -139,41 +139,40 @@ def _most_growth(filled: Filled) -> int:
     )
 
 
-def rewrite_tiff(
+def rewrite(
     file: BinaryIO,
     image: TiffFile,
-    groups: list[list[Raster]],
-    pages: Iterator[tuple[dict[Raster, Filled], Blocks]],
+    rasters: list[list[TiffRaster]],
+    pages: Iterator[list[Filled]],
     pool: Pool,
-) -> Iterator[str]:
-    """Copy a TIFF, but for what is filled in each page. Yields notes."""
-    members = cast(list[list[TiffRaster]], groups)
+) -> list[str]:
+    """Copy a TIFF, but for what is filled in each page."""
     pages = chain([first := next(pages)], pages)
-    growth = sum(map(_most_growth, first[0].values())) * len(groups)
-    writer, copies = image.start_rewrite(file, growth)
-    for group, (changed, blocks) in zip(members, pages, strict=True):
+    writer, copies = image.start_rewrite(file, sum(map(_most_growth, first)) * len(rasters))
+    for group, page in zip(rasters, pages, strict=True):
+        if changed := {each.raster: each for each in page}:
+            image.note_filled(group[0].stored)
         for raster in sorted(group, key=lambda each: each.extents[:1]):  # the order of the old file
             new = copies[raster.stored.directory]
             if raster.is_recut:
                 new.set(tags.ROWS_PER_STRIP, LONG, [raster.segment[0]])
             if raster in changed:
-                yield from _add_raster(writer, new, changed[raster], blocks.task_bytes, pool)
+                image.notes += _add_raster(writer, new, changed[raster], pool)
             elif raster.is_recut:
                 writer.add(
                     new, raster.segments.index_tags, map(raster.stored_bytes, range(len(raster.extents)))
                 )
             else:
-                yield from rewrite(writer, raster.stored, new, None, 1)
+                image.notes += rewrite_whole(writer, raster.stored, new, None, 1)
     writer.finish()
-    yield from image.notes
+    return image.notes
 
 
-def create_tiff(
-    file: BinaryIO, source: Converted, template: Page, metadata: Metadata, cost: int, pool: Pool
-) -> None:
+def create(file: BinaryIO, source: ConvertedPage, pool: Pool) -> None:
+    template, metadata = source.template, source.metadata
     directory, pixel_bytes = describe(template, metadata), template.pixels.shape[2] * template.pixels.itemsize
     _describe_as_tiles(directory, template, source.whole)
     writer = Writer(file, [directory], Layout("<", big=source.whole.area * pixel_bytes > SAFE_CLASSIC_BYTES))
-    work = partial(_encode_run, source.pixels, source.whole, Segments(directory, writer.layout.order))
-    _add_runs(writer, directory, work, pixel_bytes, cost, pool)
+    work = partial(_encode_series, source.pixels, source.whole, Segments(directory, writer.layout.order))
+    _add_series(writer, directory, work, pixel_bytes, source.filled.task_bytes, pool)
     writer.finish()

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..image_file import Size
 from ..page import Page
 
 TAPS = 4  # along each axis, for the mean of the pixels that one reduced pixel stands for
@@ -19,10 +18,12 @@ class Frame(NamedTuple):
     width: int
 
 
-def in_proportion(size: Size, shape: tuple[int, int]) -> bool:
-    """To within rounding. A slide's label is marked as reduced too, but has a shape of its own."""
-    height, width = shape
-    return abs(size.height * width - size.width * height) <= 2 * (width + height)
+def can_refresh(overview: Page, page: Page, notes: list[str]) -> bool:
+    """Whether their samples mean the same. If not, it says so."""
+    alike = len({(each.model, each.white, each.pixels.shape[2]) for each in (overview, page)}) == 1
+    if not alike:
+        notes.append("its thumbnail is copied as it is")
+    return alike
 
 
 def refresh(overview: Page, page: Page, frames: tuple[Frame, Frame] | None = None) -> None:

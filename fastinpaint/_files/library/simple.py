@@ -3,9 +3,9 @@
 from PIL.GifImagePlugin import GifImageFile
 from PIL.PpmImagePlugin import PpmImageFile
 
-from .image_file import ImageFile, Size
-from .page import Page
-from .pillow import from_pillow
+from ..image_file import ImageFile, Size
+from ..page import Page
+from ..pillow import from_pillow
 
 
 class SimpleFile(ImageFile):

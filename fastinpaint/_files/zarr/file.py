@@ -1,4 +1,4 @@
-"""Zarr stores in a folder: an array, an OME-Zarr pyramid, or a dataset with one raster. Reading only."""
+"""The picture in a Zarr store, and its overviews."""
 
 import base64
 import math
@@ -8,22 +8,15 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
+import zarr
 
-from .._base.dimensions import is_spatial
-from .image_file import ImageFile, Metadata, Size
-from .npy import bands_first
-from .page import Model, Page
-from .problems import Refused, needs_extra
+from ..._base.dimensions import is_spatial
+from ..image_file import ImageFile, Metadata, Size
+from ..library.npy import bands_first
+from ..page import Model, Page
+from ..problems import Refused
 
 MOST_CHANNELS = 512  # an unnamed last axis that is longer is taken for the width
-
-
-def import_zarr() -> Any:
-    try:
-        import zarr
-    except ImportError as error:
-        raise needs_extra("Zarr", "zarr") from error
-    return zarr
 
 
 def _names(array: Any) -> list[str] | None:
@@ -114,7 +107,7 @@ def _planes(root: Any, path: Path) -> list[Plane]:
 
 class ZarrFile(ImageFile):
     def _open(self) -> None:
-        self._root = import_zarr().open(self.path.absolute(), mode="r")
+        self._root: Any = zarr.open(self.path.absolute(), mode="r")
         self.planes = _planes(self._root, self.path)
         self.sizes = [self.planes[0].size]
 
@@ -125,7 +118,8 @@ class ZarrFile(ImageFile):
         described = (
             self._root.attrs or self.planes[0].array.attrs.keys() - {"nodata"} or self.planes[0].array.path
         )
-        return Metadata(stranded=["attributes and coordinates"] if described else [])
+        stranded = {"attributes and coordinates": described, "overviews": self.planes[1:]}
+        return Metadata(stranded=[name for name, present in stranded.items() if present])
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

@@ -1,18 +1,17 @@
 """A raster as it is once filled: the input, under the changes that the passes have stored."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Box, Index
 from ..._blocks.changes import Changes, cut_changes, mark, put
-from ..._files.page import Page
-from ..._files.tiff.overviews import Frame, refresh
-from .pool import Pool
+from ..page import Page
+from .overviews import Frame, can_refresh, refresh
 from .raster import Raster
 from .scratch import Scratch
-from .sizing import Blocks
 
 
 def _rescaled(box: Box, old: Box, new: Box) -> Box:
@@ -32,6 +31,7 @@ class Filled:
     raster: Raster
     grid: BlockGrid  # of the page, even for an overview, whose changes each show one block of it
     scratch: Scratch
+    task_bytes: int  # about the most that a task on one block takes
 
     def all_changes(self, box: Box) -> list[Changes]:
         whole = self.grid.whole()
@@ -62,24 +62,14 @@ def _refresh_block(finer: Filled, overview: Filled, index: Index) -> None:
     overview.scratch.save(index, changes)
 
 
-def refresh_overviews(
-    page: Filled, others: list[Raster], blocks: Blocks, pool: Pool, notes: list[str]
-) -> dict[Raster, Filled]:
+def refresh_overviews(page: Filled, others: list[Raster], pool: Pool, notes: list[str]) -> list[Filled]:
     """Bring each overview up to date from the next larger one."""
-
-    def meaning(raster: Raster) -> tuple[object, ...]:
-        template = raster.template()
-        return template.model, template.white, raster.size.channels
-
     overviews = sorted((each for each in others if each.is_overview), key=lambda each: -each.whole.area)
-    alike = [each for each in overviews if meaning(each) == meaning(page.raster)]
-    if alike != overviews:
-        notes.append("a thumbnail that is stored unlike its page is copied as it is")
-    done, finer, indices = {}, page, page.grid.blocks()
+    alike = [each for each in overviews if can_refresh(each.template(), page.raster.template(), notes)]
+    done, indices = [page], page.grid.blocks()
     if alike:
         with pool.phase("Updating the overviews", len(alike) * len(indices)) as pool:
             for number, raster in enumerate(alike):
-                done[raster] = Filled(raster, page.grid, page.scratch.inner(f"overview-{number}"))
-                pool.all("", partial(_refresh_block, finer, done[raster]), indices, blocks.task_bytes)
-                finer = done[raster]
-    return done
+                done.append(replace(page, raster=raster, scratch=page.scratch.inner(f"overview-{number}")))
+                pool.all("", partial(_refresh_block, *done[-2:]), indices, page.task_bytes)
+    return done[1:]

@@ -4,19 +4,17 @@ import os
 from abc import ABC, abstractmethod
 from dataclasses import replace
 from functools import lru_cache
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..._blocks.boxes import Box
-from ..._files.formats import TIFF, ZARR, open_image
-from ..._files.image_file import ImageFile, Size
-from ..._files.page import Page, as_shown, as_stored
-from ..._files.problems import blame
-
-STREAMED = {TIFF: "tiff_raster", ZARR: "zarr_raster"}
+from ..formats import open_image
+from ..image_file import ImageFile, Size
+from ..options import DEFAULTS, OpenOptions
+from ..page import Page, as_shown, as_stored
+from ..problems import blame
 
 
 class Raster(ABC):
@@ -27,11 +25,11 @@ class Raster(ABC):
     is_overview = False
     travels = True  # whether a cluster's workers can read it
 
-    def __init__(self, path: Path, number: tuple[int, int]) -> None:
-        self.path, self._number, self._run = path, number, os.urandom(8)
+    def __init__(self, path: Path, number: tuple[int, int] = (0, 0), options: OpenOptions = DEFAULTS) -> None:
+        self.path, self._number, self._options, self._token = path, number, options, os.urandom(8)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _reopened, (self.path.absolute(), self._run, self._number)
+        return _reopened, (self.path.absolute(), self._options, self._token, self._number)
 
     @property
     def whole(self) -> Box:
@@ -74,7 +72,7 @@ class HeldRaster(Raster):
     segment, travels = (1, 1), False
 
     def __init__(self, path: Path, page: Page) -> None:
-        super().__init__(path, (0, 0))
+        super().__init__(path)
         self._page = page
         self.size = Size(*page.shape, page.pixels.shape[2], page.pixels.itemsize, page.orientation)
 
@@ -82,18 +80,38 @@ class HeldRaster(Raster):
         return replace(self._page, pixels=self._page.pixels[box.within(Box())].copy())
 
 
+class DirectRaster(Raster):
+    """The colours of a raster that has a palette."""
+
+    def __init__(self, indexed: Raster) -> None:
+        super().__init__(indexed.path)
+        self._indexed, self.segment, self.travels = indexed, indexed.segment, indexed.travels
+        pixels = indexed.template().direct().pixels
+        self.size = indexed.size._replace(channels=pixels.shape[2], itemsize=pixels.itemsize)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return DirectRaster, (self._indexed,)
+
+    @property
+    def segment_bytes(self) -> int:
+        return self._indexed.segment_bytes
+
+    def _read(self, box: Box) -> Page:
+        return self._indexed.read(box).direct()
+
+
 def rasters_of(image: ImageFile) -> list[list[Raster]]:
     """For each page of a file in a streamed format: the page, then whatever belongs to it."""
     with blame(image.path, f"the {image.format.name} header is damaged"):
-        return import_module(f".{STREAMED[image.format]}", __package__).rasters(image)
+        return image.format.module("raster").rasters(image)
 
 
 @lru_cache(maxsize=8)
-def _opened(path: Path, run: bytes) -> list[list[Raster]]:
-    """A raster holds no file open. `run` keeps a worker from using the header of an earlier file."""
-    with open_image(path, float("inf")) as image:
+def _opened(path: Path, options: OpenOptions, token: bytes) -> list[list[Raster]]:
+    """A raster holds no file open. `token` keeps a worker from using the header of an earlier file."""
+    with open_image(path, options) as image:
         return rasters_of(image)
 
 
-def _reopened(path: Path, run: bytes, number: tuple[int, int]) -> Raster:
-    return _opened(path, run)[number[0]][number[1]]
+def _reopened(path: Path, options: OpenOptions, token: bytes, number: tuple[int, int]) -> Raster:
+    return _opened(path, options, token)[number[0]][number[1]]

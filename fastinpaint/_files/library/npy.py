@@ -7,9 +7,9 @@ from typing import BinaryIO, TypeVar
 import numpy as np
 from numpy.lib import format as npy_format
 
-from .image_file import ImageFile, Metadata, Size
-from .page import Page, for_codec
-from .problems import Refused, cut_short
+from ..image_file import ImageFile, Metadata, Size
+from ..page import Page, for_codec
+from ..problems import Refused, cut_short
 
 T = TypeVar("T")
 

@@ -5,7 +5,7 @@ import pytest
 
 from fastinpaint._blocks.boxes import Box
 from fastinpaint._blocks.pieces import Outline
-from fastinpaint._filling.stream.scratch import Scratch
+from fastinpaint._files.parts.scratch import Scratch
 
 
 @pytest.mark.parametrize("dtype", ["?", ">u2", "f2", "f8"])

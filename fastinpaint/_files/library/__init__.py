@@ -1,0 +1,1 @@
+"""Formats that one library reads and writes whole, so that each takes one short module."""

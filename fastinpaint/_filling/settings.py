@@ -1,0 +1,14 @@
+"""All that the user has chosen about how a file is filled."""
+
+from dataclasses import dataclass
+
+from .._files.options import OpenOptions
+from .._masks.options import HoleOptions
+from .._methods import DEFAULT, Method
+
+
+@dataclass(frozen=True)
+class Settings:
+    opening: OpenOptions = OpenOptions()
+    holes: HoleOptions = HoleOptions()
+    method: Method = DEFAULT
