@@ -81,11 +81,13 @@ def _setting_options() -> dict[str, Callable[[Command], Command]]:
         method, field = next(iter(fields.items()))
         meaning = re.search(rf"^\s+{name}: (.+)", METHODS[method].__doc__ or "", re.MULTILINE)
         defaults = "; ".join(f"{owner}: {each.default}" for owner, each in fields.items())
-        text = f"{meaning[1] if meaning else ''}  [{defaults}]"
-        metavar = "N" if field.type is int else "X"
-        options[name] = click.option(
-            _flag(name), type=int if field.type is int else float, metavar=metavar, help=text
-        )
+        text = meaning[1] if meaning else ""
+        how: dict[str, Any] = {"type": float, "metavar": "X", "help": f"{text}  [{defaults}]"}
+        if field.type is int:
+            how |= {"type": int, "metavar": "N"}
+        elif field.type is bool:  # off unless it is given
+            how = {"is_flag": True, "default": None, "help": f"{text}  [{', '.join(fields)}]"}
+        options[name] = click.option(_flag(name), **how)
     return options
 
 
