@@ -39,6 +39,7 @@ def batch(
     overwrite: bool = False,
     report: PathLike | None = None,
     max_pixels: int = MAX_PIXELS,
+    channel_axis: int | None = None,
     workers: int | None = None,
     memory: int | str | None = None,
     scheduler: str | None = None,
@@ -63,6 +64,7 @@ def batch(
         overwrite: Redo the outputs that exist. Inputs are never written.
         report: A file to get one line of JSON for each image.
         max_pixels: Refuse an image whose header claims more.
+        channel_axis: The axis of an array that is neither rows nor columns. By default, names and shape tell.
         workers: How many cores to use. By default, all.
         memory: Bytes, or text such as "1GB". A TIFF or Zarr image that needs more is streamed. By default,
             half of what is free.

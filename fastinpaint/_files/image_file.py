@@ -59,6 +59,7 @@ class ImageFile(ABC):
     """An open file. Opening reads the header; pages are decoded one at a time, when asked for."""
 
     sizes: list[Size]  # one for each page
+    held_bytes = 0  # of memory that it takes beside the page at hand
 
     def __init__(self, path: Path, kind: Format, options: OpenOptions) -> None:
         self.path, self.format, self.options = path, kind, options
@@ -79,6 +80,9 @@ class ImageFile(ABC):
     def check_size(self, max_pixels: float) -> None:
         for size in self.claimed_sizes():
             size.check(max_pixels)
+
+    def join_pages(self) -> None:  # noqa: B027 (most formats have pages of their own)
+        """For a conversion, which keeps one page: show all the planes of an array as the bands of one."""
 
     @property
     def has_bands(self) -> bool:

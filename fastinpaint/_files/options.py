@@ -1,11 +1,13 @@
 """How a file is opened. Imports nothing heavy, so that wrong usage is reported at once."""
 
 from dataclasses import dataclass
+from typing import ClassVar
 
 from .._base.checks import require_whole
 from .._base.flags import flag
 
 MAX_PIXELS = 500_000_000  # an A3 scan at 1,200 dpi has 280 million
+MOST_AXES = 64  # as in NumPy
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,13 +17,29 @@ class OpenOptions:
     max_pixels: int = flag(
         MAX_PIXELS, "Refuse a file whose header claims more pixels.", type=int, metavar="N", show_default=True
     )
+    channel_axis: int | None = flag(
+        None,
+        "The axis of an array that is neither rows nor columns.  [default: by names and shape]",
+        type=int,
+        metavar="N",
+    )
+    mask_shape: ClassVar[tuple[int, int] | None] = None  # no flag: see `MaskedOptions`
 
     def __post_init__(self) -> None:
+        if self.channel_axis is not None:
+            require_whole("channel_axis", self.channel_axis, -MOST_AXES, MOST_AXES - 1)
         require_whole("max_pixels", self.max_pixels, 1)
 
     def for_mask(self) -> "OpenOptions":
         """The limits hold for a mask too, but what describes the picture does not."""
         return OpenOptions(max_pixels=self.max_pixels)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskedOptions(OpenOptions):
+    """For a picture whose mask has this shape, which may tell which way an array lies."""
+
+    mask_shape: tuple[int, int] | None = None  # type: ignore[misc]
 
 
 DEFAULTS = OpenOptions()

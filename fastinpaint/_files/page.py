@@ -36,6 +36,8 @@ class Page:
     lossy: bool = False
     from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
+    other_nodata: tuple[np.generic, ...] = ()  # an array's attributes may give several values
+    depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
 
     @classmethod
     def guess(cls, pixels: np.ndarray) -> "Page":
@@ -58,7 +60,13 @@ class Page:
         return 2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max
 
     def missing(self, samples: np.ndarray) -> np.ndarray:
-        """Which of this page's `samples` are its nodata value or NaN."""
+        """Which of this page's `samples` are a nodata value or NaN."""
+        found = self._is_nodata(samples)
+        for value in self.other_nodata:
+            found |= samples == value
+        return found
+
+    def _is_nodata(self, samples: np.ndarray) -> np.ndarray:
         if samples.dtype.kind != "f":
             return np.zeros(samples.shape, bool) if self.nodata is None else samples == self.nodata
         if self.nodata is None or math.isnan(self.nodata):
@@ -71,8 +79,10 @@ class Page:
         return found
 
     def direct(self) -> "Page":
-        """The same picture with no palette, negative or clear colour. May share this page's pixels."""
+        """The same picture with no palette, negative, clear colour or second nodata. May share pixels."""
         pixels, model, alpha, bits = self.pixels, self.model, self.alpha, self.bits
+        if self.other_nodata:
+            pixels = np.where(np.isin(pixels, self.other_nodata), pixels.dtype.type(self.nodata), pixels)
         if self.palette is not None:
             pixels, model, bits = self.palette.take(pixels[..., 0], axis=0, mode="clip"), Model.RGB, 0
             if alpha is not None:
@@ -94,6 +104,7 @@ class Page:
             nodata=self.nodata if self.palette is None else None,
             orientation=self.orientation,
             lossy=self.lossy,
+            depth=self.depth,
         )
 
     def shown_channels(self) -> list[np.ndarray]:

@@ -13,7 +13,7 @@ from .._files.options import MAX_PIXELS, OpenOptions
 from .._files.parts.raster import rasters_of
 from .._files.problems import FileProblem, Refused, blame
 from .settings import Settings
-from .stream.sizing import size_blocks
+from .sizing import size_blocks
 
 
 @dataclass(frozen=True)
@@ -49,13 +49,15 @@ def open_for_filling(
     """
     with (open_image if memory is None else open_input)(path, settings.opening) as image:
         target = target or image.format
+        if target is not image.format:
+            image.join_pages()
         streamed = memory is not None and _should_stream(image, target, memory, settings.opening, eager)
         yield OpenedFile(image, target, settings, memory or Memory(sys.maxsize, sys.maxsize), streamed)
 
 
 def working_bytes(image: ImageFile) -> int:
     """About the most memory that filling takes: the pixels, a codec's copies of them, and masks."""
-    return max(4 * size.nbytes + 6 * size.height * size.width for size in image.sizes)
+    return image.held_bytes + max(4 * size.nbytes + 6 * size.height * size.width for size in image.sizes)
 
 
 def _over_limit(image: ImageFile, options: OpenOptions) -> Refused | None:

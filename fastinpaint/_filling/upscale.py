@@ -22,6 +22,7 @@ def upscale_file(
     image: ImageFile, factor: int, output: Path, target: Format, method: Method, workers: int
 ) -> tuple[tuple[int, int], list[str]]:
     """Return the height and width of the output, and notes on whatever is not kept. Raises `FileProblem`."""
+    image.join_pages()
     size = image.sizes[0]
     with blame(image.path):
         require_room(size[:3], np.dtype(np.uint8), factor, method)  # the least that it could need

@@ -1,25 +1,22 @@
 """NumPy's .npy files."""
 
+import math
 from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import cached_property
 from typing import BinaryIO, TypeVar
 
 import numpy as np
 from numpy.lib import format as npy_format
 
-from ..image_file import ImageFile, Metadata, Size
+from ..image_file import Metadata
 from ..page import Page, for_codec
-from ..problems import Refused, cut_short
+from ..problems import cut_short
+from .planes import ArrayFile, Planes
 
 T = TypeVar("T")
 
-MOST_LEADING_BANDS = 16
 RETRIES = 4
-
-
-def bands_first(shape: tuple[int, ...]) -> bool:
-    """As rasterio and PyTorch hold an image."""
-    return len(shape) == 3 and shape[2] > 4 and shape[0] <= MOST_LEADING_BANDS and shape[0] < min(shape[1:])
 
 
 def _save(file: BinaryIO, array: np.ndarray) -> None:
@@ -37,7 +34,7 @@ def _retried(read: Callable[[], T]) -> T:
     return read()
 
 
-class NpyFile(ImageFile):
+class NpyFile(ArrayFile):
     def _read_header(self) -> tuple[tuple[int, ...], bool, np.dtype]:
         with self.path.open("rb") as file:
             first_version = npy_format.read_magic(file) == (1, 0)
@@ -48,26 +45,31 @@ class NpyFile(ImageFile):
 
     def _open(self) -> None:
         shape, _, dtype = _retried(self._read_header)
-        if dtype.kind not in "buif":
-            raise Refused(f"it holds {dtype} values: save an array of integers or floats")
-        if len(shape) not in (2, 3):
-            raise Refused(f"its shape is {shape}: save an array of shape (H, W) or (H, W, C)")
-        height, width, channels = (*shape[1:], shape[0]) if bands_first(shape) else (*shape, 1)[:3]
-        self.sizes = [Size(height, width, channels, dtype.itemsize)]
+        planes = Planes.find(shape, dtype, self.options, self.notes)
+        self._is_whole = self._stored_bytes >= math.prod(shape) * dtype.itemsize
+        if planes.stack and not self._is_whole:
+            raise cut_short()
+        self.held_bytes = self._stored_bytes if planes.stack else 0
+        self.lay(planes)
+
+    @cached_property
+    def _array(self) -> np.ndarray:
+        if not self._is_whole:
+            raise cut_short()
+        return _retried(lambda: np.load(self.path))
 
     def _decode(self, index: int) -> Page:
-        if self._stored_bytes < self.sizes[0].nbytes:
-            raise cut_short()
-        self._array = array = _retried(lambda: np.load(self.path))
-        return Page.guess(np.moveaxis(array, 0, 2) if bands_first(array.shape) else array)
+        pixels = self.planes.pixels(self._array[self.planes.selection(index)])
+        return self.planes.page(pixels)
+
+    def metadata(self) -> Metadata:
+        return Metadata(stranded=self.lost_shape())
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
-        (page,) = pages
-        array = np.empty_like(self._array)  # keeps the order in memory
-        array[...] = (np.moveaxis(page.pixels, 2, 0) if bands_first(array.shape) else page.pixels).reshape(
-            array.shape
-        )
-        _save(file, array)
+        for index, page in enumerate(pages):
+            selection = self.planes.selection(index)
+            self._array[selection] = self.planes.samples(page.pixels, selection)
+        _save(file, self._array)
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

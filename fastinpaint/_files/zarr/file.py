@@ -12,7 +12,6 @@ import zarr
 
 from ..._base.dimensions import is_spatial
 from ..image_file import ImageFile, Metadata, Size
-from ..library.npy import bands_first
 from ..page import Model, Page
 from ..problems import Refused
 
@@ -52,7 +51,11 @@ class Plane:
         names = names or _names(array) or []
         self._axes = [axis for axis, name in enumerate(names) if is_spatial(name)]
         if len(self._axes) != 2:
-            leading = array.ndim > 3 or bands_first(shape) or shape[-1] > min(shape[0], MOST_CHANNELS)
+            leading = (
+                array.ndim > 3
+                or (shape[-1] > 4 and shape[0] <= 16)
+                or shape[-1] > min(shape[0], MOST_CHANNELS)
+            )
             self._axes = [array.ndim - 2, array.ndim - 1] if leading else [0, 1]
         self._others = [size for axis, size in enumerate(shape) if axis not in self._axes]
         self.size = Size(*self.spatial(shape), math.prod(self._others), array.dtype.itemsize)

@@ -11,7 +11,7 @@ from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Index
 from ..._files.parts.scratch import Bits, Scratch
 from ..._masks.shapes import label
-from .sizing import Blocks
+from ..sizing import Blocks
 from .window import FileWindow, Marking
 
 

@@ -17,7 +17,7 @@ from ..._masks.drawn import drawn_holes
 from ..._masks.mask import HeldMask, MaskPages, MaskSource
 from ..route import Memory, can_hold, cannot_stream, open_input
 from ..settings import Settings
-from .sizing import size_blocks
+from ..sizing import size_blocks
 
 SAMPLE_STEP = 128  # pixels between those that stand for a mask
 SAMPLE_SIZE = 4096

@@ -18,8 +18,8 @@ from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
 from ..._methods import Method
 from ..page import has_unseen, nothing_known, store_filled, working_page
+from ..sizing import Blocks
 from .large_holes import find_large
-from .sizing import Blocks
 from .window import FileWindow, Marking
 
 

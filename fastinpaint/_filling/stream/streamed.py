@@ -20,9 +20,9 @@ from ..._files.problems import blame
 from ..._masks.mask import MaskSource
 from ..page import sheds_palette
 from ..route import OpenedFile
+from ..sizing import size_blocks
 from .mask import StreamedMask
 from .passes import fill_raster
-from .sizing import size_blocks
 from .window import Marking
 
 

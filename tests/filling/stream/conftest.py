@@ -1,7 +1,7 @@
 import pytest
 
 from fastinpaint._blocks import boxes
-from fastinpaint._filling.stream import sizing
+from fastinpaint._filling import sizing
 
 
 @pytest.fixture(autouse=True)

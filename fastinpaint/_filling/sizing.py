@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
-from ..._base.memory import show_bytes
-from ..._blocks.boxes import CORE_REACH, SHORTEST_SIDE, BlockGrid, block_side
-from ..._files.parts.raster import Raster
-from ..._files.problems import Refused
-from ..._methods import DEFAULT, Method
+from .._base.memory import show_bytes
+from .._blocks.boxes import CORE_REACH, SHORTEST_SIDE, BlockGrid, block_side
+from .._files.parts.raster import Raster
+from .._files.problems import Refused
+from .._methods import DEFAULT, Method
 
 # A block that is all hole has its pixels, two levels of guide, its changes and a copy; and masks and indices.
 COPIES, OTHER_BYTES = 5, 24
