@@ -82,9 +82,11 @@ def fill_file(opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Pa
                 with image.path.open("rb") as source:
                     shutil.copyfileobj(source, place)
             else:
-                notes += route.rewrite(place, chain([first], map(filled, range(1, len(fits)))))
-            if not opened.target.is_folder:
-                copy_sidecars(image.path, output)  # before the output, whose presence says that all is done
+                lost = route.rewrite(place, chain([first], map(filled, range(1, len(fits)))))
+                notes += sorted({*lost, *image.notes})  # each route comes on them in its own order
+            if not opened.target.is_folder:  # before the output, whose presence says that all is done
+                turned = opened.is_converted and image.sizes[0].orientation != 1
+                notes += copy_sidecars(image.path, output, _inputs(opened, mask), turned=turned)
             image.close()  # Windows cannot replace a file that is open
         if route.mask is not None and not isinstance(mask, HeldMask):
             notes[:0] = route.mask.notes
@@ -104,12 +106,17 @@ def _collecting_notes() -> Iterator[list[str]]:
         current_notes.reset(token)
 
 
+def _inputs(opened: OpenedFile, mask: MaskSource | HeldMask | None) -> list[Path]:
+    source = mask.source if isinstance(mask, HeldMask) else mask
+    return [each for each in (opened.image.path, source) if isinstance(each, Path)]
+
+
 @contextmanager
 def _route(
     opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Path, pool: Pool
 ) -> Iterator[Route]:
     source = mask.source if isinstance(mask, HeldMask) else mask
-    check_output(output, opened.target, [opened.image.path, *([source] if isinstance(source, Path) else [])])
+    check_output(output, opened.target, _inputs(opened, mask))
     if opened.streamed:
         from .stream.streamed import Streamed
 

@@ -66,7 +66,7 @@ class Streamed(ExitStack):
         filled, count = fill_raster(marking, settings.method, self._blocks[index], scratch, self._pool, notes)
         if not count and not self._opened.is_converted:
             return [], 0
-        return [filled, *refresh_overviews(filled, others, self._pool, notes)], count
+        return [filled, *refresh_overviews(filled, others, self._pool, self._opened.image.notes)], count
 
     def describe(self, filled: list[Filled]) -> Page:
         return filled[0].raster.template()

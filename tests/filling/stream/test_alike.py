@@ -32,7 +32,7 @@ def test_a_wrong_name_layers_an_odd_thumbnail_and_a_wide_mask_are_warned_of():
     found = warnings_of(stream(*arguments))
     assert found == warnings_of(run("fill", *arguments, "-o", "held.tif"))
     for line, words in zip(
-        found, ["leave out --invert", "despite its name", "layers", "thumbnail"], strict=True
+        found, ["leave out --invert", "despite its name", "thumbnail", "layers"], strict=True
     ):
         assert words in line
 
@@ -76,3 +76,10 @@ def test_unseen_colour_stays_out_of_bands_with_gaps_of_their_own():
     image[DISC, 1] = np.nan
     tifffile.imwrite("in.tif", image, tile=(32, 32), photometric="rgb", extrasamples=["unassalpha"])
     np.testing.assert_allclose(both_ways("in.tif", within=1e-4)[DISC, 1], 0.5, atol=1e-4)
+
+
+def test_a_sidecar_that_is_not_copied_is_named():
+    tifffile.imwrite("in.tif", DAMAGED, tile=(32, 32))
+    tifffile.imwrite("in.tif.ovr", DAMAGED[::2, ::2], subfiletype=1)
+    both_ways("in.tif", mask_file())
+    assert "in.tif.ovr" in warnings_of(stream("in.tif", "mask.png"))[0]
