@@ -17,6 +17,7 @@ from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import map_mask, tiles_along
 from .boxes import Box
 from .pieces import Piece, paste
+from .shores import copy_into_window
 from .survey import tile_positions
 from .window import Mask, Part, Window
 
@@ -64,8 +65,11 @@ def _take_cores(pixels: NDArray[Any], part: Part, coarse: NDArray[Any], guided: 
     return part.hole ^ core
 
 
-def fill_window(window: Window, block: Box, guides: Sequence[Piece], method: Method) -> bool:
+def fill_window(window: Window, block: Box, guides: Sequence[Any], method: Method) -> bool:
     """Fill the holes of `block` in `window.pixels`, on this thread alone. Returns whether it converged."""
+    if method._copies:
+        copy_into_window(window, guides)
+        return True
     box, converged = window.box, True
     inner = block.grown(method._reach) & box
     crop, above = inner.within(box), box.divided(2)

@@ -8,6 +8,7 @@ from typing import Any, Literal, NamedTuple
 from .._methods import Method
 from .boxes import BlockGrid, Box, Index
 from .coarse import fill_coarse, make_first, make_next
+from .shores import facing_shore, first_shore, next_shore
 from .survey import Needs, need
 
 Name = tuple[Literal["kept", "half", "filled"], int, int, int]  # a piece: its kind, level, row and column
@@ -42,13 +43,14 @@ def guide_names(grid: BlockGrid, level: int, block: Box) -> list[Name]:
     return [("filled", level + 1, *index) for index in above]
 
 
-def _making(grid: BlockGrid, level: int, index: Index) -> Step:
+def _making(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
+    first, later = (first_shore, next_shore) if method._copies else (make_first, make_next)
     share = partial(_boxes_to_make, level, index)
     outputs: list[Name] = [("kept", level, *index), ("half", level, *index)]
     if level == 1:
-        return Step(make_first, share, [], outputs, index)
+        return Step(first, share, [], outputs, index)
     below = grid.touching(grid.block(index, level).times(2), level - 1)
-    return Step(make_next, share, [("half", level - 1, *child) for child in below], outputs)
+    return Step(later, share, [("half", level - 1, *child) for child in below], outputs)
 
 
 def _filling(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
@@ -56,7 +58,8 @@ def _filling(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
     inputs: list[Name] = [("kept", level, *near) for near in grid.touching(block.grown(grid.halo), level)]
     inputs += guide_names(grid, level, block)
     share = partial(_box_to_fill, level, index)
-    return Step(partial(fill_coarse, method._at_level(level)), share, inputs, [("filled", level, *index)])
+    work = partial(facing_shore, level) if method._copies else partial(fill_coarse, method._at_level(level))
+    return Step(work, share, inputs, [("filled", level, *index)])
 
 
 def coarse_stages(grid: BlockGrid, method: Method, needs: Needs | None) -> Iterator[list[Step]]:
@@ -68,7 +71,7 @@ def coarse_stages(grid: BlockGrid, method: Method, needs: Needs | None) -> Itera
         return
     levels = range(1, grid.top + 1)
     made: set[Name] = set()
-    up = ([_making(grid, level, index) for index in grid.blocks(level)] for level in levels)
+    up = ([_making(grid, level, index, method) for index in grid.blocks(level)] for level in levels)
     down = ([_filling(grid, level, index, method) for index in grid.blocks(level)] for level in levels[::-1])
     for stage in (*up, *down):
         stage = [step for step in stage if needs is None or step.is_needed(needs)]

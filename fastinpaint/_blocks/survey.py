@@ -12,6 +12,7 @@ from .._solver.pyramid.plan import find_core
 from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import MARGIN, TileMap, coarsen, map_mask
 from .boxes import BlockGrid, Box, Index
+from .shores import is_deep
 from .window import Window
 
 # In pixels of a level, around the parents of the cores below it. A survey can miss a core's outermost tile.
@@ -63,6 +64,9 @@ def survey_block(grid: BlockGrid, method: Method, channels: int, window: Window)
         if has_holes or part.ignore is not None:
             tiles = map_mask(part.hole, part.ignore, 1)
             found.has_known[part.channels] = tiles.any_known()
+            if method._copies:  # its nearest pixels may lie anywhere
+                found.cores[:] = [window.box] * grid.top if is_deep(part) else found.cores
+                continue
             for level, box in enumerate(_core_boxes(tiles, grid.top, part.ignore is not None)):
                 found.cores[level] |= box.moved(*window.box[:2]) & window.box
     if method._has_pyramid and grid.top > 1:

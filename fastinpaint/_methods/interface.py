@@ -27,6 +27,9 @@ class Method(ABC):
     _has_pyramid: ClassVar[bool] = False
     """Whether it halves a wide hole by itself. Blocks then share coarse levels only for the widest."""
 
+    _copies: ClassVar[bool] = False
+    """Whether it only copies the nearest pixel. It then gets the samples as they are stored, in any dtype."""
+
     def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
         """Make now, with `region.once`, what depends on the mask alone."""
 

@@ -1,0 +1,41 @@
+"""The nearest known pixel, for values that must not be mixed. Its search is `_solver/nearest.py`."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from .._base.public import public
+from .interface import Method
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+    from .._solver.region import Region
+    from .._solver.run import Record, Run
+
+
+@public
+@dataclass(frozen=True)
+class Nearest(Method):
+    """A copy of the nearest known pixel, so that a map of classes gets only classes that exist.
+
+    Distance is Euclidean. Of pixels that are equally near, the leftmost wins, and then the topmost.
+
+    Examples:
+        >>> import fastinpaint
+        >>> fastinpaint.inpaint([[10, 0, 0, 80]], [[0, 1, 1, 0]], method=fastinpaint.Nearest()).tolist()
+        [[10, 10, 80, 80]]
+    """
+
+    _copies = True
+
+    def _prepare(self, region: "Region", run: "Run") -> None:
+        from .._solver.nearest import plan_nearest
+
+        plan_nearest(region, run)
+
+    def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        from .._solver.nearest import fill_nearest
+        from .._solver.run import no_steps
+
+        fill_nearest(image, region, run)
+        return no_steps()
