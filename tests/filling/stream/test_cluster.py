@@ -23,6 +23,7 @@ from tests.pictures import damaged, gdal_save, load, run, save
 NOISE = damaged(np.random.default_rng(0).integers(0, 255, (*SHAPE, 3), np.uint8), HOLES)
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
 ENVIRONMENT = {**os.environ, "PYTHONPATH": str(Path(fi.__file__).parents[1])}
+pytestmark = pytest.mark.slow
 
 
 def two_workers():

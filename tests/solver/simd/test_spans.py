@@ -6,7 +6,7 @@ from fastinpaint._solver.simd.lanes import total
 from fastinpaint._solver.simd.spans import aligned_tiles, field
 
 
-@pytest.mark.skipif(not config.BOUNDSCHECK, reason="tests/test_jit.py runs this with NUMBA_BOUNDSCHECK=1")
+@pytest.mark.skipif(not config.BOUNDSCHECK, reason="tests/base/test_jit.py runs this with bounds checks")
 def test_a_tile_out_of_bounds_is_caught():
     read, tiles = njit(lambda tiles, t: total(field(tiles)[t])), aligned_tiles(3)
     assert read(tiles, 2) == 0
