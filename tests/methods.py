@@ -1,6 +1,6 @@
 """Every method in the package's table, with settings that end soon. A new method joins by its row."""
 
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import pytest
 
@@ -15,3 +15,12 @@ def _quick(method):
 
 QUICK = [_quick(kind()) for kind in METHODS.values()]
 every_method = pytest.mark.parametrize("method", QUICK, ids=list(METHODS))
+
+
+def flags_of(method):
+    """The command's way to ask for these settings."""
+    flags = ["--method", type(method).__name__.lower()]
+    for field in fields(method):
+        if (value := getattr(method, field.name)) != field.default:
+            flags += [f"--{field.name.replace('_', '-')}", value]
+    return flags

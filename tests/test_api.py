@@ -1,5 +1,6 @@
-import pickle
+import multiprocessing
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 
 import cv2
 import numpy as np
@@ -263,7 +264,12 @@ def test_solve_gives_the_same_image_and_reports_each_step(method):
     assert calls == list(
         zip(range(1, solution.steps + 1), solution.energy[1:], solution.max_update, strict=True)
     )
-    assert isinstance(method, fi.Biharmonic) or solution.energy[-1] < solution.energy[0]
+
+
+@pytest.mark.parametrize("method", ["viscous", "harmonic", fi.Sobolev(tol=0.01)])
+def test_a_descent_lowers_its_energy(method):
+    energy = fi.solve(COLOUR, MASK, method=method).energy
+    assert energy[-1] < energy[0]
 
 
 def test_an_error_in_the_callback_ends_the_call():
@@ -290,8 +296,10 @@ def test_a_plan_gives_the_same_result_and_keeps_its_own_mask(method):
 
 
 def test_a_plan_can_be_sent_to_another_process():
-    plan = pickle.loads(pickle.dumps(fi.Plan(MASK)))
-    np.testing.assert_array_equal(plan.inpaint(GREY), fi.inpaint(GREY, MASK))
+    plan, image = fi.Plan(MASK), GREY * ~MASK
+    expected = plan.inpaint(image)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:  # a fork would inherit it
+        np.testing.assert_array_equal(pool.submit(plan.inpaint, image).result(), expected)
 
 
 def test_a_long_gap_between_missing_pixels_is_filled_from_nearby():
