@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -30,10 +30,16 @@ def batch(
     color: str | None = None,
     tolerance: int | None = None,
     transparent: bool = False,
-    nodata: float | None = None,
+    nodata: float | Iterable[float] | None = None,
+    infrared: bool = False,
+    infrared_file: PathLike | None = None,
+    sensitivity: float | None = None,
     invert: bool = False,
     grow: int = 0,
     max_hole: int | None = None,
+    max_distance: int | None = None,
+    enclosed: bool = False,
+    save_mask: PathLike | None = None,
     method: str | Method = "viscous",
     format: str | None = None,
     overwrite: bool = False,
@@ -47,7 +53,7 @@ def batch(
 ) -> list[FileResult]:
     """Fill every image below `folder`, and write each to the same place below `output`.
 
-    With no mask and none of `color`, `transparent` and `nodata`, the holes are a raster's nodata or NaN.
+    With no mask and nothing else that marks them, the holes are a raster's nodata or NaN.
 
     Args:
         mask: One mask for all the images: a file, or a 2-D array that is nonzero in the holes.
@@ -55,10 +61,17 @@ def batch(
         color: Pixels of this colour, as "RRGGBB", are holes.
         tolerance: How far, out of 255, each channel may be from `color`. By default 0, or 60 in a lossy file.
         transparent: Pixels that are transparent, even in part, are holes.
-        nodata: Samples of this value are holes.
+        nodata: Samples of this value, or of any of these, are holes.
+        infrared: Find the dust on film scans from their infrared: a fourth sample, or a later grey page.
+        infrared_file: The same from separate files: a folder, which may be `folder` itself, that has
+            NAME_ir.* for each scan. Or one file for all.
+        sensitivity: At 2, dust half as dark in the infrared is found too. By default 1.
         invert: The holes are the black part of the mask.
         grow: Widen the holes by this many pixels.
         max_hole: Holes of more pixels than this are neither filled nor used.
+        max_distance: The parts of holes that are more pixels than this from data are neither filled nor used.
+        enclosed: Holes that touch the picture's edge are neither filled nor used.
+        save_mask: A folder to get the holes that were filled. Given as `masks`, it repeats the batch.
         method: As for `inpaint`.
         format: "png", "jpeg", "tiff", "webp", "bmp", "npy" or "zarr". By default each keeps its own.
         overwrite: Redo the outputs that exist. Inputs are never written.

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from .._base.memory import Budget
 from .._base.pool import Pool, Remote, ShowPass, no_progress
@@ -47,17 +48,21 @@ class Batch:
         scheduler: str | None = None,
     ) -> None:
         self._target, self._settings, self._overwrite, self._report = target, settings, overwrite, report
-        check_writable(output)
+        for place in filter(None, [output, settings.holes.save_mask]):
+            check_writable(place)
         if target is not None:
             with blame(output):
                 target.require_library()
         mask_path = mask if isinstance(mask, Path) else None
-        self.tasks, self.passed_over = list_tasks(folder, output, masks, target, mask_path, report)
+        self.tasks, self.passed_over = list_tasks(
+            folder, output, masks, target, mask_path, report, settings.holes
+        )
         self._memory = Memory.of(memory)
         self._mask = None if mask is None else shared_mask(mask, settings, self._memory)
         self.notes = self._mask.notes if isinstance(self._mask, HeldMask) else []
         self._budget, self._admission = Budget(self._memory.budget), threading.Lock()
-        self._connect = partial(connect, scheduler, [folder, *filter(None, [masks, mask_path])], output)
+        inputs = [folder, *filter(None, [masks, mask_path, settings.holes.infrared_file])]
+        self._connect = partial(connect, scheduler, inputs, output)
         self._remote_mask = None if mask is None or scheduler is None else SharedMask.of(mask)
 
     def is_done(self, task: Task) -> bool:
@@ -68,6 +73,12 @@ class Batch:
             folder_format(task.output)
         )
 
+    def _settings_for(self, task: Task, absolute: bool = False) -> Settings:
+        """With the task's own files in place of the folders."""
+        paths = {"infrared_file": task.infrared, "save_mask": task.saved_mask}
+        own: Any = {name: path.absolute() if path and absolute else path for name, path in paths.items()}
+        return replace(self._settings, holes=replace(self._settings.holes, **own))
+
     def fill(self, task: Task, pool: Pool, files_left: int = 1) -> FileResult:
         """Do one task, or raise `FileProblem`. A file that is streamed has the machine to itself."""
         if task.problem:
@@ -75,7 +86,7 @@ class Batch:
         with ExitStack() as stack:
             with self._admission:  # opening can read a whole file, so only one waits for memory at a time
                 opened = stack.enter_context(
-                    open_for_filling(task.input, self._target, self._settings, self._memory)
+                    open_for_filling(task.input, self._target, self._settings_for(task), self._memory)
                 )
                 cluster = None if opened.streamed else pool.cluster
                 need = self._budget.total if opened.streamed else working_bytes(opened.image)
@@ -90,8 +101,9 @@ class Batch:
 
     def _fill_there(self, task: Task, cluster: Remote) -> FileResult:
         mask = task.mask.absolute() if task.mask else self._remote_mask
+        settings = self._settings_for(task, absolute=True)
         work = partial(
-            fill_remotely, task.input.absolute(), mask, task.output.absolute(), self._target, self._settings
+            fill_remotely, task.input.absolute(), mask, task.output.absolute(), self._target, settings
         )
         with blame(task.input):
             return replace(cluster.result(cluster.submit(work)), input=task.input, output=task.output)
@@ -131,7 +143,8 @@ class Batch:
                 record(task, result)
 
             for task in filter(self.is_done, self.tasks):
-                sweep(task.output)
+                for path in task.outputs:
+                    sweep(path)
                 record(task, FileResult(task.input, task.output, "skipped"))
             # One thread more than there are cores keeps them all busy while a file is on its way to the disk.
             threads = cores + (cores > 1) if cluster is None else count_workers(2 * cluster.threads())

@@ -52,16 +52,17 @@ def fill(
 ) -> None:
     """Fill the holes in IMAGE, which are white in MASK.
 
-    With no MASK, the holes are what --color, --transparent or --nodata finds, or else a raster's own nodata
-    value or NaN.
+    With no MASK, the holes are what --color, --transparent, --nodata or --infrared finds, or else a raster's
+    own nodata value or NaN.
     """
     if os.path.isdir(image) and not folder_format(image) and not names_a_folder(image):
         raise click.UsageError(f"{image} is a folder: use `fastinpaint batch` for those")
     target = output_format(output, image)
     if identity(image) == identity(output):
         target = None  # a misnamed original is never replaced by a conversion
+    inputs = [image, *filter(None, [mask, settings.holes.infrared_file])]
     if not overwrite:
-        protect_inputs(output, image, mask)
+        protect_inputs(output, *inputs)
     from .._base.pool import Pool
     from .._filling.cluster import connect
     from .._filling.route import Memory, open_for_filling
@@ -70,7 +71,7 @@ def fill(
     limits = Memory.of(memory)
     with plain_errors(), open_for_filling(image, target, settings, limits, eager=bool(scheduler)) as opened:
         check_writable(output.parent)
-        with connect(scheduler, [image, *filter(None, [mask])], output.parent) as cluster, session():
+        with connect(scheduler, inputs, output.parent) as cluster, session():
             from .._filling.file import fill_file
 
             if cluster is not None and not opened.streamed:

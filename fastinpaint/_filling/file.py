@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any, Protocol
@@ -22,8 +23,11 @@ from .._files.problems import Refused, blame
 from .._files.sidecars import copy_sidecars
 from .._masks.mask import HeldMask, MaskPages, MaskSource
 from .in_memory import InMemory
+from .infrared import Infrareds
+from .page import EmptyPage
 from .result import FileResult
 from .route import OpenedFile
+from .saved_mask import FilledPixels, check_saved_mask, saving_mask
 
 # The notes of the file that this thread is filling, for a handler of warnings to add to.
 current_notes: ContextVar[list[str] | None] = ContextVar("current_notes", default=None)
@@ -35,11 +39,17 @@ class Route(Protocol):
     @property
     def mask(self) -> MaskPages | None: ...
 
+    @property
+    def infrareds(self) -> Infrareds | None: ...
+
     def fill(self, index: int, notes: list[str]) -> tuple[Any, int]:
         """A page with its holes filled, and the number of their pixels. It lasts until the next."""
 
     def keep(self, index: int) -> Any:
         """A page as it is."""
+
+    def filled_pixels(self, filled: Any) -> FilledPixels:
+        """Where a page has been filled."""
 
     def describe(self, filled: Any) -> Page:
         """What a conversion is decided on."""
@@ -59,30 +69,32 @@ def fill_file(opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Pa
 
     The warnings about a `HeldMask`, which many files may share, are left to whoever made it.
     """
-    image, started, counts = opened.image, time.perf_counter(), []
+    image, started = opened.image, time.perf_counter()
+    counts: list[int] = []
     with _collecting_notes() as notes, _route(opened, mask, output, pool) as route:
         if format_for_suffix(image.path) not in (None, image.format):
             notes.append(f"despite its name, it is a {image.format.name} file")
-        fits = _pages_to_fill(opened, route.mask)
+        pages = _filled_pages(opened, route, counts, notes)
+        pages = chain([next(pages)], pages)  # most refusals come here, before anything is written
+        with (
+            route.destination() as place,
+            saving_mask(opened.settings.holes.save_mask, image.sizes) as add_to_mask,
+            blame(output, "it cannot be written"),
+        ):
 
-        def filled(index: int) -> Any:
-            if not fits[index]:
-                notes.append(f"page {index + 1} is not the size of the mask, and is left as it is")
-                return route.keep(index)
-            with blame(image.path):
-                page, count = route.fill(index, notes)
-            counts.append(count)
-            return page
+            def written() -> Iterator[Any]:
+                for size, (page, is_filled) in zip(image.sizes, pages, strict=True):
+                    add_to_mask(size, route.filled_pixels(page) if is_filled else None)
+                    yield page
 
-        first = filled(0)  # most refusals come here, before anything is written
-        with route.destination() as place:
             if opened.is_converted:
-                notes += _write_converted(opened, route, place, first)
-            elif len(fits) == 1 and not any(counts) and not image.format.is_folder:
+                notes += _write_converted(opened, route, place, next(written()))
+            elif len(image.sizes) == 1 and not any(counts) and not image.format.is_folder:
+                next(written())
                 with image.path.open("rb") as source:
                     shutil.copyfileobj(source, place)
             else:
-                lost = route.rewrite(place, chain([first], map(filled, range(1, len(fits)))))
+                lost = route.rewrite(place, written())
                 notes += sorted({*lost, *image.notes})  # each route comes on them in its own order
             if not opened.target.is_folder:  # before the output, whose presence says that all is done
                 turned = opened.is_converted and image.sizes[0].orientation != 1
@@ -108,7 +120,8 @@ def _collecting_notes() -> Iterator[list[str]]:
 
 def _inputs(opened: OpenedFile, mask: MaskSource | HeldMask | None) -> list[Path]:
     source = mask.source if isinstance(mask, HeldMask) else mask
-    return [each for each in (opened.image.path, source) if isinstance(each, Path)]
+    given = opened.image.path, source, opened.settings.holes.infrared_file
+    return [each for each in given if isinstance(each, Path)]
 
 
 @contextmanager
@@ -117,6 +130,8 @@ def _route(
 ) -> Iterator[Route]:
     source = mask.source if isinstance(mask, HeldMask) else mask
     check_output(output, opened.target, _inputs(opened, mask))
+    if (saved := opened.settings.holes.save_mask) is not None:
+        check_saved_mask(saved, output, _inputs(opened, mask))
     if opened.streamed:
         from .stream.streamed import Streamed
 
@@ -126,20 +141,56 @@ def _route(
         yield InMemory(opened, mask, output, pool.cores)
 
 
-def _pages_to_fill(opened: OpenedFile, mask: MaskPages | None) -> list[bool]:
+def _pages_left(opened: OpenedFile, route: Route) -> dict[int, str | None]:
+    """The pages that are not to be filled, each with the reason if that deserves a warning."""
+    sizes, left = opened.image.sizes, dict[int, str | None]()
+    if route.mask is not None:
+        fitting = route.mask.fitting_pages(sizes)
+        left |= {index: "is not the size of the mask" for index, fits in enumerate(fitting) if not fits}
+    if route.infrareds is not None:
+        left |= {k: "has no infrared" for k in range(len(sizes)) if k not in route.infrareds.of_scans}
+        left |= dict.fromkeys(route.infrareds.pages)
+    if len(left) == len(sizes):
+        raise Refused("no page that has infrared is the size of the mask")
+    if opened.is_converted and 0 in left:
+        raise Refused(f"its first page, the only one that a conversion keeps, {left[0]}")
+    return left
+
+
+def _filled_pages(
+    opened: OpenedFile, route: Route, counts: list[int], notes: list[str]
+) -> Iterator[tuple[Any, bool]]:
+    """Each page, and whether it went through the fill. If so, its number of pixels joins `counts`."""
     sizes = opened.image.sizes
     with blame(opened.image.path):
-        fits = [True] * len(sizes) if mask is None else mask.fitting_pages(sizes)
-        if opened.is_converted and not fits[0]:
-            raise Refused("its first page, the only one that a conversion keeps, is not the size of the mask")
-    return fits
+        left = _pages_left(opened, route)
+        for index, size in enumerate(sizes):
+            if index not in left:
+                notes += [] if route.mask is None else route.mask.judge_scale(index, size)
+                try:
+                    page, count = route.fill(index, notes)
+                except EmptyPage:
+                    left[index] = "has no data to fill from"
+                    if opened.is_converted or len(left) == len(sizes):
+                        raise
+                else:
+                    counts.append(count)
+                    yield page, True
+                    del page  # before the next is read
+                    continue
+            if left[index]:
+                notes.append(f"page {index + 1} {left[index]}, and is left as it is")
+            yield route.keep(index), False
 
 
 def _write_converted(opened: OpenedFile, route: Route, place: Any, first: Any) -> list[str]:
     """Returns notes on whatever is not kept."""
     image, target = opened.image, opened.target
     with blame(image.path):
-        page, metadata, lost = convert(route.describe(first), image.metadata(), target)
+        page = route.describe(first)
+        if route.infrareds is not None and route.infrareds.of_scans[0] is None:
+            page = replace(page, alpha=None, premultiplied=False)  # whatever its tag says, it is no opacity
+        page, metadata, lost = convert(page, image.metadata(), target)
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
     route.create(place, first, page, metadata)

@@ -8,15 +8,31 @@ from typing import BinaryIO
 import numpy as np
 
 from .._arrays.fill import fill_region
+from .._blocks.boxes import Box
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
-from .._files.page import Page
-from .._masks.holes import Holes, marked_holes, mask_decides, shaped
+from .._files.page import Page, as_shown
+from .._masks.holes import Holes, marked_holes, mask_decides, remarks, shaped
 from .._masks.mask import HeldMask, MaskSource
 from .._methods import DEFAULT
 from .._solver.stopwatch import current_stopwatch
-from .page import nothing_known, sheds_palette, store_filled, without_unseen, working_page
+from .infrared import find_infrareds, split_infrared
+from .page import judge_empty, sheds_palette, store_filled, without_channels, without_unseen, working_page
 from .route import OpenedFile
+from .saved_mask import FilledPixels
+
+
+def _empty_channels(work: Page, found: list[Holes]) -> list[int]:
+    """Those with holes and no data."""
+    finite = np.isfinite(work.pixels) if work.pixels.dtype.kind == "f" else None
+    finite = None if finite is None or finite.all() else finite
+    return sorted(
+        channel
+        for each in found
+        if each.count
+        for channel in each.channels or range(work.pixels.shape[2])
+        if each.leaves_nothing or (finite is not None and not (finite[..., channel] & each.known()).any())
+    )
 
 
 class InMemory:
@@ -28,7 +44,7 @@ class InMemory:
         if mask is not None and not isinstance(mask, HeldMask):
             with self._stopwatch.stage("read"):
                 mask = HeldMask(mask, opened.settings.holes, opened.settings.opening)
-        self.mask = mask
+        self.mask, self.infrareds = mask, find_infrareds(opened)
 
     def keep(self, index: int) -> Page:
         with self._stopwatch.stage("read"):
@@ -36,9 +52,15 @@ class InMemory:
 
     def holes(self, page: Page, index: int, notes: list[str]) -> list[Holes]:
         mask, options = self.mask, self._settings.holes
-        if mask is not None and mask_decides(page, options):
-            return [mask.holes(index, page.orientation)]
-        drawn = None if mask is None else mask.marked(index, page.orientation)
+        if mask is not None and self.infrareds is None and mask_decides(page, options):
+            return [mask.holes(index, page)]
+        drawn = None if mask is None else mask.marked(index, page)
+        if self.infrareds is not None:
+            from .._masks.infrared import find_dust
+
+            planes = split_infrared(page, self.infrareds.of_scans[index], Box(0, 0, *page.shape))
+            dust = find_dust(*planes, sensitivity=options.sensitivity or 1, workers=self._workers)
+            drawn = dust if drawn is None else drawn | dust
         return [shaped(each, options) for each in marked_holes(page, drawn, options, notes)]
 
     def fill(self, index: int, notes: list[str]) -> tuple[Page, int]:
@@ -46,20 +68,22 @@ class InMemory:
         with self._stopwatch.stage("read"):
             if self._opened.is_converted and sheds_palette(page):
                 page = page.direct()
-            found = [each for each in self.holes(page, index, notes) if each.count]
-        if not found:
-            return page, 0
+            found = self.holes(page, index, notes)
         with self._stopwatch.filling():
-            changed = self._fill_holes(page, found)
+            work = working_page(page)
+            empty = _empty_channels(work, found)
+            notes += judge_empty(empty, work)
+            found = without_channels(found, empty, work)
+            notes += remarks(page, found, self._settings.holes, bool(self.mask or self.infrareds))
+            if not (found := [each for each in found if each.count]):
+                return page, 0
+            changed = self._fill_holes(page, work, found)
             for each in [] if self._opened.is_converted else self._opened.image.companions(page):
                 assert each.changed is not None
                 fill_region(each.pixels, Holes(each.changed).region, DEFAULT, self._workers, overwrite=True)
         return page, found[0].count if len(found) == 1 else int(np.count_nonzero(changed))
 
-    def _fill_holes(self, page: Page, found: list[Holes]) -> np.ndarray:
-        if any(each.leaves_nothing for each in found):
-            raise nothing_known()
-        work = working_page(page)
+    def _fill_holes(self, page: Page, work: Page, found: list[Holes]) -> np.ndarray:
         seen = without_unseen(work, found)
         for holes in found if any(each.leaves_nothing for each in seen) else seen:
             pixels = work.pixels if holes.channels is None else work.pixels.take(holes.channels, axis=2)
@@ -67,6 +91,10 @@ class InMemory:
             if holes.channels is not None:
                 work.pixels[..., holes.channels] = pixels
         return store_filled(page, work, found)
+
+    def filled_pixels(self, filled: Page) -> FilledPixels:
+        changed = np.broadcast_to(False, filled.shape) if filled.changed is None else filled.changed
+        return lambda box: as_shown(changed, filled.orientation)[box.within(Box())]
 
     def describe(self, filled: Page) -> Page:
         return filled

@@ -10,8 +10,26 @@ from .._files.problems import Refused
 from .._masks.holes import Holes
 
 
-def nothing_known() -> Refused:
-    return Refused("every pixel is a hole, so there is nothing to fill from")
+class EmptyPage(Refused):
+    """It has no data at all. A file with other pages goes on without it."""
+
+    def __str__(self) -> str:
+        return "every pixel is a hole, so there is nothing to fill from"
+
+
+def judge_empty(empty: list[int], work: Page) -> list[str]:
+    """Warnings for the channels of a working page that have holes and no data. Raises if all are such."""
+    if len(empty) == work.pixels.shape[2]:
+        raise EmptyPage
+    return [f"band {channel + 1} has no data to fill from, and is left as it is" for channel in empty]
+
+
+def without_channels(found: list[Holes], empty: list[int], work: Page) -> list[Holes]:
+    """The holes of all but the `empty` channels."""
+    if not empty:
+        return found
+    kept = ([c for c in each.channels or range(work.pixels.shape[2]) if c not in empty] for each in found)
+    return [replace(each, channels=own) for each, own in zip(found, kept, strict=True) if own]
 
 
 def sheds_palette(page: Page) -> bool:

@@ -51,7 +51,7 @@ def upscale_file(
 
 def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page:
     pixels = page.pixels
-    gaps = np.broadcast_to(missing_by_channel(page, page.nodata), pixels.shape) | np.isinf(pixels)
+    gaps = np.broadcast_to(missing_by_channel(page), pixels.shape) | np.isinf(pixels)
     unusable = gaps
     if page.alpha is not None and not page.premultiplied:  # the colour under a clear pixel is arbitrary
         unusable = gaps | (pixels[..., [page.alpha]] == 0) & (np.arange(pixels.shape[2]) != page.alpha)

@@ -3,6 +3,7 @@
 `marked_holes` has those that look at one pixel at a time, and `shaped` those that look around it.
 """
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 
@@ -34,6 +35,13 @@ class Holes:
             return self
         return replace(self, ignore=more if self.ignore is None else self.ignore | more)
 
+    def leaving(self, spared: np.ndarray) -> "Holes":
+        """The same, with some holes neither filled nor used."""
+        return replace(self, mask=self.mask & ~spared).ignoring(spared)
+
+    def known(self) -> np.ndarray:
+        return ~(self.mask if self.ignore is None else self.mask | self.ignore)
+
     @cached_property
     def count(self) -> int:
         return int(np.count_nonzero(self.mask))
@@ -48,15 +56,17 @@ def marked_holes(
 ) -> list[Holes]:
     """The holes of each group of channels, as a raster's bands can differ in their gaps.
 
-    `drawn` is what the mask marks. For a window, `opaque` is the most opacity that its whole page has.
+    `drawn` is what the mask or the infrared marks. For a window, `opaque` is its whole page's most opacity.
     """
     marks = [] if drawn is None else [drawn]
     if options.color is not None:
         marks.append(_of_color(page.direct(), options.color, options.tolerance, notes))
     if options.transparent:
         marks.append(_transparent(page.direct(), opaque))
-    if not marks and options.nodata is None and page.nodata is None and page.pixels.dtype.kind != "f":
-        raise Refused("nothing marks its holes: give a mask, or --color, --transparent or --nodata")
+    if not marks and not options.nodata and page.nodata is None and page.pixels.dtype.kind != "f":
+        raise Refused(
+            "nothing marks its holes: give a mask, or --color, --transparent, --nodata or --infrared"
+        )
     return _by_channel(page, reduce(np.logical_or, marks) if marks else None, options)
 
 
@@ -65,24 +75,61 @@ def shaped(holes: Holes, options: HoleOptions, spared: np.ndarray | None = None)
 
     A window cannot measure a hole that leaves it, so it is told which are `spared`.
     """
-    if spared is None and options.max_hole is not None:
-        spared = shapes.larger_than(holes.mask, options.max_hole)
+    if spared is None and options.largest_hole is not None:
+        labels, areas = shapes.measured(holes.mask, [options.enclosed] * 4)
+        spared = (areas > options.largest_hole)[labels]
     if spared is not None:
-        holes = replace(holes, mask=holes.mask & ~spared).ignoring(spared)
+        holes = holes.leaving(spared)
+    if options.max_distance is not None and holes.count:
+        holes = holes.leaving(holes.mask & ~shapes.near(holes.known(), options.max_distance))
     if options.grow:
         grown = shapes.grow(holes.mask, options.grow)
         holes = replace(holes, mask=grown if holes.ignore is None else grown & ~holes.ignore)
     return holes
 
 
+def remarks(page: Page, found: list[Holes], options: HoleOptions, is_drawn: bool) -> list[str]:
+    """Warnings on the `shaped` holes. One that holds for any window holds for its page."""
+    notes = []
+    fills_gaps = options.nodata or not (is_drawn or options.search_picture)
+    if fills_gaps and _leaves_infinite(page, found):
+        named = options.nodata or ([] if page.nodata is None else [page.nodata, *page.other_nodata])
+        values = [*(value for value in named if math.isfinite(value)), "inf", "-inf"]
+        flags = " ".join(f"--nodata={value}" for value in values)
+        notes.append(f"it has infinite samples, which are left as they are: to fill them, give {flags}")
+    if options.save_mask is not None:
+        lacks = "the saved mask alone will not repeat this fill, as"
+        if any(not np.array_equal(each.mask, found[0].mask) for each in found[1:]):
+            notes.append(f"{lacks} it joins holes that differ from band to band")
+        for each in (each for each in found if each.ignore is not None):
+            left = page.pixels[each.ignore][:, each.channels or slice(None)]
+            if (np.isfinite(left) & ~page.missing(left)).all(axis=1).any():
+                notes.append(f"{lacks} the holes that were left alone would then count as data")
+    return sorted(notes)
+
+
+def _leaves_infinite(page: Page, found: list[Holes]) -> bool:
+    if page.pixels.dtype.kind != "f" or not (infinite := np.isinf(page.pixels)).any():
+        return False
+    infinite &= ~page.missing(page.pixels)
+    return any(infinite[~each.mask][:, each.channels or slice(None)].any() for each in found)
+
+
+def _searches(page: Page, options: HoleOptions) -> bool:
+    """A distance from data is not one from NaN, so it takes a look at floats."""
+    return options.search_picture or (options.max_distance is not None and page.pixels.dtype.kind == "f")
+
+
 def reads_pixels(page: Page, options: HoleOptions) -> bool:
     """Whether `marked_holes` looks at the samples of such a page even if it has a mask."""
-    return options.search_picture or page.nodata is not None
+    return _searches(page, options) or page.nodata is not None
 
 
 def mask_decides(page: Page, options: HoleOptions) -> bool:
     """Whether this page's holes are just its mask's, so that it can share their plan with others."""
-    return not reads_pixels(page, options) or not (options.search_picture or page.missing(page.pixels).any())
+    return not reads_pixels(page, options) or not (
+        _searches(page, options) or page.missing(page.pixels).any()
+    )
 
 
 def _transparent(page: Page, opaque: float | None) -> np.ndarray:
@@ -111,9 +158,9 @@ def _of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -
     return found
 
 
-def missing_by_channel(page: Page, nodata: float | None) -> np.ndarray:
-    """(H, W, C) or (H, W, 1): the samples that are NaN or `nodata`."""
-    missing = replace(page, nodata=nodata).missing(page.pixels)
+def missing_by_channel(page: Page) -> np.ndarray:
+    """(H, W, C) or (H, W, 1): the samples that are NaN or nodata."""
+    missing = page.missing(page.pixels)
     if page.model is not Model.GREY and page.pixels.dtype.kind != "f":
         # In a photograph with nodata 0, a pixel that merely has no red is still known.
         return reduce(np.logical_and, (missing[..., c] for c in range(page.model.channels)))[..., None]
@@ -123,14 +170,17 @@ def missing_by_channel(page: Page, nodata: float | None) -> np.ndarray:
 
 
 def _by_channel(page: Page, marked: np.ndarray | None, options: HoleOptions) -> list[Holes]:
-    if marked is not None and options.nodata is None and page.nodata is None:
+    if marked is not None and not reads_pixels(page, options):
         return [Holes(marked)]  # the solver itself keeps clear of NaN
-    unusable = missing_by_channel(page, page.nodata)
-    if options.nodata is not None:
-        gaps = missing_by_channel(page, options.nodata)
+    unusable = missing_by_channel(page)
+    if options.nodata:
+        named = (replace(page, nodata=value, other_nodata=()) for value in options.nodata)
+        gaps = reduce(np.logical_or, map(missing_by_channel, named))
         gaps = gaps if marked is None else gaps | marked[..., None]
     else:
         gaps = unusable if marked is None else np.broadcast_to(marked[..., None], unusable.shape)
+    if options.max_distance is not None and page.pixels.dtype.kind == "f":
+        unusable = unusable | np.isinf(page.pixels)
     groups = group_channels(gaps, unusable)
     return [
         Holes(np.ascontiguousarray(gaps[..., group[0]]), channels=group if groups[1:] else None).ignoring(

@@ -1,10 +1,13 @@
 """The ways to mark holes. Imports nothing heavy, so that wrong usage is reported at once."""
 
 import re
+import sys
+from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from pathlib import Path
 
-from .._base.checks import require_whole
+from .._base.checks import require_real, require_whole
 from .._base.flags import flag
 
 LOSSY_TOLERANCE = 60  # how far JPEG moves the colour inside a painted stroke
@@ -14,6 +17,19 @@ def parse_color(text: str) -> tuple[int, ...]:
     if not isinstance(text, str) or not re.fullmatch(r"#?[0-9a-fA-F]{6}", text):
         raise ValueError(f"color must be six hex digits, RRGGBB, such as ff0000 for red, not {text!r}")
     return tuple(bytes.fromhex(text.removeprefix("#")))
+
+
+def number(text: str) -> float:
+    """A float would round a 64-bit integer."""
+    return int(text) if re.fullmatch(r"[-+]?\d{1,20}", text) else float(text)
+
+
+def _as_numbers(nodata: object) -> tuple[float, ...]:
+    several = isinstance(nodata, Iterable) and not isinstance(nodata, str | bytes)
+    values = tuple(nodata) if several else () if nodata is None else (nodata,)  # type: ignore[arg-type]
+    if not all(isinstance(value, Real) for value in values):
+        raise TypeError(f"nodata must be a number, or several, not {nodata!r}")
+    return values
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,9 +45,31 @@ class HoleOptions:
         metavar="N",
     )
     transparent: bool = flag(False, "Pixels that are transparent, even in part, are holes.", is_flag=True)
-    nodata: float | None = flag(None, "Samples of this value are holes.", type=float, metavar="VALUE")
+    nodata: tuple[float, ...] = flag(
+        (), "Samples of this value are holes. May be repeated.", type=number, multiple=True, metavar="VALUE"
+    )
+    infrared: bool = flag(
+        False, "Find dust from a film scan's infrared: a fourth sample, or a later grey page.", is_flag=True
+    )
+    infrared_file: Path | None = flag(
+        None,
+        "Find dust from the infrared in this file. For a batch, a folder with NAME_ir.* for each scan.",
+        type=Path,
+        metavar="FILE",
+    )
+    sensitivity: float | None = flag(
+        None, "At 2, dust half as dark in the infrared is found too.  [default: 1]", type=float, metavar="X"
+    )
     grow: int = flag(0, "Widen the holes by N pixels.", type=int, metavar="N")
     max_hole: int | None = flag(None, "Leave holes of over N pixels alone.", type=int, metavar="N")
+    max_distance: int | None = flag(None, "Fill only within N pixels of data.", type=int, metavar="N")
+    enclosed: bool = flag(False, "Leave holes that touch the picture's edge alone.", is_flag=True)
+    save_mask: Path | None = flag(
+        None,
+        "Write the holes that were filled to this PNG or TIFF. For a batch, a folder.",
+        type=Path,
+        metavar="FILE",
+    )
 
     def __post_init__(self) -> None:
         if self.color is not None:
@@ -40,21 +78,37 @@ class HoleOptions:
             require_whole("tolerance", self.tolerance, 0, 255)
             if self.color is None:
                 raise ValueError("tolerance needs a color to be measured from")
-        if self.nodata is not None and not isinstance(self.nodata, Real):
-            raise TypeError(f"nodata must be a number, not {self.nodata!r}")
+        object.__setattr__(self, "nodata", _as_numbers(self.nodata))
+        for name in ("infrared_file", "save_mask"):
+            if (path := getattr(self, name)) is not None:
+                object.__setattr__(self, name, Path(path))
+        if self.sensitivity is not None:
+            require_real("sensitivity", self.sensitivity)
+            if not self.finds_dust:
+                raise ValueError("sensitivity applies to the infrared, and none is asked for")
         require_whole("grow", self.grow, 0)
-        if self.max_hole is not None:
-            require_whole("max_hole", self.max_hole, 1)
+        for name in ("max_hole", "max_distance"):
+            if (limit := getattr(self, name)) is not None:
+                require_whole(name, limit, 1)
 
     @property
     def search_picture(self) -> bool:
-        """Whether the user has named something in the picture itself as holes."""
-        return self.color is not None or self.transparent or self.nodata is not None
+        """Whether the user has named samples of the picture itself as holes."""
+        return self.color is not None or self.transparent or bool(self.nodata)
+
+    @property
+    def finds_dust(self) -> bool:
+        return self.infrared or self.infrared_file is not None
+
+    @property
+    def largest_hole(self) -> int | None:
+        """The most pixels of a hole that is filled, or None if holes need not be measured."""
+        return self.max_hole or (sys.maxsize if self.enclosed else None)
 
     @property
     def margin(self) -> int:
         """How far from a pixel the rules look. A window is read with this much more around it."""
-        return self.grow
+        return self.grow + (self.max_distance or 0)
 
     def check_mask(self, has_mask: bool) -> None:
         if self.invert and not has_mask:

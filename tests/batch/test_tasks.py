@@ -3,6 +3,7 @@ import pytest
 from fastinpaint._batch import tasks
 from fastinpaint._files.formats import PNG
 from fastinpaint._files.problems import FileProblem
+from fastinpaint._masks.options import HoleOptions
 
 
 @pytest.fixture
@@ -16,7 +17,7 @@ def plan(tmp_path, monkeypatch):
             (here / name).parent.mkdir(parents=True, exist_ok=True)
             (here / name).touch()
         masks, mask, report = (name and here / name for name in (masks, mask, report))
-        found, _ = tasks.list_tasks(here / "in", here / output, masks, target, mask, report)
+        found, _ = tasks.list_tasks(here / "in", here / output, masks, target, mask, report, HoleOptions())
         return {task.input.as_posix(): task for task in found}
 
     return make

@@ -45,10 +45,18 @@ def test_a_masks_own_orientation_counts(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("shape", "words"), [((30, 40), "40 x 30: give a mask"), (SHAPE[::-1], "45 x 70: turn the")]
+    ("shape", "words"),
+    [
+        ((30, 40), "40 x 30: give a mask"),
+        (SHAPE[::-1], "45 x 70: turn the"),
+        ((140, 90), "90 x 140: turn the"),
+        ((44, 69), "69 x 44: give"),
+        ((92, 140), "140 x 92: give"),
+        ((1, 1), "1 x 1: give"),
+    ],
 )
 def test_another_size_is_an_error_with_both_sizes(tmp_path, shape, words):
-    files = save(tmp_path / "a.png", smooth()), save(tmp_path / "m.png", holes(shape))
+    files = save(tmp_path / "a.png", smooth()), save(tmp_path / "m.png", np.eye(*shape, 1, bool))
     message = run("fill", *files, "-o", tmp_path / "b.png", status=1).stderr
     assert "70 x 45" in message and words in message
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fastinpaint._masks.shapes import grow, larger_than
+from fastinpaint._blocks.boxes import Box
+from fastinpaint._masks.shapes import grow, measured, near, overlapped, scaled
 from tests.pictures import noise
 
 
@@ -15,5 +16,25 @@ def test_growing_is_by_distance(radius):
 def test_a_hole_is_measured_by_area_with_corners_joined():
     mask = np.eye(6, dtype=bool)
     mask[0, 4:] = True
-    np.testing.assert_array_equal(larger_than(mask, 2), np.eye(6, dtype=bool))
-    assert not larger_than(mask, 6).any()
+    mask[3, 2] = True
+    labels, areas = measured(mask, [False] * 4)
+    assert areas[labels][[0, 0, 3], [0, 5, 2]].tolist() == [7, 2, 7]
+    labels, areas = measured(mask, [False, True, False, False])
+    assert areas[labels][[0, 0, 1], [0, 5, 0]].tolist() == [np.inf, 2, 0]
+
+
+@pytest.mark.parametrize("distance", [1, 2, 5, 25])
+def test_nearness_is_euclidean(distance):
+    mask = noise(0) < 1
+    np.testing.assert_array_equal(near(mask, distance), ndimage.distance_transform_edt(~mask) <= distance)
+    assert not near(mask & False, distance).any()
+
+
+@pytest.mark.parametrize("shape", [(26, 34), (20, 27), (9, 11), (3, 4)])
+def test_a_scaled_pixel_is_a_hole_if_it_overlaps_one(shape):
+    mask, whole = noise(0, shape=(13, 17)) < 12, Box(0, 0, *shape)
+    fine = np.kron(mask, np.ones(shape, bool))
+    expected = fine.reshape(shape[0], 13, shape[1], 17).any((1, 3))
+    for box in [whole, *whole.cut(2, 3)]:
+        part = mask[overlapped(box, shape, mask.shape).within(Box())]
+        np.testing.assert_array_equal(scaled(part, mask.shape, shape, box), expected[box.within(whole)])

@@ -1,13 +1,14 @@
 """A mask of any size, turned into bits on disk by the same rules as one in memory."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
 
 from ..._base.pool import Pool
-from ..._blocks.boxes import BlockGrid, Index
+from ..._blocks.boxes import BlockGrid, Box, Index
+from ..._files.image_file import Size
 from ..._files.page import Model, Page, as_shown, as_stored, swaps_axes
 from ..._files.parts.raster import HeldRaster, Raster, rasters_of
 from ..._files.parts.scratch import Bits, Scratch
@@ -15,6 +16,7 @@ from ..._files.parts.spool import SpooledRaster
 from ..._files.problems import blame
 from ..._masks.drawn import drawn_holes
 from ..._masks.mask import HeldMask, MaskPages, MaskSource
+from ..._masks.shapes import overlapped, scaled
 from ..route import Memory, can_hold, cannot_stream, open_input
 from ..settings import Settings
 from ..sizing import size_blocks
@@ -62,12 +64,27 @@ def _mark(raster: Raster, sample: Page, invert: bool, orientation: int, bits: Bi
     return int(np.count_nonzero(holes))
 
 
+@dataclass(frozen=True)
+class ScaledBits:
+    """The bits of a mask, as those of a page of another shape."""
+
+    bits: Bits
+    shape: tuple[int, int]
+
+    def read(self, box: Box) -> np.ndarray:
+        own, found = self.bits.grid.shape, np.empty((1, *box.shape), bool)
+        side = max(max(box.shape) * self.shape[0] // own[0], 1)  # so a larger mask takes no more memory
+        for part in box.cut(side, side):
+            mask = self.bits.read(overlapped(part, self.shape, own))[0]
+            found[0, *part.within(box)] = scaled(mask, own, self.shape, part)
+        return found
+
+
 class StreamedMask(MaskPages):
     """Making one reads only its header. A format that cannot be streamed will do if it fits."""
 
     def __init__(self, source: MaskSource, settings: Settings, memory: Memory) -> None:
-        super().__init__(source, settings.holes)
-        self._opening = settings.opening
+        super().__init__(source, settings.holes, settings.opening)
         self._rasters: list[Raster] = []
         self._made: dict[tuple[int, int], Bits] = {}
         self._covered = self._total = 0
@@ -95,9 +112,9 @@ class StreamedMask(MaskPages):
                 return SpooledRaster(file, scratch.folder / f"mask-{len(self._made)}.rows")
             return HeldRaster(self.source, file.read(own))
 
-    def bits(self, index: int, orientation: int, scratch: Scratch, pool: Pool) -> Bits:
+    def bits(self, index: int, size: Size, scratch: Scratch, pool: Pool) -> Bits | ScaledBits:
         """The holes of page `index` of a picture, laid as that page is stored."""
-        key = self._page_for(index), orientation
+        key = self._page_for(index), (orientation := size.orientation)
         if key not in self._made:
             raster = self._raster(key[0], scratch)
             grid, cost = size_blocks(raster, pool.memory)
@@ -112,7 +129,8 @@ class StreamedMask(MaskPages):
             self._total += raster.whole.area
             if len({own for own, _ in self._made}) == len(self._shapes):
                 self.notes = self.judge_cover(self._covered, self._total)
-        return self._made[key]
+        bits = self._made[key]
+        return bits if bits.grid.shape == size[:2] else ScaledBits(bits, size[:2])
 
 
 def shared_mask(source: MaskSource, settings: Settings, memory: Memory) -> MaskSource | HeldMask:

@@ -13,19 +13,20 @@ from ..._blocks.changes import any_hole, cut_changes
 from ..._blocks.guided import fill_window
 from ..._blocks.pieces import Outline, Piece
 from ..._blocks.steps import Name, Step, coarse_stages, guide_names
-from ..._blocks.survey import Needs, NothingKnown, Survey, find_needs, survey_block
+from ..._blocks.survey import Needs, Survey, find_needs, survey_block
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
 from ..._methods import Method
-from ..page import has_unseen, nothing_known, store_filled, working_page
+from ..page import has_unseen, judge_empty, store_filled, working_page
 from ..sizing import Blocks
-from .large_holes import find_large
+from .spared import find_spared
 from .window import FileWindow, Marking
 
 
 class _Found(NamedTuple):
     survey: Survey
-    notes: list[str]
+    notes: list[str]  # each holds for the page if it does for every block
+    remarks: list[str]  # and each of these if it does for any
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
 
 
@@ -44,8 +45,8 @@ def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool) -> 
     options = marking.options
     if options.transparent:
         marking = replace(marking, opaque=_most_opacity(marking, blocks.grid))
-    if options.max_hole is not None:
-        marking = replace(marking, spared=find_large(marking, options.max_hole, blocks, scratch, pool))
+    if options.largest_hole is not None:
+        marking = replace(marking, spared=find_spared(marking, options.largest_hole, blocks, scratch, pool))
     return marking
 
 
@@ -54,7 +55,7 @@ def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> 
     survey, classes = survey_block(grid, method, working_page(template).pixels.shape[2], window), None
     if template.palette is not None and template.nodata is not None:
         classes = np.unique(window.page.pixels[~any_hole(window), 0])
-    return _Found(survey, window.notes, classes)
+    return _Found(survey, window.notes, window.remarks(), classes)
 
 
 def _load(scratch: Scratch, names: list[Name]) -> list[Any]:
@@ -93,18 +94,20 @@ def _fill_block(
 
 
 def _look(
-    marking: Marking, method: Method, blocks: Blocks, pool: Pool
+    marking: Marking, method: Method, blocks: Blocks, pool: Pool, notes: list[str]
 ) -> tuple[Marking, list[_Found], Needs]:
     grid = blocks.grid
     found = pool.all(
         "Finding the holes", partial(_survey, marking, method, grid), grid.blocks(), blocks.task_bytes
     )
-    try:
-        return marking, found, find_needs(grid, *(each.survey for each in found))
-    except NothingKnown:
-        if marking.hide_unseen and has_unseen(working_page(marking.raster.template())):
-            return _look(replace(marking, hide_unseen=False), method, blocks, pool)
-        raise nothing_known() from None
+    surveys, work = [each.survey for each in found], working_page(marking.raster.template())
+    has_holes, has_known = np.any([(each.has_holes, each.has_known) for each in surveys], 0)
+    if not (empty := np.flatnonzero(has_holes & ~has_known).tolist()):
+        return marking, found, find_needs(grid, *surveys)
+    if marking.hide_unseen and has_unseen(work):
+        return _look(replace(marking, hide_unseen=False), method, blocks, pool, notes)
+    notes += judge_empty(empty, work)
+    return _look(replace(marking, hide_unseen=True, empty=tuple(empty)), method, blocks, pool, notes)
 
 
 def fill_raster(
@@ -112,8 +115,9 @@ def fill_raster(
 ) -> tuple[Filled, int]:
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
-    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), method, blocks, pool)
+    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), method, blocks, pool, notes)
     notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
+    notes += sorted({note for each in found for note in each.remarks})
     if stages := list(coarse_stages(grid, method, needs)):
         with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:
             for stage in stages:

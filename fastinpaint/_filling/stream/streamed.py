@@ -6,11 +6,15 @@ from contextlib import AbstractContextManager, ExitStack
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..._base.pool import Pool
+from ..._blocks.boxes import Box
+from ..._blocks.changes import mark
 from ..._files.atomic import atomic_write, scratch_folder
 from ..._files.convert import convert
 from ..._files.image_file import Metadata
-from ..._files.page import Page
+from ..._files.page import Page, as_shown
 from ..._files.parts.converted import ConvertedPage
 from ..._files.parts.filled import Filled, refresh_overviews
 from ..._files.parts.folders import atomic_folder
@@ -18,8 +22,10 @@ from ..._files.parts.raster import DirectRaster, HeldRaster, Raster, rasters_of
 from ..._files.parts.scratch import Scratch
 from ..._files.problems import blame
 from ..._masks.mask import MaskSource
+from ..infrared import find_infrareds
 from ..page import sheds_palette
 from ..route import OpenedFile
+from ..saved_mask import FilledPixels
 from ..sizing import size_blocks
 from .mask import StreamedMask
 from .passes import fill_raster
@@ -35,6 +41,7 @@ class Streamed(ExitStack):
         image, settings = opened.image, opened.settings
         self._opened, self._output = opened, output
         self.mask = None if mask is None else StreamedMask(mask, settings, opened.memory)
+        self.infrareds = find_infrareds(opened)
         with blame(image.path):
             self._rasters: list[list[Raster]] = (
                 rasters_of(image) if image.format.streams else [[HeldRaster(image.path, image.read())]]
@@ -55,18 +62,35 @@ class Streamed(ExitStack):
         return []
 
     def fill(self, index: int, notes: list[str]) -> tuple[list[Filled], int]:
-        (raster, *others), settings, drawn = self._rasters[index], self._opened.settings, None
+        (raster, *others), settings, drawn = self._rasters[index], self._opened.settings, []
         with blame(self._output, "it cannot be written"):
             if self._last_page is not None:
                 shutil.rmtree(self._last_page.folder, ignore_errors=True)
             self._last_page = scratch = self._scratch.inner(f"page-{index}")
             if self.mask is not None:
-                drawn = self.mask.bits(index, raster.size.orientation, self._scratch, self._mask_pool)
+                drawn.append(self.mask.bits(index, raster.size, self._scratch, self._mask_pool))
+        if self.infrareds is not None:
+            from .dust import mark_dust
+
+            infrared, sensitivity = self.infrareds.of_scans[index], settings.holes.sensitivity or 1
+            drawn.append(mark_dust(raster, infrared, sensitivity, self._blocks[index], scratch, self._pool))
         marking = Marking(raster, settings.holes, drawn)
         filled, count = fill_raster(marking, settings.method, self._blocks[index], scratch, self._pool, notes)
         if not count and not self._opened.is_converted:
             return [], 0
         return [filled, *refresh_overviews(filled, others, self._pool, self._opened.image.notes)], count
+
+    def filled_pixels(self, filled: list[Filled]) -> FilledPixels:
+        def read(shown: Box) -> np.ndarray:
+            if not filled:
+                return np.zeros(shown.shape, bool)
+            box = filled[0].raster.stored_box(shown)
+            changed = np.zeros(box.shape, bool)
+            for changes in filled[0].all_changes(box):
+                mark(changed, changes.stretches_in(box))
+            return as_shown(changed, filled[0].raster.size.orientation)
+
+        return read
 
     def describe(self, filled: list[Filled]) -> Page:
         return filled[0].raster.template()

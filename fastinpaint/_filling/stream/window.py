@@ -1,7 +1,7 @@
 """A box of a file's page, with the holes that the mask and the options give it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from ..._blocks.window import Part, without_infinite
 from ..._files.page import Page
 from ..._files.parts.raster import Raster
 from ..._files.parts.scratch import Bits
-from ..._masks.holes import Holes, marked_holes, reads_pixels, shaped
+from ..._masks.holes import Holes, marked_holes, reads_pixels, remarks, shaped
 from ..._masks.options import HoleOptions
-from ..page import has_unseen, without_unseen, working_page
+from ..page import has_unseen, without_channels, without_unseen, working_page
+from .mask import ScaledBits
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,11 @@ class Marking:
 
     raster: Raster
     options: HoleOptions
-    drawn: Bits | None
+    drawn: list[Bits | ScaledBits]  # by the mask and by the infrared
     opaque: float | None = None  # for --transparent: the most that any pixel has
-    spared: Bits | None = None  # for --max-hole: one plane, or one for each channel
+    spared: Bits | None = None  # for --max-hole and --enclosed: one plane, or one for each channel
     hide_unseen: bool = True  # keep the colour under transparent pixels out of the holes
+    empty: tuple[int, ...] = ()  # channels with no data, which are left alone
 
 
 class FileWindow:
@@ -54,7 +56,8 @@ class FileWindow:
     def marked(self) -> list[Holes]:
         """The holes before they are `shaped`, over the box and its margin."""
         marking = self._marking
-        drawn = None if marking.drawn is None else marking.drawn.read(self._outer)[0]
+        marks = [each.read(self._outer)[0] for each in marking.drawn]
+        drawn = reduce(np.logical_or, marks) if marks else None
         page = (
             self._outer_page
             if drawn is None or reads_pixels(self._template, marking.options)
@@ -78,7 +81,13 @@ class FileWindow:
                 None if each.ignore is None or not each.ignore[self._crop].any() else each.ignore[self._crop]
             )
             result.append(Holes(each.mask[self._crop], ignore, each.channels))
-        return result
+        return without_channels(result, list(marking.empty), working_page(self._template))
+
+    def remarks(self) -> list[str]:
+        options = self._marking.options
+        if options.save_mask is None and self._template.pixels.dtype.kind != "f":
+            return []  # there are none, and so its pixels need not be read
+        return remarks(self.page, self.holes, options, bool(self._marking.drawn))
 
     @cached_property
     def parts(self) -> list[Part]:

@@ -1,6 +1,7 @@
 """A picture of many small blocks, and the two ways to fill it."""
 
 import numpy as np
+import tifffile
 
 from tests import pictures
 
@@ -20,6 +21,10 @@ def mask_file(name="mask.png", holes=HOLES):
     from pathlib import Path
 
     return pictures.save(Path(name), holes * np.uint8(255))
+
+
+def save_tiled(name, pixels, **options):
+    tifffile.imwrite(name, pixels, tile=(32, 32), **options)
 
 
 def stream(*arguments, output="out.tif", memory=TIGHT):

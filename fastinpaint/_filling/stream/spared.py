@@ -1,4 +1,4 @@
-"""--max-hole for a streamed page. A hole may cross any number of blocks, so their edges are joined up."""
+"""--max-hole and --enclosed, streamed. A hole may cross any number of blocks, so their edges are joined."""
 
 from functools import partial
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import connected_components
 from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Index
 from ..._files.parts.scratch import Bits, Scratch
-from ..._masks.shapes import label
+from ..._masks.shapes import measured, sides
 from ..sizing import Blocks
 from .window import FileWindow, Marking
 
@@ -21,27 +21,24 @@ class _Edges(NamedTuple):
     channels: list[int] | None
     labels: np.ndarray  # in order, from 0 for no hole
     sizes: np.ndarray
-    sides: list[np.ndarray]  # top, bottom, left and right, as places in `labels`
+    sides: list[np.ndarray]  # top, left, bottom and right, as places in `labels`
 
 
 def _labelled(
     marking: Marking, grid: BlockGrid, index: Index
 ) -> list[tuple[list[int] | None, np.ndarray, np.ndarray]]:
-    found = []
-    for holes in FileWindow(marking, grid.block(index), margin=0).marked():
-        labels, count = label(holes.mask)
-        found.append((holes.channels, labels, np.bincount(labels[holes.mask], minlength=count + 1)))
-    return found
+    box, enclosed = grid.block(index), marking.options.enclosed
+    open_sides = [enclosed and own == edge for own, edge in zip(box, grid.whole(), strict=True)]
+    found = FileWindow(marking, box, margin=0).marked()
+    return [(holes.channels, *measured(holes.mask, open_sides)) for holes in found]
 
 
 def _edges(marking: Marking, grid: BlockGrid, index: Index) -> list[_Edges]:
     found = []
     for channels, labels, sizes in _labelled(marking, grid, index):
-        sides = labels[0], labels[-1], labels[:, 0], labels[:, -1]
-        own = np.union1d(0, np.concatenate(sides))
-        found.append(
-            _Edges(channels, own, sizes[own], [own.searchsorted(side).astype(np.int32) for side in sides])
-        )
+        own = np.union1d(0, np.concatenate(sides(labels)))
+        places = [own.searchsorted(side).astype(np.int32) for side in sides(labels)]
+        found.append(_Edges(channels, own, sizes[own], places))
     return found
 
 
@@ -55,10 +52,10 @@ def _join(edges: dict[Index, _Edges], most_pixels: int) -> dict[Index, np.ndarra
         return np.concatenate([edges[index].sides[side] + firsts[index] for index in indices])
 
     seams = [
-        (line([(row - 1, k) for k in range(columns)], 1), line([(row, k) for k in range(columns)], 0))
+        (line([(row - 1, k) for k in range(columns)], 2), line([(row, k) for k in range(columns)], 0))
         for row in range(1, rows)
     ] + [
-        (line([(k, column - 1) for k in range(rows)], 3), line([(k, column) for k in range(rows)], 2))
+        (line([(k, column - 1) for k in range(rows)], 3), line([(k, column) for k in range(rows)], 1))
         for column in range(1, columns)
     ]
     links = [np.empty((2, 0), np.intp)]
@@ -83,8 +80,8 @@ def _mark(marking: Marking, most_pixels: int, bits: Bits, task: tuple[Index, lis
     bits.write(index, planes)
 
 
-def find_large(marking: Marking, most_pixels: int, blocks: Blocks, scratch: Scratch, pool: Pool) -> Bits:
-    """The marked holes of more than `most_pixels`."""
+def find_spared(marking: Marking, most_pixels: int, blocks: Blocks, scratch: Scratch, pool: Pool) -> Bits:
+    """The marked holes of more than `most_pixels`, which with --enclosed are all that touch the edge."""
     grid, indices = blocks.grid, blocks.grid.blocks()
     with pool.phase("Measuring the holes", 2 * len(indices)) as pool:
         edges = pool.all("", partial(_edges, marking, grid), indices, blocks.task_bytes)
@@ -93,7 +90,7 @@ def find_large(marking: Marking, most_pixels: int, blocks: Blocks, scratch: Scra
         for plane in range(planes):
             own = [next(each for each in groups if plane in (each.channels or [plane])) for groups in edges]
             joined.append(_join(dict(zip(indices, own, strict=True)), most_pixels))
-        bits = Bits(scratch.inner("large"), grid, planes)
+        bits = Bits(scratch.inner("spared"), grid, planes)
         tasks = [(index, [each[index] for each in joined]) for index in indices]
         pool.all("", partial(_mark, marking, most_pixels, bits), tasks, blocks.task_bytes)
     return bits
