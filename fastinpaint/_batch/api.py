@@ -40,6 +40,7 @@ def batch(
     max_distance: int | None = None,
     enclosed: bool = False,
     save_mask: PathLike | None = None,
+    variable: str | None = None,
     method: str | Method = "viscous",
     format: str | None = None,
     overwrite: bool = False,
@@ -72,8 +73,9 @@ def batch(
         max_distance: The parts of holes that are more pixels than this from data are neither filled nor used.
         enclosed: Holes that touch the picture's edge are neither filled nor used.
         save_mask: A folder to get the holes that were filled. Given as `masks`, it repeats the batch.
+        variable: The NetCDF variable, or the FITS extension, to fill. Other formats pay it no heed.
         method: As for `inpaint`.
-        format: "png", "jpeg", "tiff", "webp", "bmp", "npy" or "zarr". By default each keeps its own.
+        format: The name or suffix of a format, such as "png" or "zarr". By default each keeps its own.
         overwrite: Redo the outputs that exist. Inputs are never written.
         report: A file to get one line of JSON for each image.
         max_pixels: Refuse an image whose header claims more.

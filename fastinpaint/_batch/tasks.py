@@ -28,7 +28,10 @@ from .._masks.options import HoleOptions
 # What may follow an image's name in that of a file that belongs to it.
 ENDINGS = {"mask": ("_mask",), "infrared": ("_ir", "-ir", ".ir", " ir", "_infrared", "-infrared")}
 # These start as a TIFF does, but are cameras' raw files or GDAL's companions to a raster.
-NOT_INPUTS = re.compile(r"(?i)\.(3fr|arw|cr2|dcr|dng|erf|iiq|kdc|mos|nef|nrw|pef|sr2|srw|ovr|msk)")
+# The last few start as NetCDF does, but are other uses of HDF5.
+NOT_INPUTS = re.compile(
+    r"(?i)\.(3fr|arw|cr2|dcr|dng|erf|iiq|kdc|mos|nef|nrw|pef|sr2|srw|ovr|msk|h5\w*|hdf5?|he5|mat)"
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,9 +68,9 @@ def _walk(folder: Path, avoid: set[Identity], unreadable: list[FileProblem]) -> 
             yield from _walk(path, avoid, unreadable)
 
 
-def _is_image(path: Path, *, mask: bool = False) -> bool:
+def _is_image(path: Path) -> bool:
     """A file that is named as an image counts even if it is damaged, so that it is reported."""
-    if format_for_suffix(path, mask=mask):
+    if format_for_suffix(path):
         return True
     with suppress(FileProblem):
         return not NOT_INPUTS.fullmatch(path.suffix) and bool(identify(path))
@@ -80,7 +83,7 @@ class _PairedFolder:
     def __init__(self, kind: str, folder: Path, avoid: set[Identity], beside_images: bool) -> None:
         self._kind, self._folder, self._beside_images = kind, folder, beside_images
         self._by_stem: dict[str, list[Path]] = defaultdict(list)
-        self.paths = [path for path in _walk(folder, avoid, []) if _is_image(path, mask=True)]
+        self.paths = [path for path in _walk(folder, avoid, []) if _is_image(path)]
         if beside_images:
             self.paths = [path for path in self.paths if _folded(path.stem).endswith(ENDINGS[kind])]
         for path in self.paths:

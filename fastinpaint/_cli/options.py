@@ -14,7 +14,7 @@ from .._base.flags import picked
 from .._files.formats import (
     FORMAT_NAMES,
     STREAMED_NAMES,
-    WRITTEN,
+    TABLE,
     Format,
     either,
     folder_format,
@@ -155,7 +155,7 @@ def output_format(output: Path, source: Path | None = None) -> Format | None:
     if output.is_dir() and not is_store:
         raise click.UsageError(f"{output} is a folder: give -o the name of a file")
     if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
-        folders = either(kind.suffixes[0] for kind in WRITTEN if kind.is_folder)
+        folders = either(kind.suffixes[0] for kind in TABLE if kind.is_folder)
         raise click.UsageError(
             f"the name {output} does not end as a {FORMAT_NAMES} file does, or in {folders}"
         )

@@ -39,7 +39,7 @@ def _partial_path(path: Path) -> Path:
 def _claim(partial: Path) -> BinaryIO:
     """Open the temporary file, empty, once no other process is writing it."""
     while True:
-        file = os.fdopen(os.open(partial, OPEN_FLAGS, 0o666), "r+b")
+        file = open(partial, "r+b", opener=lambda name, _: os.open(name, OPEN_FLAGS, 0o666))  # noqa: SIM115
         try:
             if sys.platform != "win32":
                 import fcntl

@@ -1,5 +1,6 @@
 """Fit a page and its metadata to another format, and name all that is lost on the way."""
 
+import math
 import re
 from dataclasses import replace
 
@@ -7,13 +8,21 @@ import numpy as np
 
 from . import exif
 from .embedded import clean_metadata, xmp
-from .formats import JPEG, NPY, TIFF, WEBP, Format
+from .formats import GIF, JPEG, NPY, TIFF, WEBP, Format
 from .image_file import Metadata
 from .page import Model, Page, as_shown, swaps_axes
+from .pillow import to_pillow
 from .problems import Refused
 
 LONGEST_JPEG_BLOCK = 65500  # of EXIF or XMP: each has to fit one segment
-METADATA_NAMES = {"icc": "ICC profile", "exif": "EXIF", "xmp": "XMP", "dpi": "resolution", "text": "text"}
+METADATA_NAMES = {
+    "icc": "ICC profile",
+    "exif": "EXIF",
+    "xmp": "XMP",
+    "dpi": "resolution",
+    "text": "text",
+    "colour_space": "wide or HDR colour space",
+}
 # Descriptions from which a reader takes a file's size and planes, and what is lost with each.
 _LAYOUTS = {
     rb'\{"shape": [\[\d, \]]*\}\0*$|shape=\(': None,
@@ -33,12 +42,12 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
     metadata = _upright(clean_metadata(metadata, lost), page.orientation)
     if target is TIFF:
         metadata.exif = metadata.exif and _without_layout(metadata.exif, lost)
-    page = page.direct()
+    page = _unpacked(page).direct()
     page = replace(page, pixels=as_shown(page.pixels, page.orientation), orientation=1)
     page.pixels = page.pixels.astype(page.pixels.dtype.newbyteorder("="), copy=False)
-    if page.premultiplied and target is not TIFF:
+    if page.premultiplied and "premultiplied" not in target.holds:
         page = _straight(page)
-    if page.nodata is not None and "nodata" not in target.holds:
+    if page.nodata is not None and not math.isnan(page.nodata) and not target.holds & {"nodata", "float32"}:
         lost.append("nodata value")
     if target is not NPY:
         becomes_rgb = "cmyk" not in target.holds if page.model is Model.CMYK else target is WEBP
@@ -46,6 +55,8 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
             metadata.icc = None
             lost.append(METADATA_NAMES["icc"])
         page = _fit_depth(_fit_channels(page, target, lost), target, lost)
+    if target is GIF:
+        lost += _beyond_a_palette(page)
     for field, name in METADATA_NAMES.items():
         value = getattr(metadata, field)
         too_long = target is JPEG and field in ("exif", "xmp") and len(value or b"") > LONGEST_JPEG_BLOCK
@@ -88,8 +99,23 @@ def _upright(metadata: Metadata, orientation: int) -> Metadata:
     )
 
 
+def _unpacked(page: Page) -> Page:
+    """The values that its samples stand for, with NaN in the gaps."""
+    if page.packing is None:
+        return page
+    values = page.pixels * np.float64(page.packing[0]) + page.packing[1]
+    values[page.missing(page.pixels)] = np.nan
+    return Page(values.astype(np.promote_types(page.pixels.dtype, np.float32)), page.model)
+
+
+def _beyond_a_palette(page: Page) -> list[str]:
+    opacity = np.uint8(255) if page.alpha is None else page.pixels[..., page.alpha]
+    many = to_pillow(page).getcolors(256) is None
+    return ["colours beyond 256"] * many + ["partial transparency"] * bool((opacity % 255).any())
+
+
 def _straight(page: Page) -> Page:
-    """With its colours divided by its alpha, as every format but TIFF takes them to be."""
+    """With its colours divided by its alpha, as most formats take them to be."""
     if page.alpha is None:
         return replace(page, premultiplied=False)
     pixels, opacity = page.pixels.copy(), page.pixels[..., [page.alpha]]
@@ -107,6 +133,8 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
     if "numbers" in target.holds:
         return page
     model, channels = page.model, [page.pixels[..., index] for index in range(page.model.channels)]
+    if "bands" in target.holds and model is not Model.CMYK:
+        return page
     if extra := page.pixels.shape[2] - model.channels - (page.alpha is not None):
         lost.append(f"last {extra} bands" if extra > 1 else "last band")
     if model is Model.CMYK and "cmyk" not in target.holds:
@@ -125,20 +153,40 @@ def _fit_channels(page: Page, target: Format, lost: list[str]) -> Page:
 def _fit_depth(page: Page, target: Format, lost: list[str]) -> Page:
     pixels, kind = page.pixels, page.pixels.dtype.kind
     bits = 1 if kind == "b" else page.bits or 8 * pixels.itemsize
+    if "float32" in target.holds:
+        return _as_light(page, target, lost)
+    if "maximum" in target.holds and kind == "u" and bits <= 16:
+        return page
     if "numbers" in target.holds and pixels.itemsize > 8:
         lost.append("depth (long doubles become 64-bit floats)")
         return replace(page, pixels=pixels.astype(np.float64), bits=0)
     if "numbers" in target.holds and kind != "b" and (bits > 16 or bits == 8 * pixels.itemsize):
-        return replace(page, bits=0)
-    white = 65535 if bits > 8 and target.holds & {"16-bit", "numbers"} else 255
+        return replace(page, bits=0, maximum=None)
+    depth = 16 if bits > 8 and target.holds & {"16-bit", "numbers"} else 8
+    if bits > 8 and "12-bit" in target.holds:
+        depth = 12 if bits in (11, 12) else 10  # which far more viewers show
+    white = 2**depth - 1
     if kind not in "ub" or bits > 16:
-        return replace(page, pixels=_measurements_as_shades(page, white, lost), bits=0)
-    if page.white > white:
-        lost.append(f"depth ({bits} bits become 8)")
-    if page.white != white:
+        pixels = _measurements_as_shades(page, white, lost)
+    elif page.white != white:
+        lost += [f"depth ({bits} bits become {depth})"] * (page.white > white)
         shades = np.rint(np.arange(page.white + 1) * (white / page.white)).astype(np.min_scalar_type(white))
-        pixels = shades[pixels.view(f"u{pixels.itemsize}")]
-    return replace(page, pixels=pixels, bits=0)
+        pixels = shades.take(pixels.view(f"u{pixels.itemsize}"), mode="clip")
+    return replace(page, pixels=pixels, bits=depth if depth < 8 * pixels.itemsize else 0, maximum=None)
+
+
+def _as_light(page: Page, target: Format, lost: list[str]) -> Page:
+    """Floats, with white at 1 and NaN in the gaps. Measurements keep their values."""
+    pixels = page.pixels.astype(page.pixels.dtype if page.pixels.dtype.name in target.holds else np.float32)
+    if page.pixels.dtype.kind == "u" and page.pixels.itemsize <= 2 and page.nodata is None:
+        lost.append(f"scale (0 to {page.white} becomes 0 to 1)")
+        pixels /= page.white
+    elif not np.array_equal(pixels, page.pixels, equal_nan=True):
+        lost.append(f"depth ({page.pixels.dtype} becomes float32)")
+    pixels[page.missing(page.pixels)] = np.nan
+    if page.alpha is not None and not page.premultiplied:
+        pixels[..., : page.model.channels] *= pixels[..., [page.alpha]]
+    return Page(pixels, page.model, alpha=page.alpha, premultiplied=page.alpha is not None)
 
 
 def _measurements_as_shades(page: Page, white: int, lost: list[str]) -> np.ndarray:

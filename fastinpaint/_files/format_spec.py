@@ -25,7 +25,6 @@ class Format:
     holds: frozenset[str] = frozenset()  # what survives a conversion to it
     lossy: Literal["never", "as the source", "always"] = "never"  # of a new file
     streams: bool = False  # it is read and written in parts: see `parts`
-    masks_only: bool = False  # nothing writes it
     extra: Extra | None = None
     to_streamed: str = "vips tiffsave IN OUT.tif --tile --bigtiff --compression deflate"  # advice
 

@@ -29,15 +29,27 @@ PNG = _row("PNG", "png:PngFile", ".png", rb"\x89PNG", "alpha 16-bit icc exif xmp
 JPEG = _row("JPEG", "jpeg:JpegFile", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", "cmyk icc exif xmp dpi",
             lossy="always")
 TIFF = _row("TIFF", "tiff:TiffFile", ".tif .tiff .btf .tf8 .gtif .geotiff", rb"II[*+]\0|MM\0[*+]",
-            "alpha cmyk numbers nodata icc exif xmp dpi", streams=True)
+            "alpha premultiplied cmyk numbers nodata icc exif xmp dpi", streams=True)
 WEBP = _row("WebP", "webp:WebpFile", ".webp", rb"RIFF....WEBP", "alpha icc exif xmp", lossy="as the source")
 BMP = _row("BMP", "bmp:BmpFile", ".bmp .dib", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "alpha dpi")
 NPY = _row("npy", "library.npy:NpyFile", ".npy", rb"\x93NUMPY", "alpha cmyk numbers",
            to_streamed="dask.array.from_array(numpy.load(IN, mmap_mode='r'), chunks=256).to_zarr('OUT.zarr')")
 _row("Zarr", "zarr:ZarrFile", ".zarr", b"", "alpha cmyk numbers nodata",
      markers=("zarr.json", ".zarray", ".zgroup"), streams=True, extra=Extra("zarr", "zarr", "dask"))
-_row("Simple", "library.simple:SimpleFile", ".gif .pbm .pgm .ppm .pnm", rb"GIF8[79]a|P[1-6]\s", "",
-     masks_only=True)
+_row("HEIC", "library.heic:HeicFile", ".heic .heif .hif",
+     rb"....ftyp(?!.{8,20}avi[fs])(he[iv][cxms]|m[is]f1)", "alpha 12-bit icc exif xmp colour_space",
+     lossy="always", extra=Extra("pillow_heif", "pillow-heif", "heic"))
+_row("AVIF", "library.avif:AvifFile", ".avif", rb"....ftyp(m[is]f1.{4,20})?avi[fs]",
+     "alpha 12-bit icc exif xmp colour_space", lossy="always")
+GIF = _row("GIF", "library.gif:GifFile", ".gif", rb"GIF8[79]a", "alpha")
+_row("Netpbm", "library.netpbm:NetpbmFile", ".pnm .pbm .pgm .ppm", rb"P[1-6]\s+[#\d]", "16-bit maximum")
+_row("PFM", "library.netpbm:NetpbmFile", ".pfm", rb"P[fF]\s+[#\d]", "float32")
+_row("OpenEXR", "library.exr:ExrFile", ".exr", rb"v/1\x01", "alpha premultiplied bands float16 float32",
+     extra=Extra("OpenEXR", "OpenEXR", "exr"))
+_row("FITS", "library.fits:FitsFile", ".fits .fit .fts .fz", rb"SIMPLE  =", "alpha cmyk numbers nodata",
+     extra=Extra("astropy", "astropy", "fits"))
+_row("NetCDF", "library.netcdf:NetcdfFile", ".nc .nc4 .cdf", rb"CDF[\x01\x02\x05]|\x89HDF\r\n",
+     "alpha cmyk numbers nodata", extra=Extra("netCDF4", "netCDF4", "netcdf"))
 # fmt: on
 
 
@@ -46,20 +58,17 @@ def either(words: Iterable[str]) -> str:
     return f"{', '.join(others)} or {last}" if others else last
 
 
-WRITTEN = [kind for kind in TABLE if not kind.masks_only]
 STREAMED = [kind for kind in TABLE if kind.streams]
-FORMATS = {kind.name.lower(): kind for kind in WRITTEN if not kind.is_folder}  # those of one file
+FORMATS = {kind.name.lower(): kind for kind in TABLE if not kind.is_folder}  # those of one file
 FORMAT_NAMES = either(kind.suffixes[0] if kind.name.islower() else kind.name for kind in FORMATS.values())
 STREAMED_NAMES = either(kind.name for kind in STREAMED)
-FORMAT_CHOICES = either(kind.name.lower() for kind in WRITTEN)
+FORMAT_CHOICES = either(kind.name.lower() for kind in TABLE)
 
 _STRANGERS = {
-    rb"GIF8[79]a": "a GIF",
-    rb"P[1-6]\s": "a Netpbm image",
     rb"%PDF": "a PDF",
     rb"8BPS": "a Photoshop document",
-    rb"....ftyp(avi[fs])": "an AVIF image",
-    rb"....ftyp(hei[cx]|mif1)": "a HEIF image",
+    rb"\x1f\x8b\x08": "a gzip archive (unpack it first)",
+    rb"\x0e\x03\x13\x01": "an HDF4 file",
     rb"....jP  |\xff\x4f\xff\x51": "a JPEG 2000 image",
     rb"....JXL |\xff\x0a": "a JPEG XL image",
     rb"PK\x03\x04": "a ZIP or .npz archive",
@@ -73,8 +82,8 @@ def folder_format(path: Path) -> Format | None:
     return next((kind for kind in TABLE for name in kind.markers if os.path.isfile(path / name)), None)
 
 
-def format_for_suffix(path: Path, *, mask: bool = False) -> Format | None:
-    return next((kind for kind in (TABLE if mask else WRITTEN) if path.suffix.lower() in kind.suffixes), None)
+def format_for_suffix(path: Path) -> Format | None:
+    return next((kind for kind in TABLE if path.suffix.lower() in kind.suffixes), None)
 
 
 def names_a_folder(path: Path) -> bool:
@@ -84,12 +93,12 @@ def names_a_folder(path: Path) -> bool:
 
 def format_named(name: str) -> Format:
     """From a name or a suffix, in any case."""
-    if kind := format_for_suffix(Path(f"name.{str(name).lstrip('.')}")):
+    if kind := FORMATS.get(str(name).lower()) or format_for_suffix(Path(f"name.{str(name).lstrip('.')}")):
         return kind
     raise ValueError(f"there is no format {name!r}: use one of {FORMAT_CHOICES}")
 
 
-def identify(path: Path, *, mask: bool = False) -> Format:
+def identify(path: Path) -> Format:
     """The format of a file, from its first bytes."""
     with blame(path):
         if stored := folder_format(path):
@@ -100,7 +109,7 @@ def identify(path: Path, *, mask: bool = False) -> Format:
             raise Refused("it is a pipe or a device: save the image as a file first")
         with path.open("rb") as file:
             head = file.read(32)
-        for kind in TABLE if mask else WRITTEN:
+        for kind in TABLE:
             if kind.signature and re.match(kind.signature, head, re.DOTALL):
                 return kind
         if not head:
@@ -118,7 +127,7 @@ def open_image(
 
     `changes` set single fields of `options`.
     """
-    kind, options = identify(path, mask=mask), replace(options, **changes)
+    kind, options = identify(path), replace(options, **changes)
     with blame(path, f"the {kind.name} header is damaged"):
         image = kind.codec(path, kind, options.for_mask() if mask else options)
         try:

@@ -50,6 +50,7 @@ class Metadata:
     exif: bytes | None = None  # from the TIFF header on
     xmp: bytes | None = None
     dpi: tuple[float, float] | None = None  # across, down
+    colour_space: tuple[int, int] | None = None  # primaries and curve as in ITU-T H.273, unless sRGB
     text: dict[str, str] = field(default_factory=dict)
     stranded: list[str] = field(default_factory=list)  # names for what only this format can hold
     tiff_tags: dict[int, Tag] = field(default_factory=dict)  # for `create` to add to a TIFF

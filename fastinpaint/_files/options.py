@@ -14,6 +14,7 @@ MOST_AXES = 64  # as in NumPy
 class OpenOptions:
     """Each field is a flag of every command that opens an image. A format finds them in `self.options`."""
 
+    variable: str | None = flag(None, "The NetCDF variable, or FITS extension, to fill.", metavar="NAME")
     max_pixels: int = flag(
         MAX_PIXELS, "Refuse a file whose header claims more pixels.", type=int, metavar="N", show_default=True
     )
@@ -29,6 +30,8 @@ class OpenOptions:
         if self.channel_axis is not None:
             require_whole("channel_axis", self.channel_axis, -MOST_AXES, MOST_AXES - 1)
         require_whole("max_pixels", self.max_pixels, 1)
+        if not isinstance(self.variable, str | None):
+            raise TypeError(f"variable must be a name, not {self.variable!r}")
 
     def for_mask(self) -> "OpenOptions":
         """The limits hold for a mask too, but what describes the picture does not."""

@@ -34,6 +34,8 @@ class Page:
     nodata: float | None = None
     orientation: int = 1  # as in EXIF
     lossy: bool = False
+    maximum: int | None = None  # white, where that is not all its `bits`
+    packing: tuple[float, float] | None = None  # a sample stands for sample * scale + offset
     from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
     other_nodata: tuple[np.generic, ...] = ()  # an array's attributes may give several values
@@ -57,7 +59,7 @@ class Page:
         """The value of a sample at full strength."""
         if self.pixels.dtype.kind in "fb":
             return 1
-        return 2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max
+        return self.maximum or (2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max)
 
     def missing(self, samples: np.ndarray) -> np.ndarray:
         """Which of this page's `samples` are a nodata value or NaN."""
@@ -102,6 +104,7 @@ class Page:
             alpha,
             self.premultiplied,
             nodata=self.nodata if self.palette is None else None,
+            maximum=self.maximum,
             orientation=self.orientation,
             lossy=self.lossy,
             depth=self.depth,

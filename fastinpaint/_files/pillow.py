@@ -1,15 +1,9 @@
-"""Between pages and Pillow's images."""
+"""From pages to Pillow's images."""
 
 import numpy as np
 from PIL import Image
 
 from .page import Model, Page
-
-
-def from_pillow(image: Image.Image) -> Page:
-    if image.mode in ("P", "PA", "RGBX"):
-        image = image.convert("RGBA" if image.has_transparency_data else "RGB")
-    return Page.guess(np.array(image.convert("L") if image.mode == "1" else image))
 
 
 def to_pillow(page: Page) -> Image.Image:

@@ -35,8 +35,12 @@ class ClusterProblem(RuntimeError):
     """A cluster cannot be used. No file is to blame, so a batch does not go on."""
 
 
-def needs_extra(what: str, packages: str, extra: str) -> Refused:
-    return Refused(
+class NeedsExtra(Refused):
+    """A library that need not be installed is not."""
+
+
+def needs_extra(what: str, packages: str, extra: str) -> NeedsExtra:
+    return NeedsExtra(
         f"{what} needs the {extra} extra: run `pip install {packages}`, "
         f'or `pip install ".[{extra}]"` in a clone'
     )
@@ -44,6 +48,15 @@ def needs_extra(what: str, packages: str, extra: str) -> Refused:
 
 def cut_short() -> Refused:
     return Refused("the file is truncated: copy or download it again")
+
+
+def animated(name: str) -> Refused:
+    return Refused(f"it is an animated {name}: save its frames as files, and fill those as a batch")
+
+
+def encoded_again(name: str) -> str:
+    """The note for a lossy file whose coded pixels cannot be copied."""
+    return f"the {name} is encoded again, with loss, so pixels outside the holes change a little"
 
 
 @contextmanager
@@ -55,10 +68,16 @@ def blame(path: Path, context: str = "") -> Iterator[None]:
         raise
     except Refused as error:
         raise FileProblem(path, str(error)) from error
+    except ImportError as error:  # also from a codec that a library loads late
+        cause = " ".join(str(error).split())
+        remedy = "run `pip install --upgrade fastinpaint`, or install it again"
+        raise FileProblem(
+            path, f"a library that it needs is missing or too old ({cause}): {remedy}"
+        ) from error
     except MemoryError as error:
         raise FileProblem(path, "there is not enough memory for it") from error
     except Exception as error:  # codecs raise every kind there is
-        if isinstance(error, OSError) and error.errno:
+        if isinstance(error, OSError) and (error.errno or 0) > 0:  # libraries use those below 0
             cause = _CAUSES.get(error.errno, str(error.strerror).lower())
             raise FileProblem(path, cause, error.errno) from error
         words = " ".join(str(error).split()) or type(error).__name__

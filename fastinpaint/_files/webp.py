@@ -11,7 +11,7 @@ from .embedded import clean_metadata, dropped, search
 from .image_file import ImageFile, Metadata, Size
 from .page import Page
 from .pillow import to_pillow
-from .problems import Refused, cut_short
+from .problems import Refused, animated, cut_short
 
 LOSSY_QUALITY = 95  # the file does not record its own setting, so err towards a larger file
 LONGEST_SIDE = 16383
@@ -35,7 +35,7 @@ class WebpFile(ImageFile):
         ]
         self._lost += search.name_of_trailer(self._data[end:])
         if b"ANMF" in self._chunks:
-            raise Refused("it is an animated WebP: save its frames as files, and fill those as a batch")
+            raise animated("WebP")
         if b"VP8L" in self._chunks:
             fields = int.from_bytes(self._chunks[b"VP8L"][1:5], "little")
             width, height = (fields & LONGEST_SIDE) + 1, (fields >> 14 & LONGEST_SIDE) + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._files.atomic import atomic_write
 from .._files.convert import convert, enlarged
-from .._files.formats import JPEG, TIFF, WEBP, Format
+from .._files.formats import TIFF, Format
 from .._files.image_file import ImageFile
 from .._files.page import Model, Page
 from .._files.problems import Refused, blame
@@ -44,7 +44,7 @@ def upscale_file(
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")
     notes = [f"the enlarged {target.name} lacks its {', '.join(lost)}"] if lost else []
-    if target is JPEG or (target is WEBP and page.lossy):
+    if target.loses_detail(page.lossy):
         notes.append(f"the {target.name} is compressed with loss, so the original samples change a little")
     return page.shape, notes + beside
 

@@ -41,7 +41,7 @@ def test_running_out_of_steps_is_a_warning_about_the_file():
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
-        ("a.png m.png -o b.gif", "does not end as"),
+        ("a.png m.png -o b.pdf", "does not end as"),
         ("a.png m.png -o .", "is a folder"),
         (". m.png -o b.png", "fastinpaint batch"),
         ("a.png m.png -o ./a.png", "--overwrite"),

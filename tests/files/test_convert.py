@@ -96,7 +96,7 @@ def test_other_colour_models_look_the_same(tmp_path, options):
 def test_any_array_can_be_written_in_any_format(tmp_path, dtype, name):
     white = 60000 if "u2" in dtype else 100
     np.save(tmp_path / "a.npy", ((smooth(0) > 128) * white).astype(dtype))
-    result = read(convert(tmp_path / "a.npy", f"b.{name}")[0]).pixels[..., 0]
+    result = read(convert(tmp_path / "a.npy", f"b{FORMATS[name].suffixes[0]}")[0]).direct().pixels[..., 0]
     np.testing.assert_array_equal(result > result.max() / 2, smooth(0) > 128)
 
 

@@ -1,4 +1,5 @@
 import struct
+import sys
 import zlib
 
 import numpy as np
@@ -6,14 +7,23 @@ import pytest
 import tifffile
 from PIL import Image
 
+from fastinpaint._files.convert import convert
 from fastinpaint._files.formats import FORMATS, open_image
+from fastinpaint._files.image_file import Metadata
+from fastinpaint._files.page import Page
 from fastinpaint._files.problems import FileProblem
-from tests.pictures import SHAPE, noise, read, save
+from tests.pictures import SHAPE, holes, noise, read, run, save
+
+pytestmark = pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyWarning")
 
 
 def sample(folder, name):
     path = folder / f"sample.{name}"
-    np.save(path, noise()) if name == "npy" else save(path, noise())
+    if name in ("png", "jpeg", "tiff", "webp", "bmp", "avif", "gif"):
+        return save(path, noise())
+    page, metadata, _ = convert(Page.guess(noise()), Metadata(), FORMATS[name])
+    with path.open("w+b") as file:
+        FORMATS[name].codec.create(file, page, metadata)
     return path
 
 
@@ -28,11 +38,14 @@ def test_the_format_comes_from_the_content(tmp_path, name):
 def test_a_file_cut_anywhere_is_called_truncated(tmp_path, name):
     path = sample(tmp_path, name)
     data = path.read_bytes()
-    for length in (20, 40, 100, 200, len(data) // 2, len(data) - 20):
+    for length in (20, 40, 100, 200, len(data) // 2, len(data.rstrip(b"\0")) - 20):
         path.write_bytes(data[:length])
         with pytest.raises(FileProblem, match=r"sample.*(truncated|header is damaged)") as caught:
             read(path)
-        assert length < 200 or "truncated" in caught.value.cause
+        assert (
+            length < (3000 if name in ("gif", "openexr", "fits") else 200)
+            or "truncated" in caught.value.cause
+        )
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -59,7 +72,7 @@ def test_random_damage_gives_a_picture_or_one_line(tmp_path, name):
         (b"", "empty"),
         (b"BMW parts list, 1998", "not an image"),
         (b"<!DOCTYPE html>", "web page"),
-        (b"GIF89a", "a GIF"),
+        (b"%PDF-1.7", "a PDF"),
     ],
 )
 def test_other_content_is_named(tmp_path, content, cause):
@@ -96,10 +109,38 @@ def test_the_limit_on_pixels_is_checked_on_the_header(tmp_path, name):
         read(claim(sample(tmp_path, name), name, 10000))
 
 
-@pytest.mark.parametrize("name", ["png", "webp"])
+@pytest.mark.parametrize("name", ["png", "webp", "gif", "avif"])
 def test_an_animation_is_not_cut_to_one_frame(tmp_path, name):
     path = save(
         tmp_path / f"a.{name}", noise(), save_all=True, append_images=[Image.fromarray(noise(seed=1))]
     )
     with pytest.raises(FileProblem, match="animated"):
         open_image(path)
+
+
+@pytest.mark.parametrize("name", FORMATS)
+def test_every_format_heeds_the_limit_and_can_be_a_mask_and_be_enlarged(tmp_path, name):
+    mask, large = (tmp_path / f"{stem}{FORMATS[name].suffixes[0]}" for stem in ("mask", "large"))
+    source = save(tmp_path / "a.png", holes() * np.uint8(255))
+    run("fill", source, "--color", "ff0000", "-o", mask)
+    assert f"Filled {holes().sum()} pixels" in run("fill", source, mask, "-o", tmp_path / "b.png").stdout
+    run("upscale", mask, "--factor", 2, "-o", large)
+    assert read(large).shape == (90, 140)
+    with pytest.raises(FileProblem, match="--max-pixels"):
+        open_image(mask, max_pixels=3000)
+
+
+@pytest.mark.parametrize("name", [name for name, kind in FORMATS.items() if kind.extra])
+def test_a_missing_extra_is_named_with_its_format(tmp_path, monkeypatch, name):
+    path, kind = sample(tmp_path, name), FORMATS[name]
+    monkeypatch.setitem(sys.modules, kind.extra.module, None)
+    with pytest.raises(FileProblem, match=f"{kind.name} needs .* `pip install {kind.extra.package}`"):
+        open_image(path)
+
+
+def test_an_import_error_is_not_called_damage(tmp_path, monkeypatch):
+    path = sample(tmp_path, "gif")
+    monkeypatch.setitem(sys.modules, "fastinpaint._files.library.gif", None)
+    with pytest.raises(FileProblem, match="missing or too old") as caught:
+        open_image(path)
+    assert "damaged" not in caught.value.cause

@@ -1,0 +1,85 @@
+"""A GIF of one frame, through Pillow. Its palette stays as it is."""
+
+import io
+from collections.abc import Iterable
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image
+from PIL.GifImagePlugin import GifImageFile
+
+from ..embedded import dropped, search
+from ..image_file import ImageFile, Metadata, Size
+from ..page import Model, Page
+from ..pillow import to_pillow
+from ..problems import Refused, animated
+
+LONGEST_SIDE = 65535
+_EXTENSIONS = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}  # which Pillow does not write
+
+
+def _save(file: BinaryIO, page: Page, **options: Any) -> None:
+    assert page.palette is not None
+    if max(page.shape) > LONGEST_SIDE:
+        raise Refused(f"GIF holds at most {LONGEST_SIDE:,} pixels a side: write a PNG or a TIFF")
+    image = Image.fromarray(page.pixels[..., 0])
+    image.putpalette(page.palette[:, :3].tobytes())
+    if page.palette.shape[1] == 4 and not page.palette[:, 3].all():
+        options["transparency"] = int(page.palette[:, 3].argmin())
+    image.save(file, "GIF", optimize=False, **options)  # optimizing would renumber the colours
+
+
+def _with_palette(page: Page) -> Page:
+    """A picture of up to 256 colours keeps them all. Transparency takes the last entry."""
+    clear = np.zeros(page.shape, bool) if page.alpha is None else page.pixels[..., page.alpha] < 128
+    colours = np.array(to_pillow(page).convert("RGB"))
+    colours[clear] = colours[np.unravel_index(clear.argmin(), clear.shape)]  # so that they take no entries
+    image = Image.fromarray(colours).quantize(256 - int(clear.any()))
+    indices, entries = np.array(image), np.array(image.getpalette(), np.uint8).reshape(-1, 3)[:256]
+    palette = np.full((min(len(entries) + int(clear.any()), 256), 4), 255, np.uint8)
+    palette[: len(entries), :3] = entries
+    if clear.any():
+        indices[clear], palette[-1] = len(palette) - 1, 0
+    return Page(indices[..., None], Model.PALETTE, palette=palette)
+
+
+class GifFile(ImageFile):
+    def _open(self) -> None:
+        self._data = self.path.read_bytes()
+        self._image = image = GifImageFile(io.BytesIO(self._data))  # Image.open has its own limit on pixels
+        self._is_interlaced = bool(image.tile and image.tile[0].args[1])  # type: ignore[index]
+        if image.is_animated:
+            raise animated("GIF")
+        self.sizes = [Size(image.height, image.width, 4)]
+
+    def _decode(self, index: int) -> Page:
+        image = self._image
+        indices, colours = np.array(image)[..., None], image.getpalette()
+        used = int(indices.max()) + 1
+        if not colours:  # Pillow reads a plain ramp of greys as no palette
+            colours = np.arange(256).repeat(3).tolist()
+        colours += [0] * (3 * used - len(colours))
+        palette = np.array(colours, np.uint8).reshape(-1, 3)
+        if (clear := image.info.get("transparency", 256)) < len(palette):
+            palette = np.column_stack([palette, 255 * (np.arange(len(palette)) != clear)]).astype(np.uint8)
+        return Page(indices, Model.PALETTE, palette=palette)
+
+    def metadata(self) -> Metadata:
+        comment = self._image.info.get("comment", b"").decode("latin-1")
+        stranded = [name for mark, name in _EXTENSIONS.items() if mark in self._data]
+        return Metadata(text={"Comment": comment} if comment else {}, stranded=stranded)
+
+    def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        (page,) = pages
+        names = "comment", "background", "duration", "loop"
+        kept = {name: self._image.info[name] for name in names if name in self._image.info}
+        if search.holds_picture(kept.get("comment", b"")):
+            del kept["comment"]
+            self.notes += dropped(["pictures in text"])
+        _save(file, page, interlace=self._is_interlaced, **kept)
+        if lost := self.metadata().stranded:
+            self.notes.append(f"the output lacks its {', '.join(lost)}")
+
+    @classmethod
+    def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        _save(file, _with_palette(page), interlace=False)
