@@ -105,7 +105,11 @@ def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: in
             stop.set()
 
     others = [_start(run) for _ in range(min(workers, len(items)) - 1)]
-    run()
+    try:
+        run()
+    except Exception:  # the caller may use the same arrays again. Ctrl-C waits for nobody.
+        wait([other for other in others if other is not None and not other.cancel()])
+        raise
     for other in others:
         if other is not None and not other.cancel():
             wait_for(other)

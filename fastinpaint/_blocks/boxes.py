@@ -8,6 +8,7 @@ from typing import NamedTuple
 BLOCK_BYTES = 1 << 24  # larger blocks save little halo, and leave cores idle
 LONGEST_SIDE, SHORTEST_SIDE = 2048, 256
 CORE_REACH = 16  # pixels: whether a tile is core depends on three more tiles each way
+FRAME = 2  # pixels around a box that are halved with it, to show the holes that it touches
 TOP_SIDE = 4  # a level of one tile has a known pixel in that tile, so it needs no level above
 
 Index = tuple[int, int]  # a block's row and column

@@ -1,4 +1,8 @@
-"""The work on one block of a coarse level. A piece that nobody needs is None."""
+"""The work on one block of a coarse level. A piece that nobody needs is None.
+
+From FIRST_CENTRED on, a piece has three times the channels, as each may have holes of its own: the values,
+their offsets down, and their offsets across.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +14,15 @@ from numpy.typing import NDArray
 from .._arrays.dtypes import is_native
 from .._base.jit import inline, kernel
 from .._methods import Method
+from .._methods.viscous import TRIAL
 from .._solver.pyramid.resample import halve
+from .._solver.pyramid.rim import FIRST_CENTRED, OFFSETS, centre_rim
 from .._solver.simd.image_view import precision
-from .._solver.tiles.tile_map import MARGIN, coarsen, map_mask
-from .boxes import CORE_REACH, Box, around
+from .._solver.simd.lanes import ALL_LANES
+from .._solver.tiles.tile_map import MARGIN, TileMap, coarsen, map_mask
+from .boxes import CORE_REACH, FRAME, Box, around
 from .guided import fill_window
-from .pieces import Outline, Piece, assemble, outline
+from .pieces import Half, Outline, Piece, assemble, outline
 from .window import Mask, Part, Window, split_channels
 
 
@@ -75,67 +82,117 @@ def _blank_out(pixels: NDArray[Any], tiles: Mask, nan: float) -> None:
                         pixels[y, x, c] = nan
 
 
-def _half(window: Window, box: Box) -> Piece:
-    """A box of a window at half the resolution.
+def _near_holes(tiles: TileMap) -> Mask:
+    """For each cell, whether it or one of the eight around it has a hole."""
+    near = np.pad(tiles.words & ALL_LANES != 0, 1)
+    near = near[:-2] | near[1:-1] | near[2:]
+    return near[:, :-2] | near[:, 1:-1] | near[:, 2:]
 
-    Most of it is far from any hole, where a plain mean is several times as fast as the pyramid's own rule.
+
+def _with_offsets(channels: list[int] | slice, count: int) -> list[int]:
+    """A part's channels, and those of its offsets, in a piece with that many values."""
+    own = np.arange(count)[channels].tolist()
+    return [*own, count + own[0], 2 * count + own[0]]
+
+
+def _half(pixels: NDArray[Any], parts: list[Part], count: int, offsets: bool) -> NDArray[Any]:
+    """Pixels with that many values, at half the resolution.
+
+    Most are far from any hole, where a plain mean is several times as fast as the pyramid's own rule.
     """
-    crop, above = box.within(window.box), box.divided(2)
-    pixels = window.pixels[crop]
     dtype = precision(pixels.dtype)
     if not is_native(pixels):
         with np.errstate(all="ignore"):  # whatever lies under the mask may overflow
             pixels = pixels.astype(dtype)
-    result = _plain_half(pixels, dtype)
-    for channels, hole, ignore in window.parts:
-        tiles = map_mask(hole[crop], None if ignore is None else ignore[crop], 1)
-        parents, coarse = coarsen(tiles), result[..., channels]
+    result = _plain_half(pixels[..., :count], dtype)
+    if offsets:
+        result = np.pad(result, [(0, 0), (0, 0), (0, OFFSETS * count)])
+    for channels, hole, ignore in parts:
+        tiles, made = map_mask(hole, ignore, 1), _with_offsets(channels, count) if offsets else channels
+        parents, coarse = coarsen(tiles), result[..., made]
         flagged = tiles.words[MARGIN:-MARGIN, MARGIN:-MARGIN] != 0
         flagged = np.pad(flagged, [(0, size % 2) for size in flagged.shape])
         flagged = flagged[::2] | flagged[1::2]
-        flagged = flagged[:, ::2] | flagged[:, 1::2]
+        flagged = flagged[:, ::2] | flagged[:, 1::2] | _near_holes(parents)[MARGIN:-MARGIN, MARGIN:-MARGIN]
         _blank_out(coarse, flagged, dtype.type(np.nan))
         cells = np.flatnonzero(np.pad(flagged, MARGIN))
-        halve(pixels[..., channels], tiles.words, coarse, parents.words, cells[parents.has_known(cells)])
-        if isinstance(channels, list):
+        fine = pixels[..., made if pixels.shape[2] > count else channels]
+        halve(fine, tiles.words, coarse, parents.words, cells[parents.has_known(cells)], offsets)
+        if offsets:
+            by_kind = result.reshape(*result.shape[:2], 1 + OFFSETS, count)
+            by_kind[:, :, 0, channels] = coarse[..., :-OFFSETS]
+            by_kind[:, :, 1:, channels] = coarse[..., -OFFSETS:, None]
+        elif isinstance(channels, list):
             result[..., channels] = coarse
-    return Piece(above, result)
+    return result
 
 
-def _keep_and_halve(piece: Piece, kept: Box, halved: bool) -> tuple[Outline | None, Piece | None]:
-    return (
-        outline(piece, kept) if kept else None,
-        _half(_CoarseWindow(*piece), piece.box) if halved else None,
-    )
+def _keep_and_halve(
+    boxes: tuple[Box, Box, Box], piece: Piece, count: int
+) -> tuple[Outline | None, Half | None]:
+    """`piece` is what is made, in a frame. Only holes that reach the frame matter, so it can be repeated."""
+    (made, kept, above), half = boxes, None
+    if above & made.divided(2):
+        top, left, bottom, right = (abs(a - b) for a, b in zip(piece.box, made, strict=True))
+        pixels = np.pad(piece.pixels, [(top, bottom), (left, right), (0, 0)], "edge")
+        box = Box(*(a + (a - b) for a, b in zip(piece.box, made, strict=True)))
+        parts = split_channels(np.isnan(pixels[..., :count]))
+        half = Half(box.divided(2), _half(pixels, parts, count, True), made.divided(2))
+    return outline(piece, kept) if kept else None, half
 
 
-def make_first(boxes: tuple[Box, Box, Box], window: Window) -> tuple[Outline | None, Piece | None]:
+def make_first(boxes: tuple[Box, Box, Box], window: Window) -> tuple[Outline | None, Half | None]:
     """Make a block of level 1 from the image. Returns what its own level keeps, and its half for the next.
 
     `boxes` are the parts of it that are made and kept, and the part of its parent block that is made.
     """
-    made, kept, above = boxes
-    if not made:
+    if not boxes[0]:
         return None, None
-    return _keep_and_halve(_half(window, made.times(2) & window.box), kept, bool(above & made.divided(2)))
+    box = boxes[0].times(2).grown(FRAME) & window.box
+    crop, count = box.within(window.box), window.pixels.shape[2]
+    parts = [
+        Part(own, hole[crop], None if ignore is None else ignore[crop]) for own, hole, ignore in window.parts
+    ]
+    return _keep_and_halve(
+        boxes, Piece(box.divided(2), _half(window.pixels[crop], parts, count, False)), count
+    )
 
 
-def make_next(boxes: tuple[Box, Box, Box], *halves: Piece | None) -> tuple[Outline | None, Piece | None]:
+def make_next(boxes: tuple[Box, Box, Box], *given: Half | None) -> tuple[Outline | None, Half | None]:
     """The same for a block of any later level, from the halves of the blocks below it."""
-    made, kept, above = boxes
-    if not made:
+    if not boxes[0]:
         return None, None
-    piece = Piece(made, assemble(made, list(filter(None, halves))))
-    return _keep_and_halve(piece, kept, bool(above & made.divided(2)))
+    halves = list(filter(None, given))
+    box = boxes[0].grown(1) & around(half.box for half in halves)
+    pixels = assemble(box, [half.unframed() for half in halves], [Piece(*half[:2]) for half in halves])
+    return _keep_and_halve(boxes, Piece(box, pixels), pixels.shape[2] // (1 + OFFSETS))
 
 
-def fill_coarse(method: Method, block: Box, *pieces: Outline | Piece | None) -> tuple[Piece | None]:
+def _centre(window: _CoarseWindow, pixels: NDArray[Any], block: Box, guides: list[Piece]) -> NDArray[Any]:
+    """Centre the rim around a block. Returns the lowest and the highest true values there."""
+    fill_window(window, block, guides, TRIAL)
+    crop, count = (block.grown(TRIAL._reach) & window.box).within(window.box), window.pixels.shape[2]
+    limits = np.array([(plane.min(), plane.max()) for plane in np.moveaxis(window.pixels[crop], 2, 0)]).T
+    for channels, hole, _ in window.parts:
+        tiles, own = map_mask(hole[crop], None, 1), pixels[crop][..., _with_offsets(channels, count)]
+        cells = np.flatnonzero(_near_holes(tiles))
+        centre_rim(own, tiles.words, np.ones(tiles.words.size, np.uint8), cells[tiles.has_known(cells)])
+        window.pixels[crop][..., channels] = own[..., :-OFFSETS]
+    return limits
+
+
+def fill_coarse(
+    method: Method, level: int, block: Box, *pieces: Outline | Piece | None
+) -> tuple[Piece | None]:
     """Fill a box of a coarse level, from the outlines around it and the filled pieces above it."""
     if not block:
         return (None,)
     box = block.grown(method._reach + CORE_REACH)
     outlines = [piece for piece in pieces if isinstance(piece, Outline) and piece.box & box]
     box &= around(piece.box for piece in outlines)
-    window = _CoarseWindow(box, assemble(box, outlines))
-    fill_window(window, block, [piece for piece in pieces if isinstance(piece, Piece)], method)
-    return (Piece(block, window.pixels[block.within(box)].copy()),)
+    pixels, guides = assemble(box, outlines), [piece for piece in pieces if isinstance(piece, Piece)]
+    centred = level >= FIRST_CENTRED
+    window = _CoarseWindow(box, pixels[..., : pixels.shape[2] // (1 + OFFSETS * centred)])
+    limits = _centre(window, pixels, block, guides) if centred else (-np.inf, np.inf)
+    fill_window(window, block, guides, method._at_level(level))
+    return (Piece(block, window.pixels[block.within(box)].clip(*limits)),)

@@ -21,6 +21,17 @@ class Piece(NamedTuple):
         return self.pixels[box.within(self.box)]
 
 
+class Half(NamedTuple):
+    """A piece with a frame of one pixel, which shows whether a hole begins just beyond its own box."""
+
+    box: Box
+    pixels: NDArray[Any]
+    own: Box
+
+    def unframed(self) -> Piece:
+        return Piece(self.own, self.pixels[self.own.within(self.box)])
+
+
 class Outline(NamedTuple):
     """A piece with only the tiles that the solver reads: those on the edge of a hole, or of the box.
 
@@ -76,11 +87,11 @@ def paste(target: NDArray[Any], box: Box, pieces: Sequence[Piece | Outline]) -> 
             target[common.within(box)] = piece.read(common)
 
 
-def assemble(box: Box, pieces: Sequence[Piece | Outline]) -> NDArray[Any]:
-    """The pixels of a box. What no piece holds is too far from any core to matter, and is left a hole."""
+def assemble(box: Box, pieces: Sequence[Piece | Outline], frames: Sequence[Piece] = ()) -> NDArray[Any]:
+    """The pixels of a box. What no piece or frame holds is too far from any core to matter, and is a hole."""
     sample = pieces[0][-1]
     pixels = np.empty((*box.shape, sample.shape[-1]), sample.dtype)
     if sum((box & piece.box).area for piece in pieces) < box.area:
         pixels.fill(np.nan)
-    paste(pixels, box, pieces)
+    paste(pixels, box, [*frames, *pieces])
     return pixels

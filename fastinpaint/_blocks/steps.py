@@ -8,10 +8,13 @@ from typing import Any, Literal, NamedTuple
 from .._methods import Method
 from .boxes import BlockGrid, Box, Index
 from .coarse import fill_coarse, make_first, make_next
+from .pieces import Half, Outline, Piece
 from .shores import facing_shore, first_shore, next_shore
 from .survey import Needs, need
 
 Name = tuple[Literal["kept", "half", "filled"], int, int, int]  # a piece: its kind, level, row and column
+KINDS: dict[str, Any] = {"kept": Outline, "half": Half, "filled": Piece}
+FIRST_HALO = 8  # pixels: it holds the frame, and a packed mask is cut between bytes
 
 
 class Step(NamedTuple):
@@ -22,6 +25,7 @@ class Step(NamedTuple):
     inputs: list[Name]
     outputs: list[Name]
     block: Index | None = None
+    halo: int = 0  # of that window
 
     def is_needed(self, needs: Needs) -> bool:
         boxes = self.share(needs)
@@ -48,7 +52,7 @@ def _making(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
     share = partial(_boxes_to_make, level, index)
     outputs: list[Name] = [("kept", level, *index), ("half", level, *index)]
     if level == 1:
-        return Step(first, share, [], outputs, index)
+        return Step(first, share, [], outputs, index, 0 if method._copies else FIRST_HALO)
     below = grid.touching(grid.block(index, level).times(2), level - 1)
     return Step(later, share, [("half", level - 1, *child) for child in below], outputs)
 
@@ -58,7 +62,7 @@ def _filling(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
     inputs: list[Name] = [("kept", level, *near) for near in grid.touching(block.grown(grid.halo), level)]
     inputs += guide_names(grid, level, block)
     share = partial(_box_to_fill, level, index)
-    work = partial(facing_shore, level) if method._copies else partial(fill_coarse, method._at_level(level))
+    work = partial(facing_shore, level) if method._copies else partial(fill_coarse, method, level)
     return Step(work, share, inputs, [("filled", level, *index)])
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -41,7 +41,7 @@ class Method(ABC):
         Raises `NotFinite` on meeting a known pixel that is NaN or infinite, and is then called without those.
         """
 
-    def _at_level(self, level: int) -> Self:
+    def _at_level(self, level: int) -> "Method":
         """The settings for a level of the pyramid, where 0 is the picture itself."""
         return self
 

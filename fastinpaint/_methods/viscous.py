@@ -1,7 +1,7 @@
 """The default method. Its kernels are in `_solver/viscous`."""
 
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Self
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from .._base.checks import require_real, require_whole
 from .._base.public import public
@@ -33,6 +33,7 @@ class Viscous(Method):
 
     _memory = 1
     _has_pyramid = True
+    _full_start = False
 
     def __post_init__(self) -> None:
         require_real("viscosity", self.viscosity)
@@ -45,14 +46,15 @@ class Viscous(Method):
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.viscous.coarse_to_fine import fill_viscous
 
-        return fill_viscous(image, region.levels(run), self._at_level, run)
+        return fill_viscous(image, region.levels(run), self._at_level, TRIAL, run)
 
-    def _at_level(self, level: int) -> Self:
+    def _at_level(self, level: int) -> "Viscous":
         """Small levels get more, as they cost little and shape the core."""
         if level < 2:
             return self
         rounds = self.rounds + (level >= 4)  # on finer levels, one more would carry texture on as streaks
-        return replace(self, rounds=min(rounds, MOST_ROUNDS), steps=min(2 * self.steps, MOST_STEPS))
+        steps = min(2 * self.steps, MOST_STEPS)
+        return _Small(viscosity=self.viscosity, rounds=min(rounds, MOST_ROUNDS), steps=steps)
 
     def _enlarge(self, image: "NDArray[Any]", factor: int, workers: int) -> "NDArray[Any]":
         from .._solver.upscale.magnify import magnify
@@ -62,3 +64,12 @@ class Viscous(Method):
     def _enlarging_bytes(self, channels: int, itemsize: int, factor: int) -> float:
         """It holds the stage before the last, in floats."""
         return 0 if factor == 2 else channels * max(itemsize, 4) * ((2 if factor <= 4 else 4) / factor) ** 2
+
+
+class _Small(Viscous):
+    """For a small level, where the Laplace start is run to the end, or it would bend a plane."""
+
+    _full_start = True
+
+
+TRIAL = _Small(rounds=1, steps=1)  # for a fill that only has to show the slope at a coarse rim

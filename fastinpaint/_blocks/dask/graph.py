@@ -135,7 +135,7 @@ class _Builder:
         boxes = step.share(needs) if isinstance(needs, dict) else Task(None, step.share, needs)
         inputs: list[Any] = [pieces[name] for name in step.inputs]
         if step.block is not None:
-            inputs.append(self.window(step.block))
+            inputs.append(self.window(step.block, step.halo))
         _, *place = step.outputs[0]
         # Several pieces get a task each, so that each is freed once its own readers are done.
         task = partial(self.add, self.key("level", *place)) if len(step.outputs) > 1 else partial(Task, None)

@@ -11,8 +11,7 @@ from ..._base.solution import warn_unconverged
 from ..._blocks.boxes import BlockGrid, Index
 from ..._blocks.changes import any_hole, cut_changes
 from ..._blocks.guided import fill_window
-from ..._blocks.pieces import Outline, Piece
-from ..._blocks.steps import Name, Step, coarse_stages, guide_names
+from ..._blocks.steps import KINDS, Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, Survey, find_needs, survey_block
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
@@ -59,14 +58,14 @@ def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> 
 
 
 def _load(scratch: Scratch, names: list[Name]) -> list[Any]:
-    return [scratch.load(name, Outline if name[0] == "kept" else Piece) for name in names]
+    return [scratch.load(name, KINDS[name[0]]) for name in names]
 
 
 def _run_step(marking: Marking, grid: BlockGrid, scratch: Scratch, task: tuple[Step, Any]) -> None:
     step, boxes = task
     inputs = _load(scratch, step.inputs)
     if step.block is not None:
-        inputs.append(FileWindow(marking, grid.block(step.block)))
+        inputs.append(FileWindow(marking, grid.block(step.block).grown(step.halo) & grid.whole()))
     for name, piece in zip(step.outputs, step.work(boxes, *inputs), strict=True):
         scratch.save(name, piece)
 

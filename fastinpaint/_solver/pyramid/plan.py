@@ -28,6 +28,7 @@ class Level(NamedTuple):
     tiles: TileMap
     layout: Layout
     core: Cells  # take the fill of the next level
+    rim: Cells  # have known pixels, and lie beside a job
     halved: Cells  # have known pixels that are read, and so must be made from the previous level
 
 
@@ -107,7 +108,7 @@ def plan_levels(tiles: TileMap, cells: Cells) -> list[Level]:
         roles = _roles(tiles, cells)
         in_core = roles[cells] == CORE
         core, jobs = cells[in_core], plan_jobs(cells[~in_core], tiles.words.shape)
-        levels.append(Level(tiles, Layout(tiles.words, roles, jobs), core, core[:0]))
+        levels.append(Level(tiles, Layout(tiles.words, roles, jobs), core, core[:0], core[:0]))
         if not core.size:
             break
         pitch, tiles = tiles.words.shape[1], coarsen(tiles)
@@ -119,8 +120,9 @@ def plan_levels(tiles: TileMap, cells: Cells) -> list[Level]:
         tiles = levels[k].tiles
         read = np.zeros(tiles.words.shape, np.uint8)
         _mark(read, levels[k].layout.jobs.cells.astype(np.intp), 0, 0, -1, 1)
+        near = np.flatnonzero(read.view(bool))
         if k + 1 < len(levels):
             _mark(read, levels[k + 1].halved, levels[k + 1].tiles.words.shape[1], 1, 0, 1)
         cells = np.flatnonzero(read.view(bool))
-        levels[k] = levels[k]._replace(halved=cells[tiles.has_known(cells)])
+        levels[k] = levels[k]._replace(rim=near[tiles.has_known(near)], halved=cells[tiles.has_known(cells)])
     return levels

@@ -22,7 +22,8 @@ from ..simd.lanes import (
     total,
 )
 from ..simd.spans import Field, aligned_tiles, field, layer, span
-from ..tiles.tile_map import Cells, first_child, known_bits, known_children, origin
+from ..tiles.tile_map import Cells, first_child, known_bits, origin
+from .rim import OFFSETS, sources
 
 CUBIC = -9 / 128, 111 / 128, 29 / 128, -3 / 128  # Catmull-Rom, a quarter of the way from the second tap
 EVEN_COLUMNS, EVEN_ROWS = 0x5555, 0x0F0F
@@ -35,22 +36,28 @@ def _halve(
     coarse: ImageView,
     words: NDArray[np.uint32],
     cells: Cells,
+    values: int,
     scratch: NDArray[Any],
 ) -> bool:
-    samples, channels, pitch, below = field(scratch), fine.channels, words.shape[1], children.shape[1]
+    samples, channels, pitch, below = field(scratch), coarse.channels, words.shape[1], children.shape[1]
     poison = splat_like(samples, 0.0)
     for i in range(cells.size):
         cell = span(cells)[i]
         (y, x), child = origin(cell, pitch), first_child(cell, pitch, below)
+        chosen = sources(span(words), cell, pitch, span(children), child, below)
         for phase in range(4):
-            read_tile(fine, 2 * y + (phase >> 1), 2 * x + (phase & 1), 2, layer(samples, phase, channels))
+            own = layer(samples, phase, channels)
+            read_tile(fine, 2 * y + (phase >> 1), 2 * x + (phase & 1), 2, own)
+            for c in range(values, channels):  # the offsets, from the parent's centre and in its pixels
+                step = (phase >> 1 if c == values else phase & 1) - 0.5
+                own[c] = 0.5 * (step + (own[c] if c < fine.channels else splat_like(samples, 0.0)))
         for c in range(channels):
             # A running mean, in halves, neither overflows nor rounds a constant.
             mean = count = splat_like(samples, 0.0)
             for phase in range(4):
-                known = known_children(span(children), child, below, phase)
-                count = choose(known, count + 1.0, count)
-                mean = choose(known, mean + (0.5 * samples[phase * channels + c] - mean) / count, mean)
+                taken = chosen >> LANES * phase
+                count = choose(taken, count + 1.0, count)
+                mean = choose(taken, mean + (0.5 * samples[phase * channels + c] - mean) / count, mean)
             samples[c] = mean + mean
             poison += mean - mean
         write_tile(coarse, y, x, 1, samples, known_bits(span(words)[cell]))
@@ -63,13 +70,16 @@ def halve(
     coarse: NDArray[Any],
     words: NDArray[np.uint32],
     cells: Cells,
+    offsets: bool = False,
 ) -> None:
-    """Set the known pixels of these cells of `coarse` to the mean of their known children.
+    """Set the known pixels of these cells of `coarse` to the mean of the children that they stand for.
 
+    With `offsets`, those are the last channels of `coarse`, and of `fine` if it has as many.
     Here and in `enlarge`, `coarse` sets the precision.
     """
-    scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse.dtype))
-    if not _halve(view_of(fine), children, view_of(coarse), words, cells, scratch):
+    scratch = aligned_tiles(4 * coarse.shape[2], dtype=precision(coarse.dtype))
+    values = coarse.shape[2] - OFFSETS * offsets
+    if not _halve(view_of(fine), children, view_of(coarse), words, cells, values, scratch):
         raise NotFinite
 
 
@@ -104,7 +114,12 @@ def _across(samples: Field, left: int, right: int) -> Tile:
 
 @kernel
 def _enlarge(
-    coarse: ImageView, fine: ImageView, words: NDArray[np.uint32], cells: Cells, scratch: NDArray[Any]
+    coarse: ImageView,
+    fine: ImageView,
+    words: NDArray[np.uint32],
+    cells: Cells,
+    limits: NDArray[np.float64],
+    scratch: NDArray[Any],
 ) -> None:
     samples, channels = field(scratch), fine.channels
     for i in range(cells.size):
@@ -120,11 +135,22 @@ def _enlarge(
             )
         for c in range(channels):
             a, b = _across(samples, c, channels + c), _across(samples, 2 * channels + c, 3 * channels + c)
-            samples[c] = _cubic(row_0(a, b), row_1(a, b), row_2(a, b), row_3(a, b), EVEN_ROWS)
+            value = _cubic(row_0(a, b), row_1(a, b), row_2(a, b), row_3(a, b), EVEN_ROWS)
+            samples[c] = smaller(larger(value, span(limits)[c]), span(limits)[channels + c])
         write_tile(fine, y, x, 1, samples, int64(span(words)[cell] & ALL_LANES))
 
 
-def enlarge(coarse: NDArray[Any], fine: NDArray[Any], words: NDArray[np.uint32], cells: Cells) -> None:
-    """Set the holes of these cells of `fine` from the filled level above, with a cubic."""
+def enlarge(
+    coarse: NDArray[Any],
+    fine: NDArray[Any],
+    words: NDArray[np.uint32],
+    cells: Cells,
+    limits: NDArray[np.float64] | None = None,
+) -> None:
+    """Set the holes of these cells of `fine` from the filled level above, with a cubic.
+
+    `limits` has a row of the lowest value to allow in each channel, and a row of the highest.
+    """
     scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse.dtype))
-    _enlarge(view_of(coarse), view_of(fine), words, cells, scratch)
+    limits = np.repeat([[-np.inf], [np.inf]], fine.shape[2], 1) if limits is None else limits
+    _enlarge(view_of(coarse), view_of(fine), words, cells, limits, scratch)

@@ -20,6 +20,8 @@ int64: Any = types.int64  # the cast in compiled code, where int() keeps a narro
 SIDE = 4
 LANES = SIDE * SIDE
 ALL_LANES = (1 << LANES) - 1
+LEFT_COLUMN, RIGHT_COLUMN = 0x1111, 0x8888  # their lanes, as bits
+LAST_ROW = LANES - SIDE  # its first lane
 
 I32 = ir.IntType(32)
 # Fused multiply-add is allowed. Reordering is not: the stencils rely on differences being taken first.

@@ -2,7 +2,7 @@
 
 import math
 
-from ..._base.jit import routine
+from ..._base.jit import inline, routine
 from ..simd.image_view import ImageView, prefetch_tile, read_tile, write_tile
 from ..simd.lanes import (
     ALL_LANES,
@@ -19,39 +19,39 @@ from ..simd.lanes import (
     widen,
 )
 from ..simd.spans import Field, Span, layer
-from ..simd.stencils import EAST, NORTH, SOUTH, WEST
 from .grid import Grid
 from .tile_map import origin
 
 AHEAD = 8  # tiles; scattered holes miss every cache, so their pixels are asked for early
-NEIGHBOUR_SHARE = 0.05  # of a known pixel in the next tile, beside one in the tile itself, in a first guess
-GUESS_SHARE = 1e-3  # of a guessed pixel: it matters only where nothing is known
-GUESS_SWEEPS = 3  # reach the middle of any hole that is too shallow for the pyramid
+FARTHEST = 1.0  # ranges beyond the limits; a star out there is an edge to steer by, and no more
 
 
 @routine
-def _gather(
-    view: ImageView, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field, limits: Span
-) -> bool:
-    """Read the samples, and each channel's lowest and highest known value. Return whether all are finite."""
-    channels = view.channels
+def _gather(view: ImageView, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field) -> bool:
+    """Read the samples. Return whether all the known ones are finite."""
+    poison = splat_like(samples, 0.0)
     for t in range(1, grid.rows):
         y, x = origin(cells[min(t + AHEAD, grid.rows - 1)], pitch)
         prefetch_tile(view, y, x)
-        y, x = origin(cells[t], pitch)
-        read_tile(view, y, x, 1, layer(samples, t, channels))
-    poison = splat_like(samples, 0.0)
+        (y, x), own = origin(cells[t], pitch), layer(samples, t, view.channels)
+        read_tile(view, y, x, 1, own)
+        for c in range(view.channels):
+            poison += choose(known[t], own[c] - own[c], 0.0)
+    return total(poison) == 0
+
+
+@routine
+def _find_limits(grid: Grid, counted: Span, samples: Field, channels: int, limits: Span) -> None:
+    """Each channel's lowest and highest value among the counted pixels."""
     for c in range(channels):
         low, high = splat_like(samples, math.inf), splat_like(samples, -math.inf)
         for t in range(1, grid.rows):
             value = samples[t * channels + c]
-            low = choose(known[t], smaller(value, low), low)
-            high = choose(known[t], larger(value, high), high)
-            poison += choose(known[t], value - value, 0.0)
+            low = choose(counted[t], smaller(value, low), low)
+            high = choose(counted[t], larger(value, high), high)
         # Only on the fringe of a coarse level, which nothing reads, can a job have no known pixel.
         lowest, highest = smallest(low), largest(high)
         limits[2 * c], limits[2 * c + 1] = (lowest, highest) if lowest <= highest else (0.0, 0.0)
-    return total(poison) == 0
 
 
 @routine
@@ -73,10 +73,36 @@ def _normalise(
         channel, low = layer(u, c, grid.rows), 0.5 * limits[2 * c]
         channel[0] = splat(0.0)
         for t in range(1, grid.rows):
-            channel[t] = choose(known[t], narrow((0.5 * samples[t * channels + c] - low) * root * root), 0.0)
+            value = narrow((0.5 * samples[t * channels + c] - low) * root * root)
+            channel[t] = choose(known[t], smaller(larger(value, -FARTHEST), 1 + FARTHEST), 0.0)
 
 
 @routine
+def read_scaled(
+    view: ImageView,
+    grid: Grid,
+    cells: Span,
+    known: Span,
+    counted: Span,
+    pitch: int,
+    samples: Field,
+    limits: Span,
+    half: float,
+    u: Field,
+) -> float:
+    """Gather, and normalise by the counted pixels.
+
+    Return half the unit, at least `half`; or -1 if a sample is not finite.
+    """
+    if not _gather(view, grid, cells, known, pitch, samples):
+        return -1.0
+    _find_limits(grid, counted, samples, view.channels, limits)
+    half = max(half, half_range(limits, 0, view.channels))
+    _normalise(grid, known, samples, limits, half, view.channels, u)
+    return half
+
+
+@inline
 def read_job(
     view: ImageView,
     grid: Grid,
@@ -88,33 +114,8 @@ def read_job(
     half: float,
     u: Field,
 ) -> float:
-    """Gather and normalise. Return half the unit, at least `half`; or -1 if a sample is not finite."""
-    if not _gather(view, grid, cells, known, pitch, samples, limits):
-        return -1.0
-    half = max(half, half_range(limits, 0, view.channels))
-    _normalise(grid, known, samples, limits, half, view.channels, u)
-    return half
-
-
-@routine
-def guess(grid: Grid, known: Span, channels: int, u: Field, weights: Field) -> None:
-    """Give each tile's holes the mean of the known pixels in and beside it, or else of nearby guesses."""
-    for t in range(grid.rows):
-        weights[t] = grid.inside[t] - grid.hole[t]
-    for sweep in range(GUESS_SWEEPS):
-        for t in range(1, grid.holes):
-            if sweep and known[t]:
-                continue
-            at = grid.near[t]
-            w, e, n, s = at[WEST], at[EAST], at[NORTH], at[SOUTH]
-            own = grid.inside[t] - grid.hole[t]
-            mass = total(own + NEIGHBOUR_SHARE * (weights[w] + weights[e] + weights[n] + weights[s]))
-            if mass > 0:
-                for c in range(channels):
-                    f = layer(u, c, grid.rows)
-                    beside = f[w] * weights[w] + f[e] * weights[e] + f[n] * weights[n] + f[s] * weights[s]
-                    f[t] = f[t] * own + total(f[t] * own + NEIGHBOUR_SHARE * beside) / mass * grid.hole[t]
-                weights[t] = own + GUESS_SHARE * grid.hole[t]
+    """`read_scaled`, with all known pixels counted."""
+    return read_scaled(view, grid, cells, known, known, pitch, samples, limits, half, u)
 
 
 @routine

@@ -181,6 +181,13 @@ def known_children(words: Span, child: int, pitch: int, phase: int) -> int:
     return phase_bits(a, b, known_bits(words[child + pitch]), known_bits(words[child + pitch + 1]), phase)
 
 
+@inline
+def hole_children(words: Span, child: int, pitch: int, phase: int) -> int:
+    """The same for the children that are holes."""
+    a, b, c, d = words[child], words[child + 1], words[child + pitch], words[child + pitch + 1]
+    return phase_bits(a & ALL_LANES, b & ALL_LANES, c & ALL_LANES, d & ALL_LANES, phase)
+
+
 @kernel
 def _coarsen(fine: TileMap, coarse: TileMap) -> None:
     children, words = span(fine.words), span(coarse.words)

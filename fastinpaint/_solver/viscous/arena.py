@@ -23,6 +23,7 @@ _kept = threading.local()
 
 class Arena(NamedTuple):
     store: GridStore
+    rim: NDArray[np.int32]
     limits: NDArray[np.float64]
     samples: NDArray[np.float64]
     u: NDArray[np.float32]
@@ -47,7 +48,9 @@ def thread_arena(channels: int, cells: int) -> Arena:
     )
     samples = aligned_tiles(channels * rows, dtype=np.float64, zeroed=False)
     fields = (aligned_tiles(size, zeroed=False) for size in sizes)
-    arena = Arena(grid_store(HOLES, rows - 1, cells), np.zeros(2 * channels), samples, *fields)
+    arena = Arena(
+        grid_store(HOLES, rows - 1, cells), np.empty(rows, np.int32), np.zeros(2 * channels), samples, *fields
+    )
     if channels == KEPT_CHANNELS and cells <= KEPT_CELLS:
         _kept.arena = arena
     return arena

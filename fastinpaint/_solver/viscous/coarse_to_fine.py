@@ -6,17 +6,19 @@ Its core takes that fill, enlarged, and only a rim is solved. Levels exist only 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..._base.threads import for_each
 from ..pyramid.plan import Level
 from ..pyramid.resample import enlarge, halve
+from ..pyramid.rim import FIRST_CENTRED, OFFSETS, centre_rim
 from ..run import Record, Run
 from ..simd.image_view import precision
-from ..tiles.tile_map import Cells
+from ..tiles.tile_map import Cells, TileMap
 from .job import Settings, fill_level
 
 AtLevel = Callable[[int], Settings]  # for each level
@@ -34,25 +36,43 @@ def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> No
     for_each(np.array_split(cells, max(min(count, cells.size // LEAST_BATCH), 1)), task, run.workers)
 
 
-def fill_viscous(image: NDArray[Any], levels: list[Level], at_level: AtLevel, run: Run) -> Record:
+def fill_viscous(
+    image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: Settings, run: Run
+) -> Record:
     """Fill a (height, width, channels) image in place."""
     run.stopwatch.levels("pyramid", [level.layout.jobs.cells.size for level in levels])
     with run.stopwatch.scheduling():
-        record = _fill_levels(image, levels, at_level, run, 0)
+        _fill_cores(image, levels, at_level, trial, replace(run, record=False))
+        record = fill_level(image, levels[0].layout, at_level(0), run)
     record.replay(run.callback)
     return record
 
 
-def _fill_levels(image: NDArray[Any], levels: list[Level], at_level: AtLevel, run: Run, k: int) -> Record:
-    """Fill a (height, width, channels) image of level k in place, and return that level's record."""
-    level = levels[k]
-    if k + 1 < len(levels):
-        above = levels[k + 1]
-        # Each row holds one channel after another, for the fastest loads. Untouched pages cost nothing.
-        shape = above.tiles.height, image.shape[2], above.tiles.width
+def _blank(tiles: TileMap, channels: int, dtype: DTypeLike) -> NDArray[Any]:
+    """Each row holds one channel after another, for the fastest loads. Untouched pages cost nothing."""
+    return np.empty((tiles.height, channels, tiles.width), dtype).swapaxes(1, 2)
+
+
+def _fill_cores(
+    image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: Settings, run: Run
+) -> None:
+    """Halve up to the top level. Then fill each coarse level, and give the cores below it their fill."""
+    images, channels = [image], image.shape[2]
+    for k, (below, level) in enumerate(pairwise(levels), 1):
         # Level 1 keeps the image's dtype: as floats it is as large as an 8-bit image, and as slow to page in.
-        coarse = np.empty(shape, precision(image.dtype) if k else image.dtype).swapaxes(1, 2)
-        _in_batches(partial(halve, image, level.tiles.words, coarse, above.tiles.words), above.halved, run)
-        _fill_levels(coarse, levels, at_level, replace(run, record=False), k + 1)
-        _in_batches(partial(enlarge, coarse, image, level.tiles.words), level.core, run)
-    return fill_level(image, level.layout, at_level(k), run)
+        dtype, offsets = precision(image.dtype) if k > 1 else image.dtype, k >= FIRST_CENTRED
+        images.append(_blank(level.tiles, channels + OFFSETS * offsets, dtype))
+        work = partial(halve, images[k - 1], below.tiles.words, images[k], level.tiles.words, offsets=offsets)
+        _in_batches(work, level.halved, run)
+    seen = []
+    for k in range(len(levels) - 1, 0, -1):
+        level, below, coarse, limits = levels[k], levels[k - 1], images.pop(), None
+        values = coarse[..., :channels]
+        if k >= FIRST_CENTRED:
+            fill_level(values, level.layout, trial, run)
+            with run.stopwatch.stage("pyramid"):
+                seen.append(centre_rim(coarse, level.layout.words, level.layout.roles, level.rim))
+                limits = np.array([np.min(seen, 0)[0], np.max(seen, 0)[1]])
+        fill_level(values, level.layout, at_level(k), run)
+        work = partial(enlarge, values, images[-1][..., :channels], below.tiles.words, limits=limits)
+        _in_batches(work, below.core, run)

@@ -19,10 +19,11 @@ from ..run import NotFinite, Record, Run, no_steps
 from ..simd.image_view import FLOAT64, ImageView, view_of
 from ..simd.lanes import int64
 from ..simd.spans import Field, Span, field, layer, length, narrow_field, span
-from ..tiles.gather import guess, half_range, read_job, scatter
+from ..tiles.gather import half_range, read_scaled, scatter
 from ..tiles.grid import Grid, mark_pixels, number_tiles, open_grid
 from .arena import Arena, thread_arena
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
+from .guess import find_rim, guess
 
 SIGMA = 16.0  # of the metric (I − σΔ)
 WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother needs no coarse levels
@@ -30,6 +31,7 @@ SECTIONS = 8  # of the line search: the step is then within 1% of the best
 TOLERANCE = 0.004  # of a channel's range: after a step this small, the rest change PSNR by about 0.01 dB
 SLOW_RATE = 0.63  # a hard job's fall in the squared gradient at each step; an easy job stops as far down
 FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
+FULL_START = 16, 5e-4, 0.0  # steered rounds hardly mend what a start leaves wrong across the edges
 BATCHES = 12  # for each worker, so that they finish together
 LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
 
@@ -43,6 +45,8 @@ class Settings(Protocol):
     def rounds(self) -> int: ...
     @property
     def steps(self) -> int: ...
+    @property
+    def _full_start(self) -> bool: ...
 
 
 class Schedule(NamedTuple):
@@ -52,6 +56,7 @@ class Schedule(NamedTuple):
     rounds: int
     steps: int
     enough: float  # the fall in the gradient's squared norm that ends a round
+    start: tuple[int, float, float]  # the steps, the tolerance and that fall, for the Laplace start
 
 
 @routine
@@ -89,7 +94,7 @@ def _solve(
     colour = is_colour(limits, channels)
     if colour:
         to_luma_chroma(grid, u)
-    guess(grid, span(arena.store.known), channels, u, work)
+    guess(grid, span(arena.rim), channels, u, work)
     for turn in range(schedule.rounds + 1):
         start, last = turn == 0, turn == schedule.rounds
         viscosity = Viscosity(UNIFORM if start else STEERED, field(arena.quads), field(arena.links))
@@ -114,22 +119,13 @@ def _solve(
         for c in range(channels):
             chroma = colour & (0 < c < 3)
             reach = (half_range(limits, 0, 3) if colour & (c < 3) else half_range(limits, c, c + 1)) / half
-            # The start only has to give the first steering something smooth, and chroma holds little detail.
-            divisor = 3 if start or (chroma and not last) else 2 if chroma else 1
-            steps = (schedule.steps + divisor - 1) // divisor
+            divisor = (2 if last else 3) if chroma else 1  # chroma holds little detail
+            later = (schedule.steps + divisor - 1) // divisor, TOLERANCE, schedule.enough
+            steps, tol, enough = schedule.start if start else later
             # F makes no measurable difference to chroma, or to the rounds that only steer the last.
             problem = Problem(last and not chroma, viscosity, metric, True, SECTIONS)
-            _minimise(
-                grid,
-                problem,
-                layer(u, c, grid.rows),
-                work,
-                steps * (reach > 0),
-                TOLERANCE * reach,
-                schedule.enough,
-                part,
-                laps,
-            )
+            own = layer(u, c, grid.rows)
+            _minimise(grid, problem, own, work, steps * (reach > 0), tol * reach, enough, part, laps)
         lap(clock, START if start else LAST)
     if colour:
         from_luma_chroma(grid, u)
@@ -149,7 +145,7 @@ def _solve_jobs(
     """Fill jobs `first` to `end`. Return False on meeting a known pixel that is not finite."""
     store, clock, ends, owners = arena.store, span(ticks), span(layout.jobs.ends), span(layout.jobs.cells)
     words, roles, pitch = span(layout.words), span(layout.roles), layout.words.shape[1]
-    cells, known, limits = span(store.cells), span(store.known), span(arena.limits)
+    cells, known, rim, limits = span(store.cells), span(store.known), span(arena.rim), span(arena.limits)
     samples, u, channels = field(arena.samples), field(arena.u), view.channels
     lap(clock, LAST)
     for job in range(first, end):
@@ -159,10 +155,13 @@ def _solve_jobs(
         number_tiles(store, words, roles, pitch, owned)
         grid = open_grid(store, None)
         mark_pixels(grid, cells, known, words, roles)
+        find_rim(grid, cells, words, known, rim)
         if view.kind == FLOAT64:
-            half = read_job(view, grid, cells, known, pitch, samples, limits, 0.0, u)
+            half = read_scaled(view, grid, cells, known, rim, pitch, samples, limits, 0.0, u)
         else:
-            half = read_job(view, grid, cells, known, pitch, narrow_field(arena.samples), limits, 0.0, u)
+            half = read_scaled(
+                view, grid, cells, known, rim, pitch, narrow_field(arena.samples), limits, 0.0, u
+            )
         if half < 0:
             return False
         lap(clock, GATHER)
@@ -191,13 +190,16 @@ def _record(traces: NDArray[np.float64], method: Settings) -> Record:
 def fill_level(image: NDArray[Any], layout: Layout, method: Settings, run: Run) -> Record:
     """Fill the layout's unsolved holes of a (height, width, channels) image, in place."""
     ends, channels = layout.jobs.ends, image.shape[2]
-    view, steps = view_of(image), int(method.steps)
-    schedule = Schedule(float(method.viscosity), int(method.rounds), steps, SLOW_RATE**steps)
+    steps = int(method.steps)
+    # On fine levels the start only has to give the first steering something smooth.
+    start = FULL_START if method._full_start else (-(-steps // 3), TOLERANCE, SLOW_RATE**steps)
+    schedule = Schedule(float(method.viscosity), int(method.rounds), steps, SLOW_RATE**steps, start)
     traces = np.zeros((ends.size - 1, 2 * method.rounds * (method.steps + 1) * run.record))
 
     def work(batches: Iterable[tuple[int, int]]) -> None:
         with run.stopwatch.stage("gather"):
-            arena = thread_arena(channels, layout.words.size)
+            # The view is made here so that each thread keeps the image alive, even after Ctrl-C.
+            view, arena = view_of(image), thread_arena(channels, layout.words.size)
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
                 if not _solve_jobs(view, layout, first, end, schedule, arena, traces, clock):

@@ -12,15 +12,41 @@ def unpack(tiles, shift=0):
     return bits.swapaxes(1, 2).reshape(4 * len(bits), -1)[: tiles.height, : tiles.width] != 0
 
 
-def sum_children(array):
-    array = np.pad(array, [(0, size % 2) for size in array.shape[:2]] + [(0, 0)] * (array.ndim - 2))
-    return sum(array[y::2, x::2].astype(float) for y in (0, 1) for x in (0, 1))
+def sources(known, hole, y, x):
+    """The known children that a flood from the coarse holes beside (y, x) meets, or else all."""
+
+    def children(y, x):
+        return {(r, c) for r in (2 * y, 2 * y + 1) for c in (2 * x, 2 * x + 1)}
+
+    def is_known(pixel):
+        return pixel[0] < known.shape[0] and pixel[1] < known.shape[1] and known[pixel]
+
+    def is_hole(y, x):
+        inside = 0 <= 2 * y < known.shape[0] and 0 <= 2 * x < known.shape[1]
+        return inside and not any(map(is_known, children(y, x)))
+
+    own, sides = children(y, x), [(0, 1), (0, -1), (1, 0), (-1, 0)]
+    for steps in (sides, [(1, 1), (1, -1), (-1, 1), (-1, -1)]):
+        holes = [(dy, dx) for dy, dx in steps if is_hole(y + dy, x + dx)]
+        holes = [(dy, dx) for dy, dx in holes if steps is sides and is_hole(y + 4 * dy, x + 4 * dx)] or holes
+        if met := {
+            (r, c) for r, c in own for dy, dx in holes if (r + dy, c + dx) in children(y + dy, x + dx)
+        }:
+            for _ in range(4):
+                met |= own & {
+                    (r + dy, c + dx)
+                    for r, c in met
+                    if r < len(hole) and hole[r, c : c + 1].any()
+                    for dy, dx in sides
+                }
+            return list(filter(is_known, met)) or list(filter(is_known, own))
+    return list(filter(is_known, own))
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_coarse_pixel_is_the_mean_of_its_known_children(seed):
+def test_a_coarse_pixel_is_the_mean_of_the_children_that_a_hole_touches_or_else_of_all(seed):
     rng = np.random.default_rng(seed)
-    shape = tuple(rng.integers(2, 200, 2))
+    shape = tuple(rng.integers(2, 70, 2))
     hole = random_mask(shape, rng)
     ignore = ~hole & (rng.random(shape) < 0.2)
     image = rng.integers(0, 256, (*shape, 1 + seed % 4)).astype(["u1", "u1", "i2", "f4", "f8"][seed % 5])
@@ -28,12 +54,16 @@ def test_a_coarse_pixel_is_the_mean_of_its_known_children(seed):
     np.testing.assert_array_equal(unpack(fine), hole)
     np.testing.assert_array_equal(unpack(fine, 16), ignore)
 
-    known, tiles = ~hole & ~ignore, coarsen(fine)
-    count = sum_children(known)
-    np.testing.assert_array_equal(unpack(tiles), count == 0)
-    coarse = np.zeros((*count.shape, image.shape[2]))
-    halve(image, fine.words, coarse, tiles.words, np.flatnonzero(tiles.has_known(slice(None))))
-    np.testing.assert_allclose(coarse, sum_children(image * known[..., None]) / count.clip(1)[..., None])
+    tiles = coarsen(fine)
+    coarse = np.full((tiles.height, tiles.width, image.shape[2] + 2), np.nan)
+    expected, known = coarse.copy(), ~hole & ~ignore
+    for y, x in np.ndindex(coarse.shape[:2]):
+        if chosen := sources(known, hole, y, x):
+            offsets = (np.mean(chosen, 0) - 0.5) / 2 - (y, x)
+            expected[y, x] = *image[*np.transpose(chosen)].mean(0, float), *offsets
+    halve(image, fine.words, coarse, tiles.words, np.flatnonzero(tiles.has_known(slice(None))), True)
+    np.testing.assert_array_equal(unpack(tiles), np.isnan(expected[..., 0]))
+    np.testing.assert_allclose(coarse, expected, atol=1e-12)
 
 
 def test_enlarging_is_exact_on_a_rising_quadratic_and_writes_only_holes():
