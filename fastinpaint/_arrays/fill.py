@@ -51,14 +51,14 @@ def solve_region(
 def prepare(region: Region, method: Method, run: Run) -> None:
     """Plan for a method now. Raises if there is nothing to fill from."""
     region.tiles(run)
-    if not region.stranded(run):
+    if method._copies or not region.stranded(run):
         method._prepare(region, run)
 
 
 def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
     if not region.cells(run).size:
         return no_steps()
-    if not is_native(image):
+    if not (is_native(image) or method._copies):
         with run.stopwatch.stage("copy"):
             converted = Converted(image, region.known())
         record = _fill_any_dtype(converted.work, region, method, run)
@@ -76,7 +76,7 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
 
 
 def _fill_native(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
-    if parts := region.stranded(run):
+    if not method._copies and (parts := region.stranded(run)):
         stranded, others = parts
         nearest = image[stranded.nearest]
         if not np.isfinite(nearest).all():
