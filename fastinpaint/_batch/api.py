@@ -1,7 +1,6 @@
 """`fastinpaint.batch`."""
 
 import os
-import warnings
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
@@ -10,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._base.flags import picked
 from .._base.memory import parse_bytes
+from .._base.text import as_text
+from .._base.warn import warn
 from .._files.formats import format_named
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._filling.result import FileResult
@@ -111,8 +112,11 @@ def batch(
         scheduler=scheduler,
     )
     for note in job.notes:
-        warnings.warn(note, stacklevel=2)
-    return job.run(workers, callback or (lambda result: None))
+        warn(as_text(note))
+    results = job.run(workers, callback or (lambda result: None))
+    for note in job.lacking():
+        warn(note)
+    return results
 
 
 def _as_mask(mask: ArrayLike) -> np.ndarray:

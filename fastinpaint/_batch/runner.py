@@ -3,6 +3,7 @@
 import errno
 import os
 import threading
+from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -15,7 +16,7 @@ from .._base.pool import Pool, Remote, ShowPass, no_progress
 from .._base.threads import count_workers, for_each
 from .._files.atomic import check_writable, sweep
 from .._files.formats import Format, folder_format
-from .._files.problems import DISK_FULL, FileProblem, blame
+from .._files.problems import DISK_FULL, FileProblem, NeedsExtra, blame
 from .._filling.cluster import connect
 from .._filling.file import fill_file
 from .._filling.result import FileResult
@@ -60,10 +61,18 @@ class Batch:
         self._memory = Memory.of(memory)
         self._mask = None if mask is None else shared_mask(mask, settings, self._memory)
         self.notes = self._mask.notes if isinstance(self._mask, HeldMask) else []
+        self._lacking: list[str] = []
         self._budget, self._admission = Budget(self._memory.budget), threading.Lock()
         inputs = [folder, *filter(None, [masks, mask_path, settings.holes.infrared_file])]
         self._connect = partial(connect, scheduler, inputs, output)
         self._remote_mask = None if mask is None or scheduler is None else SharedMask.of(mask)
+
+    def lacking(self) -> list[str]:
+        """For each library that is not installed, how many files have been left for want of it."""
+        return [
+            f"{count:,} {'file was' if count == 1 else 'files were'} left, since {cause}"
+            for cause, count in sorted(Counter(self._lacking).items())
+        ]
 
     def is_done(self, task: Task) -> bool:
         """An output only ever appears whole, so its presence is enough."""
@@ -136,6 +145,8 @@ class Batch:
                 except FileProblem as problem:
                     if problem.code in STOPS_ALL:
                         fatal.append(problem)
+                    if isinstance(problem.__cause__, NeedsExtra):
+                        self._lacking.append(problem.cause)
                     cause = (
                         problem.cause if problem.path.absolute() == task.input.absolute() else str(problem)
                     )

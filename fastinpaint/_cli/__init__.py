@@ -1,5 +1,8 @@
 """The command line. A command imports NumPy and the solver only once it runs, so that help is quick."""
 
+from contextlib import nullcontext
+from typing import Any
+
 import click
 
 from .. import __version__
@@ -7,11 +10,24 @@ from .batch import batch
 from .demo import demo
 from .fill import fill
 from .profile import profile
+from .terminal import only_text
 from .upscale import upscale
 
 
+class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        with only_text() if args else nullcontext():  # with none, the usage error is the help
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: click.Context) -> Any:
+        with only_text():
+            return super().invoke(ctx)
+
+
 @click.group(
-    commands=[demo, fill, batch, upscale, profile], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[demo, fill, batch, upscale, profile],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="fastinpaint")
 def main() -> None:

@@ -85,6 +85,8 @@ def batch(
             except OSError as error:
                 stopped = True
                 say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")
+    for note in job.lacking():
+        say(f"Warning: {note}")
     say(f"{progress.summary()}, in {time.perf_counter() - started:.1f} s", err=False)
     if stopped or progress.counts["failed"]:
         raise click.exceptions.Exit(1)

@@ -5,23 +5,25 @@ import os
 import signal
 import sys
 import threading
+import traceback
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
+from typing import Any
 
 import click
 
-from .._files.atomic import abandon_unfinished
+from .._base.text import as_text
+from .._base.unfinished import abandon
 from .._files.problems import ClusterProblem, FileProblem
 
 
 def say(line: str, *, err: bool = True) -> None:
     """Print a line, above the progress bar if there is one. No file name can break it or fail to print."""
     stream = sys.stderr if err else sys.stdout
-    line = "".join(letter if letter >= " " else repr(letter)[1:-1] for letter in line)
     encoding = getattr(stream, "encoding", None) or "utf-8"
-    line = line.encode(encoding, "backslashreplace").decode(encoding)
+    line = as_text(line).encode(encoding, "backslashreplace").decode(encoding)
     with suppress(OSError):  # a closed pipe is no reason to stop a batch
         if tqdm := sys.modules.get("tqdm"):
             tqdm.tqdm.write(line, file=stream)
@@ -34,9 +36,41 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def _say_traceback(kind: object, error: BaseException, frames: object) -> None:
+    for line in "".join(traceback.format_exception(error)).rstrip("\n").split("\n"):
+        say(line)
+
+
+@contextmanager
+def only_text() -> Iterator[None]:
+    """Do as `say` does for all that is printed by others: usage errors, warnings, logs and tracebacks."""
+    make_record = logging.getLogRecordFactory()
+
+    def plain_record(*arguments: Any, **keywords: Any) -> logging.LogRecord:
+        record = make_record(*arguments, **keywords)
+        with suppress(TypeError, ValueError):  # logging itself reports a faulty call
+            record.msg, record.args = as_text(record.getMessage()), None
+        return record
+
+    logging.setLogRecordFactory(plain_record)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *rest, **more: say(f"Warning: {message}")
+            yield
+    except click.UsageError as error:
+        raise click.UsageError(as_text(error.format_message()), error.ctx) from None
+    except (click.exceptions.Exit, click.Abort):
+        raise
+    except Exception:
+        sys.excepthook = _say_traceback
+        raise
+    finally:
+        logging.setLogRecordFactory(make_record)
+
+
 def _leave_at_once(number: int, frame: object) -> None:
     """Other threads may be deep in a file, and Python would wait for them."""
-    abandon_unfinished()
+    abandon()
     with suppress(OSError):
         os.write(2, b"\nStopped. No output is left half written.\n")
     os._exit(128 + number)
@@ -63,7 +97,9 @@ def plain_errors() -> Iterator[None]:
     for library in ("tifffile", "imagecodecs"):  # they log oddities that are either harmless or raised
         logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger("distributed.client").disabled = True  # it logs a traceback when a scheduler is lost
-    with _handling(signal.SIGINT, _leave_at_once), _handling(signal.SIGTERM, _leave_at_once):
+    with ExitStack() as stack:
+        for name in filter(vars(signal).__contains__, ("SIGINT", "SIGTERM", "SIGBREAK")):  # or Ctrl-Break
+            stack.enter_context(_handling(getattr(signal, name), _leave_at_once))
         try:
             yield
         except (FileProblem, ClusterProblem) as problem:

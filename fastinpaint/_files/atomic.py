@@ -9,13 +9,12 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from .._base.unfinished import gate, remove, unfinished
 from .problems import FileProblem, Refused, blame
 
 OPEN_FLAGS = os.O_RDWR | os.O_CREAT | getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 
 Identity = tuple[int, int] | str
-
-_unfinished: set[Path] = set()
 
 
 def identity(path: Path) -> Identity:
@@ -39,7 +38,8 @@ def _partial_path(path: Path) -> Path:
 def _claim(partial: Path) -> BinaryIO:
     """Open the temporary file, empty, once no other process is writing it."""
     while True:
-        file = open(partial, "r+b", opener=lambda name, _: os.open(name, OPEN_FLAGS, 0o666))  # noqa: SIM115
+        with gate:
+            file = open(partial, "r+b", opener=lambda name, _: os.open(name, OPEN_FLAGS, 0o666))  # noqa: SIM115
         try:
             if sys.platform != "win32":
                 import fcntl
@@ -66,7 +66,7 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
         target.parent.mkdir(parents=True, exist_ok=True)
         partial = _partial_path(target)
         with _claim(partial) as file:
-            _unfinished.add(partial)
+            unfinished[partial] = file
             try:
                 yield file
                 file.flush()
@@ -75,15 +75,17 @@ def atomic_write(path: Path) -> Iterator[BinaryIO]:
                     shutil.copymode(target, partial)
                 if sys.platform == "win32":  # cannot rename an open file; elsewhere the lock must be held
                     file.close()
-                os.replace(partial, target)
+                with gate:
+                    os.replace(partial, target)
             except BaseException:
                 if sys.platform == "win32":
                     with suppress(OSError):
                         file.close()
-                partial.unlink(missing_ok=True)
+                with gate:
+                    partial.unlink(missing_ok=True)
                 raise
             finally:
-                _unfinished.discard(partial)
+                unfinished.pop(partial, None)
 
 
 def check_writable(folder: Path) -> None:
@@ -98,14 +100,6 @@ def check_writable(folder: Path) -> None:
             )
 
 
-def _remove(path: Path) -> None:
-    if path.is_dir() and not path.is_symlink():
-        shutil.rmtree(path, ignore_errors=True)
-    else:
-        with suppress(OSError):
-            path.unlink()
-
-
 @contextmanager
 def scratch_folder(path: Path) -> Iterator[Path]:
     """An empty folder on the same disk as the output `path`, which vanishes with the block."""
@@ -114,18 +108,19 @@ def scratch_folder(path: Path) -> Iterator[Path]:
         lock, parent = partial.with_suffix(".lock"), partial.with_suffix(".scratch")
         parent.parent.mkdir(parents=True, exist_ok=True)
         with _claim(lock) as file:
-            _unfinished.update((lock, parent))
+            unfinished.update({lock: file, parent: None})
             try:
-                _remove(parent)
+                remove(parent)
                 # A new name each time, since a cluster may still be at work for a command that was killed.
                 (folder := parent / os.urandom(8).hex()).mkdir(parents=True)
                 yield folder
             finally:
-                _remove(parent)
+                remove(parent)
                 if sys.platform == "win32":
                     file.close()
-                _remove(lock)
-                _unfinished.difference_update((lock, parent))
+                remove(lock)
+                for each in (lock, parent):
+                    unfinished.pop(each, None)
 
 
 def sweep(path: Path) -> None:
@@ -140,13 +135,3 @@ def sweep(path: Path) -> None:
                 if sys.platform == "win32":
                     file.close()
                 partial.unlink()
-
-
-def abandon_unfinished() -> None:
-    """Remove the temporary files of all threads, for a process that is about to exit without them."""
-    for partial in list(_unfinished):
-        if partial.suffix == ".scratch":
-            with suppress(OSError):  # so that the threads that are still at work can add nothing to it
-                for folder in partial.iterdir():
-                    folder.rename(partial / f"old-{folder.name}")
-        _remove(partial)

@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from .._base.text import as_text
+
 DISK_FULL = {errno.ENOSPC, errno.EDQUOT}
 _CAUSES = {
     errno.ENOENT: "there is no such file or folder",
@@ -24,7 +26,7 @@ class FileProblem(ValueError):
         self.path, self.cause, self.code = path, cause, code
 
     def __str__(self) -> str:
-        return f"{self.path}: {self.cause}"
+        return as_text(f"{self.path}: {self.cause}")
 
 
 class Refused(ValueError):

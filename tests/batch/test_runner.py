@@ -114,7 +114,7 @@ def test_a_full_disk_stops_the_batch_and_leaves_no_partial_file(monkeypatch):
     [
         {"masks": "in"},
         {"method": "magic"},
-        {"format": "gif"},
+        {"format": "pdf"},
         {"grow": -1},
         {"workers": 0},
         {"mask": [1]},
@@ -164,3 +164,14 @@ def test_a_terminal_gets_a_bar_with_rate_and_time_left():
             shown += more
     os.close(ours)
     assert b"4/4 [" in shown and b"<00:00" in shown and (b"file/s" in shown or b"s/file" in shown)
+
+
+def test_the_files_left_for_want_of_a_library_are_counted(monkeypatch):
+    for name in ("e", "f"):
+        run("fill", "in/a.png", "m.png", "-o", f"in/{name}.zarr")
+    monkeypatch.setitem(sys.modules, "zarr", None)
+    result = run(*COMMAND, status=1)
+    assert "4 filled, 2 failed" in result.stdout
+    assert "2 files were left, since Zarr needs" in result.stderr.splitlines()[-1]
+    with pytest.warns(UserWarning, match="2 files were left.*pip install"):
+        fastinpaint.batch("in", "out", mask="m.png")
