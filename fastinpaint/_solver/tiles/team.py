@@ -39,9 +39,8 @@ SPINS = (
 # The board counts the stretches done in all passes. A cache line on, it has the last pass to claim each.
 DONE, CLAIMS = 0, 8
 # A member's place. DUE is what DONE reaches at the end of this pass, and LOGGED the sums that it has read.
-RANK, MEMBERS, GIVE_WAY, PASS, DUE, LOGGED, FIRST, LAST, SIZE, COUNT, TRIED, TAKEN, STRETCH, NEXT, END = (
-    range(15)
-)
+RANK, MEMBERS, LEAST, GIVE_WAY = range(4)
+PASS, DUE, LOGGED, FIRST, LAST, SIZE, COUNT, TRIED, TAKEN, STRETCH, NEXT, END = range(4, 16)
 
 
 class Member(NamedTuple):
@@ -67,14 +66,17 @@ def _give_way_address() -> int:
     return ctypes.cast(function, ctypes.c_void_p).value or 0
 
 
-def as_team(work: Callable[[Member], T], members: int, sums: int) -> T:
-    """Call work(member), which calls one kernel that takes at most `sums` sums, on that many threads."""
+def as_team(work: Callable[[Member], T], members: int, sums: int, least: int = LEAST_STRETCH) -> T:
+    """Call work(member), which calls one kernel that takes at most `sums` sums, on that many threads.
+
+    A stretch has at least `least` items.
+    """
     board, log = np.zeros(CLAIMS + MOST_STRETCHES, np.int64), np.empty(sums * MOST_STRETCHES)
     results = []
 
     def join(rank: int) -> None:
         place = np.zeros(END + 1 + CLAIMS, np.int64)  # padded, so that no two share a cache line
-        place[: GIVE_WAY + 1] = rank, members, _give_way_address()
+        place[: GIVE_WAY + 1] = rank, members, least, _give_way_address()
         results.append(work(Member(board, log, place)))
 
     for_each(range(members), join, members)
@@ -112,7 +114,7 @@ def _call(context: Any, builder: ir.IRBuilder, _: Any, address: Value) -> Value:
 
 @routine
 def _begin_pass(team: Team, first: int, end: int) -> None:
-    place, size = team.place, max(LEAST_STRETCH, (end - first) // MOST_STRETCHES + 1)
+    place, size = team.place, max(team.place[LEAST], (end - first) // MOST_STRETCHES + 1)
     place[FIRST], place[LAST], place[SIZE] = first, end, size
     place[COUNT] = max(end - first + size - 1, 0) // size
     place[PASS] += 1
