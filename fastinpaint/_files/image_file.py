@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
+from .._base.memory import show_bytes
 from .directory import Tag
 from .format_spec import Format
 from .options import OpenOptions
 from .page import Page, swaps_axes
 from .problems import Refused, blame
+
+MOST_PIECE_BYTES = 1 << 26  # a tile of 4,096 pixels a side, with four bytes to each
 
 
 class Size(NamedTuple):
@@ -42,6 +45,15 @@ class Size(NamedTuple):
             )
 
 
+def check_piece(name: str, piece_bytes: int, picture_bytes: int) -> None:
+    """A tile or a chunk is decoded whole, however little of it the picture takes up."""
+    if piece_bytes > max(MOST_PIECE_BYTES, 4 * picture_bytes):  # each side may be rounded up to a power of 2
+        raise Refused(
+            f"its header claims {name} of {show_bytes(piece_bytes)} for a picture of "
+            f"{show_bytes(picture_bytes)}: if that is right, save it with smaller {name}"
+        )
+
+
 @dataclass
 class Metadata:
     """What can move from one format to another."""
@@ -65,6 +77,7 @@ class ImageFile(ABC):
     def __init__(self, path: Path, kind: Format, options: OpenOptions) -> None:
         self.path, self.format, self.options = path, kind, options
         self.notes: list[str] = []  # what `rewrite` could not keep
+        self.sidecars: dict[str, bytes | None] = {}  # by ending: what a filled output gets in their place
         self._open()
 
     @abstractmethod
@@ -81,6 +94,11 @@ class ImageFile(ABC):
     def check_size(self, max_pixels: float) -> None:
         for size in self.claimed_sizes():
             size.check(max_pixels)
+
+    @property
+    def stored_share(self) -> float:
+        """Of the tiles or chunks that its header claims, where a format lets a writer leave some out."""
+        return 1
 
     def join_pages(self) -> None:  # noqa: B027 (most formats have pages of their own)
         """For a conversion, which keeps one page: show all the planes of an array as the bands of one."""

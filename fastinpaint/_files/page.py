@@ -38,7 +38,9 @@ class Page:
     packing: tuple[float, float] | None = None  # a sample stands for sample * scale + offset
     from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
+    copied: bool = False  # its fill copied pixels, which may be classes, so its overviews must not mix them
     other_nodata: tuple[np.generic, ...] = ()  # an array's attributes may give several values
+    hidden: np.ndarray | None = None  # (H, W, 1 or C) bool: gaps that the file marks with a mask band
     depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
 
     @classmethod
@@ -80,6 +82,11 @@ class Page:
             found |= samples == math.copysign(largest, self.nodata)
         return found
 
+    def reveal(self, filled: np.ndarray) -> None:
+        """These pixels are no longer `hidden`."""
+        if self.hidden is not None:
+            self.hidden[filled] = False
+
     def direct(self) -> "Page":
         """The same picture with no palette, negative, clear colour or second nodata. May share pixels."""
         pixels, model, alpha, bits = self.pixels, self.model, self.alpha, self.bits
@@ -107,6 +114,7 @@ class Page:
             maximum=self.maximum,
             orientation=self.orientation,
             lossy=self.lossy,
+            hidden=self.hidden,
             depth=self.depth,
         )
 

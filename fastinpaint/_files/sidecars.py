@@ -6,7 +6,7 @@ as `a.prj` does, may belong to another file. XMP holds a user's own edits. So th
 
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from .atomic import atomic_write, identity
@@ -77,14 +77,22 @@ def _is_shared(sidecar: Path, output: Path) -> bool:
 
 
 def copy_sidecars(
-    source: Path, output: Path, inputs: Iterable[Path] = (), *, turned: bool = False, factor: int = 1
+    source: Path,
+    output: Path,
+    inputs: Iterable[Path] = (),
+    *,
+    turned: bool = False,
+    factor: int = 1,
+    fresh: Mapping[str, bytes | None] | None = None,
 ) -> list[str]:
     """Give `output` the sidecars of `source`, just before it takes its name. Returns notes.
 
     `inputs` are never touched. The output may have been `turned` upright, or enlarged by `factor`.
+    `fresh` has, by their endings, those that the format has made anew, or None for one that it drops.
     """
     notes: list[str] = []
     lost: list[str] = []
+    fresh = fresh or {}
     protected, seen = set(map(identity, (source, *inputs))), set()
     pairs = dict(zip(sidecar_names(output), sidecar_names(source), strict=True))
     # Those that the source has come first, as a disk that ignores case gives one file two names.
@@ -94,11 +102,13 @@ def copy_sidecars(
         has_old = os.path.isfile(old) and identity(old) not in protected
         if identity(new) in seen or not (has_old or os.path.lexists(new)):
             continue
-        content = _carried(kind, old, turned, factor, lost) if has_old else None
+        content = (
+            (fresh[kind] if kind in fresh else _carried(kind, old, turned, factor, lost)) if has_old else None
+        )
         is_same = has_old and identity(old) == identity(new)
         if has_old and content is None and not is_same:
             notes.append(f"its sidecar {old.name} is not copied, as it describes the old pixels")
-        elif content is not None and kind == MASK:
+        elif content is not None and kind == MASK and kind not in fresh:
             notes.append(f"its mask file {old.name} is kept as it is, and hides whatever it hid before")
         with blame(new):
             if not os.path.lexists(new):

@@ -65,7 +65,7 @@ def test_an_inputs_mask_file_is_kept_and_its_overviews_are_not(arguments):
     assert ".ovr" in fill(*arguments)
     with rasterio.open(arguments[0]) as raster:
         assert raster.overviews(1) == []
-        np.testing.assert_array_equal(raster.read_masks(1) > 0, np.tri(*SHAPE, dtype=bool))
+        np.testing.assert_array_equal(raster.read_masks(1) > 0, np.tri(*SHAPE, dtype=bool) | holes())
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from PIL import Image
 
 from fastinpaint._files.formats import open_image
 from fastinpaint._files.problems import FileProblem
-from fastinpaint._files.tiff import file as tiff_file
+from fastinpaint._files.tiff import rewriting
 from fastinpaint._files.tiff.segments import Segments
 from tests.pictures import damaged, gdal_load, gdal_save, holes, load, noise, read, repaint, save, smooth
 
@@ -149,12 +149,12 @@ def test_tiles_left_out_are_nodata(tmp_path, dtype, nodata):
     assert_rewritten(gdal_save(tmp_path / "a.tif", picture, nodata=nodata, sparse_ok=True, **TILES))
 
 
-def test_an_internal_mask_is_kept(tmp_path):
+def test_an_internal_mask_is_kept_but_for_what_is_filled(tmp_path):
     path = gdal_save(tmp_path / "a.tif", noise())
     with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=True), rasterio.open(path, "r+") as file:
         file.write_mask(noise(0) > 9)
     with rasterio.open(repaint(path)[0]) as file:
-        np.testing.assert_array_equal(file.dataset_mask() > 0, noise(0) > 9)
+        np.testing.assert_array_equal(file.dataset_mask() > 0, (noise(0) > 9) | holes())
 
 
 def test_lab_has_no_jump_at_neutral(tmp_path):
@@ -173,7 +173,7 @@ def test_a_compression_with_no_encoder_becomes_deflate(tmp_path, monkeypatch):
 
 
 def test_a_file_near_the_classic_limit_becomes_a_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr(tiff_file, "SAFE_CLASSIC_BYTES", 1000)
+    monkeypatch.setattr(rewriting, "SAFE_CLASSIC_BYTES", 1000)
     output, expected = repaint(gdal_save(tmp_path / "a.tif", noise()))
     np.testing.assert_array_equal(gdal_load(output), expected)
     assert tags_of(output)[1]

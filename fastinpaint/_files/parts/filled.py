@@ -9,21 +9,11 @@ from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Box, Index
 from ..._blocks.changes import Changes, cut_changes, mark, put
 from ..page import Page
-from .overviews import Frame, can_refresh, refresh
+from .overviews import REACH, are_alike, covering, fill_from_itself, frame, refresh, rescaled, showing
 from .raster import Raster
 from .scratch import Scratch
 
-
-def _rescaled(box: Box, old: Box, new: Box) -> Box:
-    """A box of one raster, in another of the same picture. Boxes that met still do."""
-    return Box(
-        *(at * end // before for at, end, before in zip(box, new.shape * 2, old.shape * 2, strict=True))
-    )
-
-
-def _covering(box: Box, old: Box, new: Box) -> Box:
-    """The same with a margin of a pixel of each."""
-    return _rescaled(box.grown(1), old, new).grown(1) & new
+MOST_THUMBNAIL_BYTES = 1 << 26  # one that is unlike its page is held whole
 
 
 @dataclass(frozen=True)
@@ -32,10 +22,11 @@ class Filled:
     grid: BlockGrid  # of the page, even for an overview, whose changes each show one block of it
     scratch: Scratch
     task_bytes: int  # about the most that a task on one block takes
+    copied: bool = False  # as for a Page
 
     def all_changes(self, box: Box) -> list[Changes]:
         whole = self.grid.whole()
-        near = box if whole == self.raster.whole else _covering(box, self.raster.whole, whole)
+        near = box if whole == self.raster.whole else covering(box, self.raster.whole, whole)
         found = (self.scratch.load(index, Changes) for index in self.grid.touching(near))
         return [changes for changes in found if changes and changes.block & box]
 
@@ -44,32 +35,62 @@ class Filled:
 
     def read(self, box: Box) -> Page:
         page = self.raster.read(box)
-        page.changed = np.zeros(box.shape, bool)
+        page.changed, page.copied = np.zeros(box.shape, bool), self.copied
         for changes in self.all_changes(box):
             put(page.pixels, stretches := changes.stretches_in(box), changes.values)
             mark(page.changed, stretches)
+        page.reveal(page.changed)
         return page
+
+
+class Revealed(Filled):
+    """A mask band, with the scratch of the raster that it masks: it is white wherever that has changed."""
+
+    def all_changes(self, box: Box) -> list[Changes]:
+        template = self.raster.template()
+        white = np.full((1, self.raster.size.channels), template.white, template.pixels.dtype)
+        return [each._replace(values=white.repeat(len(each.values), 0)) for each in super().all_changes(box)]
 
 
 def _refresh_block(finer: Filled, overview: Filled, index: Index) -> None:
     small, large = overview.raster.whole, finer.raster.whole
-    block, changes = _rescaled(finer.grid.block(index), finer.grid.whole(), small), None
-    if block and finer.is_changed(source := _covering(block, small, large)):
+    block, changes = rescaled(finer.grid.block(index), finer.grid.whole(), small), None
+    if block and finer.is_changed(source := covering(block, small, large, REACH)):
         page = overview.raster.read(block)
-        refresh(page, finer.read(source), (Frame(*block[:2], *small.shape), Frame(*source[:2], *large.shape)))
+        refresh(page, [finer.read(source)], (frame(block, small), frame(source, large)))
         assert page.changed is not None
         changes = cut_changes(page.pixels, page.changed, block, block)
     overview.scratch.save(index, changes)
 
 
+def _refresh_thumbnail(page: Filled, thumbnail: Filled) -> None:
+    small, large = thumbnail.raster.whole, page.raster.whole
+    touched, blocks = np.zeros(small.shape, bool), page.grid.blocks()
+    for changes in filter(None, (page.scratch.load(index, Changes) for index in blocks)):
+        mark(changed := np.zeros(changes.block.shape, bool), changes.stretches)
+        touched |= showing(changed, small.shape, frame(small, small), frame(changes.block, large))
+    fill_from_itself(picture := thumbnail.raster.read(small), touched)
+    for index in blocks:
+        block = rescaled(page.grid.block(index), large, small)
+        thumbnail.scratch.save(index, cut_changes(picture.pixels, touched, small, block) if block else None)
+
+
 def refresh_overviews(page: Filled, others: list[Raster], pool: Pool, notes: list[str]) -> list[Filled]:
     """Bring each overview up to date from the next larger one."""
     overviews = sorted((each for each in others if each.is_overview), key=lambda each: -each.whole.area)
-    alike = [each for each in overviews if can_refresh(each.template(), page.raster.template(), notes)]
-    done, indices = [page], page.grid.blocks()
-    if alike:
-        with pool.phase("Updating the overviews", len(alike) * len(indices)) as pool:
-            for number, raster in enumerate(alike):
-                done.append(replace(page, raster=raster, scratch=page.scratch.inner(f"overview-{number}")))
-                pool.all("", partial(_refresh_block, *done[-2:]), indices, page.task_bytes)
-    return done[1:]
+    finer, done, indices = page, [], page.grid.blocks()
+    if not overviews:
+        return []
+    with pool.phase("Updating the overviews", len(overviews) * len(indices)) as pool:
+        for number, raster in enumerate(overviews):
+            filled = replace(page, raster=raster, scratch=page.scratch.inner(f"overview-{number}"))
+            if are_alike(raster.template(), page.raster.template()):
+                pool.all("", partial(_refresh_block, finer, filled), indices, page.task_bytes)
+                finer = filled
+            elif raster.size.nbytes <= MOST_THUMBNAIL_BYTES:
+                _refresh_thumbnail(page, filled)
+            else:
+                notes.append("an overview in other colours is copied as it is, and shows what was removed")
+                continue
+            done.append(filled)
+    return done

@@ -48,7 +48,7 @@ class Scratch:
         path, fields = self._path(name), []
         if not path.stat().st_size:
             return None
-        data, start = np.asarray(np.memmap(path, mode="c")), 0
+        data, start = np.asarray(np.memmap(str(path), mode="c")), 0
         for field in kind.__annotations__.values():
             dtype, shape = json.loads(data[start : start + HEADER].tobytes())
             start, length = start + HEADER, math.prod(shape) * np.dtype(dtype).itemsize

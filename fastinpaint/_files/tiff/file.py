@@ -1,42 +1,32 @@
 """A TIFF file: its pages, their overviews, and its metadata."""
 
-import copy
+import re
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from typing import BinaryIO
 
-import tifffile
-from tifffile import EXTRASAMPLE
+import numpy as np
+from tifffile import EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from .. import exif
-from ..directory import (
-    ASCII,
-    BYTE,
-    RATIONAL,
-    SHORT,
-    UNDEFINED,
-    Directory,
-    DirectoryReader,
-    Layout,
-    Tag,
-    serialise,
-)
-from ..image_file import ImageFile, Metadata, Size
-from ..page import Page
+from ..directory import ASCII, BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Layout, Tag, serialise
+from ..image_file import ImageFile, Metadata, Size, check_piece
+from ..page import Model, Page
 from ..parts import overviews
-from ..problems import Refused, blame
+from ..problems import blame
+from ..sidecars import AUXILIARY, MASK
 from . import tags
 from .georeferencing import magnified
+from .groups import Group, attach_mask, find_groups, members
+from .raster import TiffRaster
 from .rewrite import add_with_deflate, rewrite
-from .stored import MODELS, Stored
-from .writer import CLASSIC_BYTES, Writer
+from .rewriting import Rewriting
+from .source import Source
+from .stored import MODELS, Role, Stored, parse_nodata
+from .writer import SAFE_CLASSIC_BYTES, Writer
 
-RAW_TAGS = {50706, 33421, 50648}  # DNG's version, a sensor's pattern, Canon's slices
-SAFE_CLASSIC_BYTES = CLASSIC_BYTES * 7 // 8  # a larger file may pass the limit once it is filled
-
-
-def _all(chain: list[Directory]) -> list[Directory]:
-    return [each for top in chain for each in top.walk()]
+MOST_AUXILIARY_BYTES = 1 << 24  # that are searched for a nodata value
 
 
 def describe(page: Page, metadata: Metadata) -> Directory:
@@ -63,49 +53,41 @@ def describe(page: Page, metadata: Metadata) -> Directory:
 class TiffFile(ImageFile):
     def _open(self) -> None:
         with ExitStack() as stack:
-            file = stack.enter_context(self.path.open("rb"))
-            reader = DirectoryReader(file)
-            self._layout, self._chain = reader.layout, list(reader.chain())
-            if not self._chain:
-                raise Refused("it holds no pages")
-            if any(RAW_TAGS & each.tags.keys() for each in _all(self._chain)):
-                raise Refused("it is a camera's raw file: develop it to a TIFF first")
+            self._sources = [source := Source(self.path, stack)]
             self.notes += [
-                f"its tag {code} points outside the file, and is dropped" for code in reader.broken
+                f"its tag {code} points outside the file, and is dropped" for code in source.broken
             ]
-            file.seek(0)
-            self._tiff = stack.enter_context(tifffile.TiffFile(file))
-            if self._hides_planes():
-                raise Refused("it has pictures outside TIFF's own list of pages: save it as an OME-TIFF")
-            self.groups = self._group()
+            self.groups = find_groups(source, lambda stored: TiffRaster(stored, self.path))
             self.sizes = [group[0].size for group in self.groups]
+            self._read_sidecars(stack)
+            largest = max(size.nbytes for size in self.sizes)
+            for member in (each for group in self.groups for each in group):
+                check_piece("tiles", member.tile_bytes, largest)
             self._open_files = stack.pop_all()
 
+    def _read_sidecars(self, stack: ExitStack) -> None:
+        """GDAL may keep the first page's nodata value or its mask beside the file."""
+        group, auxiliary, mask = self.groups[0], *(Path(f"{self.path}{end}") for end in (AUXILIARY, MASK))
+        if auxiliary.is_file():
+            with suppress(OSError), auxiliary.open("rb") as file:
+                texts = set(re.findall(rb"<NoDataValue[^<>]*>([^<]*)<", file.read(MOST_AUXILIARY_BYTES)))
+                if len(texts) == 1 and (nodata := parse_nodata(texts.pop())) is not None:
+                    for member in (each for each in group if each.role in (Role.PAGE, Role.OVERVIEW)):
+                        member.nodata = nodata
+        if group[0].mask is None and mask.is_file():
+            with blame(mask, "this mask file is damaged"):
+                source = Source(mask, stack)
+                found = [member for member, _ in members(source)]
+            if found[0].size[:2] == group[0].size[:2]:
+                self._sources.append(source)
+                self.sidecars[MASK] = None
+                for member in found:
+                    attach_mask(member, [group])
+
     @property
-    def order(self) -> str:
-        """Of its bytes."""
-        return self._layout.order
-
-    def _hides_planes(self) -> bool:
-        """Some microscopes, ImageJ and tifffile can write one directory for a whole stack."""
-        first = self._tiff.pages.first
-        if first.is_imagej:
-            planes = (self._tiff.imagej_metadata or {}).get("images", 1)
-            return len(self._chain) == 1 and planes > first.samplesperpixel
-        return first.is_lsm or first.is_stk or first.is_ndpi or '"truncated": true' in first.description
-
-    def _group(self) -> list[list[Stored]]:
-        """Each page, then the overviews and masks that belong to it."""
-        groups: list[list[Stored]] = [[]]
-        for top in self._chain:
-            members = [
-                Stored(self._tiff, each) for each in top.walk() if each is top or tags.WIDTH in each.tags
-            ]
-            if members[0].is_page and any(each.is_page for each in groups[-1]):
-                groups.append([])
-            groups[-1] += members
-        # Some scanners put a thumbnail ahead of its page.
-        return [sorted(group, key=lambda each: not each.is_page) for group in groups]
+    def stored_share(self) -> float:
+        lengths = ([length for _, length in group[0].extents] or [0] for group in self.groups)
+        return min(np.count_nonzero(each) / len(each) for each in lengths)
 
     def claimed_sizes(self) -> list[Size]:
         members = [each for group in self.groups for each in group]
@@ -126,53 +108,54 @@ class TiffFile(ImageFile):
         found = Metadata(first.raw(tags.ICC), xmp=first.raw(tags.XMP), dpi=exif.dpi(first))
         described = exif.descriptive(first)
         if described.children or described.tags.keys() - {exif.ORIENTATION}:
-            found.exif = serialise([described], self._layout._replace(big=False))
+            found.exif = serialise([described], self._sources[0].layout._replace(big=False))
         names = {"georeferencing": tags.GEOREFERENCING, "IPTC records": {tags.IPTC}, "layers": {tags.LAYERS}}
         found.stranded = [name for name, codes in names.items() if codes & first.tags.keys()]
-        if any(each.is_overview_of(self.groups[0][0]) for each in self.groups[0]):
-            found.stranded.append("overviews")
+        roles = {Role.OVERVIEW: "overviews", Role.MASK: "mask band", Role.OTHER: "other pictures"}
+        found.stranded += dict.fromkeys(roles[each.role] for each in self.groups[0] if each.role in roles)
         return found
 
-    def note_filled(self, page: Stored) -> None:
-        """Warn of whatever else shows a page that has changed, and cannot be brought up to date."""
-        if tags.LAYERS in page.directory.tags:
-            self.notes.append("only the flattened picture is filled, and Photoshop will show its layers")
-
-    def start_rewrite(self, file: BinaryIO, growth: int = 0) -> tuple[Writer, dict[Directory, Directory]]:
-        """A writer for a copy of this file that may be `growth` bytes larger, and each directory's copy."""
-        chain, layout = copy.deepcopy(self._chain), self._layout
-        if not layout.big and self._tiff.filehandle.size + growth > SAFE_CLASSIC_BYTES:
-            layout = layout._replace(big=True)
-            self.notes.append("it is written as a BigTIFF, since it is close to 4 GB")
-        return Writer(file, chain, layout), dict(zip(_all(self._chain), _all(chain), strict=True))
+    def start_rewrite(self, file: BinaryIO, growth: int = 0) -> Rewriting:
+        return Rewriting(self._sources, file, growth, self.notes)
 
     def georeferencing(self, factor: int) -> dict[int, Tag]:
         return magnified(self.groups[0][0].directory, factor) if self.sizes[0].orientation == 1 else {}
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
-        writer, copies = self.start_rewrite(file)
+        rewriting = self.start_rewrite(file)
         for group, page in zip(self.groups, pages, strict=True):
+            shown = {group[0]: page}
             if page.changed is not None:
-                self.note_filled(group[0])
-            for member in sorted(group, key=lambda each: each.extents[:1]):  # the order of the old file
-                shown = page if member is group[0] else self._refreshed(member, group[0], page)
-                self.notes += rewrite(writer, member, copies[member.directory], shown, workers)
-        writer.finish()
+                rewriting.changed(group)
+                shown = self._refreshed(group, page)
+            for member in sorted(filter(rewriting.kept, group), key=lambda each: each.extents[:1]):
+                writer, new = rewriting.place(member)  # in the order of the old file
+                self.notes += rewrite(writer, member, new, shown.get(member), workers)
+        self.sidecars |= rewriting.finish()
 
-    def _refreshed(self, member: Stored, stored: Stored, page: Page) -> Page | None:
-        """An overview of `page`, brought up to date. None for anything else."""
-        if page.changed is None or not member.is_overview_of(stored):
-            return None
+    def _refreshed(self, group: Group, page: Page) -> dict[Stored, Page]:
+        """A page that has changed, with its overviews and their masks brought up to date."""
+        assert page.changed is not None
+        shown = {group[0]: page}
+        page.reveal(page.changed)
         with blame(self.path, "an overview cannot be decoded"):
-            overview = member.read()
-        if not overviews.can_refresh(overview, page, self.notes):
-            return None
-        overviews.refresh(overview, page)
-        return overview
+            for member in (each for each in group if each.role is Role.OVERVIEW):
+                shown[member] = member.read()
+                overviews.refresh(shown[member], [page])
+        for member, owner in list(shown.items()):
+            if member.mask is not None:
+                shown[member.mask] = mask = member.mask.read()
+                mask.pixels[owner.changed], mask.changed = mask.white, owner.changed
+        return shown
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
-        directory = describe(page, metadata)
-        writer = Writer(file, [directory], Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
-        add_with_deflate(writer, directory, page, workers)
+        pages = {describe(page, metadata): page}
+        if page.hidden is not None:
+            (mask := Directory()).set(tags.SUBFILE_TYPE, LONG, [FILETYPE.MASK])
+            mask.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.MASK])
+            pages[mask] = Page((~page.hidden.all(axis=2, keepdims=True)).view(np.uint8), Model.GREY, bits=1)
+        writer = Writer(file, list(pages), Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
+        for directory, each in pages.items():
+            add_with_deflate(writer, directory, each, workers)
         writer.finish()

@@ -2,10 +2,12 @@
 
 import numpy as np
 
-from ..directory import Directory, Tag
+from ..directory import ASCII, Directory, Tag
+from ..sidecars import without_statistics
+from .tags import GDAL_METADATA
 
 PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, KEYS = 33550, 33922, 34264, 34735
-UNCHANGED = KEYS, 34736, 34737, 42112  # the coordinate system, and GDAL's units, scales and band names
+UNCHANGED = KEYS, 34736, 34737  # the coordinate system
 RASTER_TYPE_KEY, PIXEL_IS_POINT = 1025, 2
 
 
@@ -26,4 +28,6 @@ def magnified(directory: Directory, factor: int) -> dict[int, Tag]:
         to_old = np.diag([1 / factor, 1 / factor, 1, 1])
         to_old[:2, 3] = centre * (1 - 1 / factor)
         tags[TRANSFORMATION].numbers[:] = (tags[TRANSFORMATION].numbers.reshape(4, 4) @ to_old).ravel()
+    if tags and (text := directory.raw(GDAL_METADATA)):  # units, scales and band names
+        tags[GDAL_METADATA] = Tag(ASCII, np.frombuffer(without_statistics(text), np.uint8))
     return tags and tags | {code: old[code] for code in UNCHANGED if code in old}

@@ -15,15 +15,15 @@ from ..._blocks.changes import Changes, mark, put
 from ..directory import LONG, Directory, Layout
 from ..page import Page
 from ..parts.converted import TILE_SIDE, ConvertedPage
-from ..parts.filled import Filled
+from ..parts.filled import Filled, Revealed
 from ..problems import blame
 from . import tags
-from .file import SAFE_CLASSIC_BYTES, TiffFile, describe
+from .file import TiffFile, describe
 from .raster import TiffRaster
 from .rewrite import RECOMPRESSED, Updater, describe_as_decoded
 from .rewrite import rewrite as rewrite_whole
 from .segments import Segments, describe_as_deflate
-from .writer import Writer
+from .writer import SAFE_CLASSIC_BYTES, Writer
 
 SERIES_SHARE = 16  # a task's memory over the pixels of its series: short ones keep many in flight
 
@@ -148,12 +148,16 @@ def rewrite(
 ) -> list[str]:
     """Copy a TIFF, but for what is filled in each page."""
     pages = chain([first := next(pages)], pages)
-    writer, copies = image.start_rewrite(file, sum(map(_most_growth, first)) * len(rasters))
+    rewriting = image.start_rewrite(file, sum(map(_most_growth, first)) * len(rasters))
     for group, page in zip(rasters, pages, strict=True):
         if changed := {each.raster: each for each in page}:
-            image.note_filled(group[0].stored)
-        for raster in sorted(group, key=lambda each: each.extents[:1]):  # the order of the old file
-            new = copies[raster.stored.directory]
+            rewriting.changed([raster.stored for raster in group])
+        for raster in group:
+            if raster.mask is not None and raster in changed:
+                changed[raster.mask] = Revealed(**vars(changed[raster]) | {"raster": raster.mask})
+        kept = (raster for raster in group if rewriting.kept(raster.stored))
+        for raster in sorted(kept, key=lambda each: each.extents[:1]):  # the order of the old file
+            writer, new = rewriting.place(raster.stored)
             if raster.is_recut:
                 new.set(tags.ROWS_PER_STRIP, LONG, [raster.segment[0]])
             if raster in changed:
@@ -164,7 +168,7 @@ def rewrite(
                 )
             else:
                 image.notes += rewrite_whole(writer, raster.stored, new, None, 1)
-    writer.finish()
+    image.sidecars |= rewriting.finish()
     return image.notes
 
 

@@ -3,6 +3,8 @@
 import copy
 import io
 from collections.abc import Iterator
+from itertools import product
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,19 +12,22 @@ from tifffile import COMPRESSION
 
 from ..._blocks.boxes import Box
 from ..directory import LONG, Directory
+from ..options import DEFAULTS, OpenOptions
 from ..page import Page
 from ..parts.raster import Raster
-from ..problems import Refused, cut_short
+from ..problems import Refused, blame, cut_short
 from . import tags
-from .file import TiffFile
 from .segments import STRIP_BYTES, Segments
-from .stored import Stored
+from .stored import Role, Stored
 
 
 class TiffRaster(Raster):
-    def __init__(self, image: TiffFile, number: tuple[int, int], stored: Stored) -> None:
-        super().__init__(image.path, number, image.options)
-        order, self.is_overview = image.order, stored.is_overview_of(image.groups[number[0]][0])
+    def __init__(
+        self, stored: Stored, path: Path, number: tuple[int, int] = (0, 0), options: OpenOptions = DEFAULTS
+    ) -> None:
+        super().__init__(path, number, options)
+        order, self.is_overview = stored.source.layout.order, stored.role is Role.OVERVIEW
+        self.mask: TiffRaster | None = None
         self.stored, self.size, self.extents = stored, stored.size, stored.extents
         self.directory = Directory(dict(stored.directory.tags))
         self.segments, self.is_recut = Segments(self.directory, order), False
@@ -49,7 +54,7 @@ class TiffRaster(Raster):
         extents = []
         for index, (offset, length) in enumerate(self.extents[: len(self.segments)]):
             tall = self.box_of(index).shape[0]
-            if length and offset + tall * row_bytes > self.path.stat().st_size:
+            if length and offset + tall * row_bytes > self.stored.source.path.stat().st_size:
                 raise cut_short()
             for top in range(0, tall, rows):
                 extents.append((offset + top * row_bytes, min(rows, tall - top) * row_bytes if length else 0))
@@ -73,7 +78,7 @@ class TiffRaster(Raster):
         offset, length = self.extents[index]
         if not (offset and length):
             return b""
-        with io.FileIO(self.path) as file:  # its own handle, so threads need no lock
+        with io.FileIO(self.stored.source.path) as file:  # its own handle, so threads need no lock
             file.seek(offset)
             data = io.BufferedReader(file).read(length)
         if len(data) < length:
@@ -86,8 +91,8 @@ class TiffRaster(Raster):
         data = self.stored_bytes(index) or None
         samples, _, shape = self._decode(data, index, jpegtables=tables, jpegheader=header)
         if samples is None:
-            decoder = self.stored.decoder
-            samples = np.full((1, height, width, shape[3]), decoder.nodata, decoder.dtype)
+            blank = np.array(self.stored.blank, self.stored.decoder.dtype)
+            samples = np.broadcast_to(blank, (1, height, width, shape[3]))
         samples = samples[0, :height, :width]
         return samples.view(np.uint8) if samples.dtype == bool else samples
 
@@ -102,11 +107,32 @@ class TiffRaster(Raster):
         for index in self._touching(box):
             own, channels = self.box_of(index), self.segments.place(index)[2]
             pixels[*(own & box).within(box), channels] = self.samples(index)[(own & box).within(own)]
+        page = self.stored.as_page(pixels)
+        page.hidden = None if self.mask is None else self.mask.read(box).pixels == 0
+        return page
+
+    def pick(self, rows: np.ndarray, columns: np.ndarray) -> Page:
+        """The pixels where these rows and columns cross."""
+        self.check()
+        pixels = np.empty((len(rows), len(columns), self.size.channels), self.stored.decoder.dtype)
+        down, across = rows // self.segment[0], columns // self.segment[1]
+        with blame(self.path):
+            for row, column in product(np.unique(down).tolist(), np.unique(across).tolist()):
+                box = Box(row, column, row + 1, column + 1).times(*self.segment) & self.whole
+                (ys,), (xs,) = np.nonzero(down == row), np.nonzero(across == column)
+                for index in self._touching(box):
+                    values = self.samples(index)[np.ix_(rows[ys] - box.top, columns[xs] - box.left)]
+                    pixels[*np.ix_(ys, xs), self.segments.place(index)[2]] = values
         return self.stored.as_page(pixels)
 
 
-def rasters(image: TiffFile) -> list[list[TiffRaster]]:
-    return [
-        [TiffRaster(image, (page, k), stored) for k, stored in enumerate(group)]
+def rasters(image: Any) -> list[list[TiffRaster]]:
+    """Of a `TiffFile`."""
+    made = {
+        stored: TiffRaster(stored, image.path, (page, k), image.options)
         for page, group in enumerate(image.groups)
-    ]
+        for k, stored in enumerate(group)
+    }
+    for stored, raster in made.items():
+        raster.mask = made.get(stored.mask)
+    return [[made[stored] for stored in group] for group in image.groups]

@@ -1,8 +1,6 @@
 """The strips or tiles of one TIFF page: where each lies, and how to encode it as the others are."""
 
 import io
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import imagecodecs
@@ -13,7 +11,7 @@ from tifffile import COMPRESSION, PHOTOMETRIC
 from ..bits import pack_rows
 from ..directory import LONG, SHORT, Directory
 from ..page import for_codec
-from . import tags
+from . import lerc, tags
 
 STRIP_BYTES = 1 << 18  # of a new page
 NEW_JPEG_QUALITY = 95
@@ -31,7 +29,6 @@ PICTURE_CODECS: dict[int, dict[str, Any]] = {
     COMPRESSION.JPEGXL_DNG: {"lossless": True},
     COMPRESSION.JPEG2000: {"reversible": True, "codecformat": 0},
     COMPRESSION.PNG: {},
-    COMPRESSION.LERC: {"version": 4},
 }
 
 Place = tuple[slice, slice, slice]  # rows, columns and channels of the page
@@ -93,13 +90,19 @@ class Segments:
         )
         if odd_floats or (bits is not None and len(set(bits.numbers.tolist())) > 1):
             return False
+        if self.compression == COMPRESSION.LERC:  # writers disagree on the order of bytes within it
+            return self._order != ">" or self._directory.number(tags.BITS) == 8
         return self.compression in {*BYTE_CODECS, *PICTURE_CODECS, *FAX, *JPEGS}
 
     def encode(self, pixels: np.ndarray) -> bytes:
         """The stored form of `pixels[self.place(index)]`. For JPEG see `update_jpeg`."""
         pixels = self._padded(pixels)
+        if self.compression == COMPRESSION.LERC:
+            parameters = self._directory.tags.get(tags.LERC_PARAMETERS)
+            return lerc.encode(pixels, int(parameters.numbers[1]) if parameters else 0)
         if self.compression in PICTURE_CODECS:
-            return self._encode_picture(pixels)
+            encode = tifffile.TIFF.COMPRESSORS[self.compression]
+            return bytes(encode(for_codec(pixels), **PICTURE_CODECS[self.compression]))
         data = self._encode_fax(pixels[..., 0]) if self.compression in FAX else self._encode_rows(pixels)
         return (
             bytes(imagecodecs.bitorder_encode(data)) if self._directory.number(tags.FILL_ORDER) == 2 else data
@@ -109,14 +112,6 @@ class Segments:
         """A tile at the edge is stored whole."""
         tall, wide = np.subtract(self.shape, pixels.shape[:2])
         return np.pad(pixels, [(0, tall), (0, wide), (0, 0)]) if self.tiled and (tall or wide) else pixels
-
-    def _encode_picture(self, pixels: np.ndarray) -> bytes:
-        encode: Callable[..., bytes] = tifffile.TIFF.COMPRESSORS[self.compression]
-        if parameters := self._directory.tags.get(tags.LERC_PARAMETERS):
-            encode = partial(encode, compression=(None, "deflate", "zstd")[parameters.numbers[1]])
-        if self.compression == COMPRESSION.LERC and pixels.dtype.kind == "f" and np.isnan(pixels).any():
-            encode = partial(encode, masks=~np.isnan(pixels).all(axis=2))
-        return bytes(encode(for_codec(pixels), **PICTURE_CODECS[self.compression]))
 
     def _encode_rows(self, pixels: np.ndarray) -> bytes:
         bits, predictor = self._directory.number(tags.BITS, 1), self._directory.number(tags.PREDICTOR, 1)

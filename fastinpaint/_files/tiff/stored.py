@@ -4,18 +4,20 @@ import copy
 import logging
 import threading
 from contextlib import suppress
+from enum import Enum, auto
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .. import exif
 from ..directory import Directory
 from ..image_file import Size
 from ..page import Model, Page
 from ..problems import Refused, cut_short
-from . import tags
+from . import lerc, tags
 from .segments import JPEGS, Segments
+from .source import Source
 
 MODELS: dict[int, Model] = {
     PHOTOMETRIC.MINISWHITE: Model.NEGATIVE,
@@ -30,8 +32,17 @@ LOSSY = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # these als
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
 
 
-def _nodata(directory: Directory) -> float | None:
-    text = (directory.raw(tags.NODATA) or b"").strip(b"\0 ").replace(b",", b".")
+class Role(Enum):
+    PAGE = auto()
+    OVERVIEW = auto()  # a reduced copy of its page
+    MASK = auto()  # GDAL's: it is 0 where a page or an overview has no data
+    THUMBNAIL = auto()  # cropped or padded, so its pixels cannot be matched with the page's
+    SPARE = auto()  # the mask of an overview that is not in the file
+    OTHER = auto()  # such as a slide's label, or a scanner's infrared
+
+
+def parse_nodata(text: bytes | None) -> float | None:
+    text = (text or b"").strip(b"\0 ").replace(b",", b".")
     for number in (int, float):  # a float would round a 64-bit integer
         with suppress(ValueError):
             return number(text)
@@ -47,14 +58,13 @@ def _palette(directory: Directory, bits: int) -> np.ndarray:
 
 
 class Stored:
-    def __init__(self, tiff: tifffile.TiffFile, directory: Directory) -> None:
-        self.directory, self._file = directory, tiff.filehandle
-        self._lock = threading.Lock()
+    def __init__(self, source: Source, directory: Directory) -> None:
+        self.source, self.directory, tiff = source, directory, source.tiff
+        self._file, self._lock = tiff.filehandle, threading.Lock()
         self._file.seek(directory.offset)
         self.decoder = decoder = tifffile.TiffPage(tiff, index=0)
-        kind = directory.number(tags.SUBFILE_TYPE)
-        self.is_page = not kind & (FILETYPE.REDUCEDIMAGE | FILETYPE.MASK)
-        self._is_reduced = not self.is_page and not kind & FILETYPE.MASK
+        self.role = Role.PAGE
+        self.mask: Stored | None = None
         self.size = Size(
             decoder.imagelength,
             decoder.imagewidth,
@@ -63,16 +73,29 @@ class Stored:
             exif.valid_orientation(directory.number(exif.ORIENTATION, 1)),
         )
         self.extents = list(zip(decoder.dataoffsets, decoder.databytecounts, strict=False))
-        self._from_booleans = decoder.bitspersample == 1 and tiff.pages.first.software.startswith("tifffile")
-        self._nodata = _nodata(directory)
-        if self._nodata is not None and decoder.dtype is not None and decoder.dtype.kind == "f":
-            decoder.nodata = self._nodata  # for tiles left out; tifffile mistakes some values for 0
+        self._by_tifffile = tiff.pages.first.software.startswith("tifffile")
+        self.nodata = parse_nodata(directory.raw(tags.NODATA))
 
-    def is_overview_of(self, page: "Stored") -> bool:
-        """A slide's label is marked as reduced too, but is not in proportion to within rounding."""
-        (height, width), own = page.size[:2], self.size
-        in_proportion = abs(own.height * width - own.width * height) <= 2 * (width + height)
-        return self is not page and self._is_reduced and in_proportion
+    def inherit_nodata(self, page: "Stored") -> None:
+        if self.nodata is None and self.role is Role.OVERVIEW and self.decoder.dtype == page.decoder.dtype:
+            self.nodata = page.nodata
+
+    @property
+    def blank(self) -> float:
+        """What a strip or tile that is left out stands for."""
+        dtype, value = self.decoder.dtype, self.nodata
+        if value is None or dtype is None or dtype.kind not in "fiu":
+            return 0
+        if dtype.kind == "f":
+            largest = float(np.finfo(dtype).max)
+            return min(max(value, -largest), largest) if np.isfinite(value) else value
+        return int(value) if np.iinfo(dtype).min <= value <= np.iinfo(dtype).max else 0
+
+    @property
+    def tile_bytes(self) -> int:
+        """Or 0, for strips."""
+        decoder = self.decoder
+        return decoder.tilelength * decoder.tilewidth * self.size.channels * self.size.itemsize
 
     def check_whole(self) -> None:
         if any(offset + length > self._file.size for offset, length in self.extents):
@@ -96,16 +119,27 @@ class Stored:
         ):
             raise Refused("the file is damaged: it lists fewer strips or tiles than its size needs")
         self.check_whole()
+        decoder = copy.copy(decoder)
+        decoder.nodata = self.blank
         if decoder.compression in JPEGS and decoder.planarconfig == 2:
-            decoder = copy.copy(decoder)
             decoder.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
+        elif decoder.compression in JPEGS and decoder.samplesperpixel == 3:
+            if decoder.photometric != PHOTOMETRIC.YCBCR:  # or libjpeg takes any three bands for YCbCr
+                decoder.photometric, decoder.extrasamples = PHOTOMETRIC.RGB, ()
+        elif decoder.compression == COMPRESSION.LERC:
+            is_swapped = self.source.layout.order == ">" and not self._by_tifffile
+            decoder.decode = lerc.decoding(decoder.decode, is_swapped)
+        if not all(offset and length for offset, length in self.extents):
+            decoder.is_contiguous = False
         return decoder
 
     def read(self) -> Page:
         # (planes, H, W, samples), with one plane or one sample
         planes = self.checked_decoder().asarray(squeeze=False)[:, 0]
         pixels = planes[0] if len(planes) == 1 else np.ascontiguousarray(np.moveaxis(planes[..., 0], 0, 2))
-        return self.as_page(np.require(pixels, requirements="W"))
+        page = self.as_page(np.require(pixels, requirements="W"))
+        page.hidden = None if self.mask is None else self.mask.read().pixels == 0
+        return page
 
     def as_page(self, pixels: np.ndarray) -> Page:
         """Give meaning to the (H, W, C) decoded samples of all or part of this directory."""
@@ -121,8 +155,8 @@ class Stored:
             model = Model.RGB
         if pixels.shape[2] < model.channels or tags.PHOTOMETRIC not in self.directory.tags:
             model = Model.GREY
-        page = Page(pixels, model, nodata=self._nodata, lossy=decoder.compression in LOSSY)
-        page.from_booleans = self._from_booleans
+        page = Page(pixels, model, nodata=self.nodata, lossy=decoder.compression in LOSSY)
+        page.from_booleans = decoder.bitspersample == 1 and self._by_tifffile
         if pixels.dtype.kind == "u" and isinstance(decoder.bitspersample, int):
             page.bits = decoder.bitspersample
         if model is Model.PALETTE:

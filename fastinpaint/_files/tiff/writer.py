@@ -7,6 +7,7 @@ from ..directory import LONG, LONG8, Directory, Layout, serialise
 from . import tags
 
 CLASSIC_BYTES = 2**32
+SAFE_CLASSIC_BYTES = CLASSIC_BYTES * 7 // 8  # a larger file may pass the limit once it is filled
 
 
 class Writer:
