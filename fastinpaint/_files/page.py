@@ -63,6 +63,11 @@ class Page:
             return 1
         return self.maximum or (2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max)
 
+    @property
+    def marks_gaps(self) -> bool:
+        """Otherwise than with NaN."""
+        return self.nodata is not None or self.hidden is not None
+
     def missing(self, samples: np.ndarray) -> np.ndarray:
         """Which of this page's `samples` are a nodata value or NaN."""
         found = self._is_nodata(samples)

@@ -96,11 +96,11 @@ def fill_file(opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Pa
             else:
                 lost = route.rewrite(place, written())
                 notes += sorted({*lost, *image.notes})  # each route comes on them in its own order
+            image.close()  # Windows cannot replace a file that is open
             if not opened.target.is_folder:  # before the output, whose presence says that all is done
                 turned = opened.is_converted and image.sizes[0].orientation != 1
                 fresh = image.sidecars if any(counts) else {}
                 notes += copy_sidecars(image.path, output, _inputs(opened, mask), turned=turned, fresh=fresh)
-            image.close()  # Windows cannot replace a file that is open
         if route.mask is not None and not isinstance(mask, HeldMask):
             notes[:0] = route.mask.notes
     if not any(counts):

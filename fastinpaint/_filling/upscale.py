@@ -9,7 +9,7 @@ from .._files.atomic import atomic_write
 from .._files.convert import convert, enlarged
 from .._files.formats import TIFF, Format
 from .._files.image_file import ImageFile
-from .._files.page import Model, Page
+from .._files.page import Model, Page, as_shown
 from .._files.problems import Refused, blame
 from .._files.sidecars import copy_sidecars
 from .._masks.holes import missing_by_channel
@@ -32,6 +32,9 @@ def upscale_file(
         page, metadata, lost = convert(stored, image.metadata(), target)
         if page.pixels.dtype != stored.pixels.dtype.newbyteorder("="):
             page.nodata = None  # the samples are shades now
+        if stored.hidden is not None:
+            page.hidden = as_shown(stored.hidden, stored.orientation)
+            lost = [name for name in lost if name != "mask band" or target is not TIFF]
         require_room(page.pixels.shape, page.pixels.dtype, factor, method)
         if target is TIFF and (placed := image.georeferencing(factor)):
             metadata.tiff_tags, lost = placed, [name for name in lost if name != "georeferencing"]
@@ -56,6 +59,8 @@ def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page
     if page.alpha is not None and not page.premultiplied:  # the colour under a clear pixel is arbitrary
         unusable = gaps | (pixels[..., [page.alpha]] == 0) & (np.arange(pixels.shape[2]) != page.alpha)
     result = replace(page, pixels=interpolate(pixels, factor, method, workers, unusable, gaps))
+    if page.hidden is not None:
+        result.hidden = nearest(page.hidden.all(axis=2), factor)[..., None]
     if page.nodata is not None:
         for c in range(pixels.shape[2]):
             new = ~nearest(gaps[..., c], factor)

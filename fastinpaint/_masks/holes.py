@@ -6,6 +6,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
+from itertools import groupby
 
 import numpy as np
 
@@ -63,11 +64,21 @@ def marked_holes(
         marks.append(_of_color(page.direct(), options.color, options.tolerance, notes))
     if options.transparent:
         marks.append(_transparent(page.direct(), opaque))
-    if not marks and not options.nodata and page.nodata is None and page.pixels.dtype.kind != "f":
+    if not marks and not options.nodata and not page.marks_gaps and page.pixels.dtype.kind != "f":
         raise Refused(
             "nothing marks its holes: give a mask, or --color, --transparent, --nodata or --infrared"
         )
-    return _by_channel(page, reduce(np.logical_or, marks) if marks else None, options)
+    found = _by_channel(page, reduce(np.logical_or, marks) if marks else None, options)
+    return _by_picture(page, found) if page.depth else found
+
+
+def _by_picture(page: Page, found: list[Holes]) -> list[Holes]:
+    """The channels that are filled together guide each other, and the pictures of a stack must not."""
+    return [
+        replace(each, channels=list(channels))
+        for each in found
+        for _, channels in groupby(each.channels or range(page.pixels.shape[2]), lambda c: c // page.depth)
+    ]
 
 
 def shaped(holes: Holes, options: HoleOptions, spared: np.ndarray | None = None) -> Holes:
@@ -122,11 +133,13 @@ def _searches(page: Page, options: HoleOptions) -> bool:
 
 def reads_pixels(page: Page, options: HoleOptions) -> bool:
     """Whether `marked_holes` looks at the samples of such a page even if it has a mask."""
-    return _searches(page, options) or page.nodata is not None
+    return _searches(page, options) or page.marks_gaps
 
 
 def mask_decides(page: Page, options: HoleOptions) -> bool:
     """Whether this page's holes are just its mask's, so that it can share their plan with others."""
+    if page.depth or (page.hidden is not None and page.hidden.any()):
+        return False
     return not reads_pixels(page, options) or not (
         _searches(page, options) or page.missing(page.pixels).any()
     )
@@ -159,7 +172,11 @@ def _of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -
 
 
 def missing_by_channel(page: Page) -> np.ndarray:
-    """(H, W, C) or (H, W, 1): the samples that are NaN or nodata."""
+    """(H, W, C) or (H, W, 1): the samples that are NaN, nodata or hidden."""
+    return _by_value(page) if page.hidden is None else _by_value(page) | page.hidden
+
+
+def _by_value(page: Page) -> np.ndarray:
     missing = page.missing(page.pixels)
     if page.model is not Model.GREY and page.pixels.dtype.kind != "f":
         # In a photograph with nodata 0, a pixel that merely has no red is still known.
@@ -175,7 +192,8 @@ def _by_channel(page: Page, marked: np.ndarray | None, options: HoleOptions) -> 
     unusable = missing_by_channel(page)
     if options.nodata:
         named = (replace(page, nodata=value, other_nodata=()) for value in options.nodata)
-        gaps = reduce(np.logical_or, map(missing_by_channel, named))
+        gaps = reduce(np.logical_or, map(_by_value, named))
+        gaps = np.broadcast_to(gaps, unusable.shape)
         gaps = gaps if marked is None else gaps | marked[..., None]
     else:
         gaps = unusable if marked is None else np.broadcast_to(marked[..., None], unusable.shape)

@@ -22,7 +22,7 @@ def _is_reduced(directory: Directory) -> bool:
     return bool(is_flagged) or directory.number(tags.OLD_SUBFILE_TYPE) == 2
 
 
-def _is_mask(directory: Directory) -> bool:
+def is_mask(directory: Directory) -> bool:
     return bool(directory.number(tags.SUBFILE_TYPE) & FILETYPE.MASK)
 
 
@@ -104,17 +104,17 @@ def find_groups(source: Source, read: Reader) -> list[Group]:
     early: list[Stored] = []  # some scanners put a thumbnail ahead of its page, or the page within it
 
     def join(member: Stored, group: Group, role: Role | None = None) -> None:
-        member.role = Role.OTHER if _is_mask(member.directory) else role or _role_within(member, group[0])
+        member.role = Role.OTHER if is_mask(member.directory) else role or _role_within(member, group[0])
         member.inherit_nodata(group[0])
         group.append(member)
 
     for member, parent in members(source):
         directory = member.directory
-        if directory.number(tags.PHOTOMETRIC) == PHOTOMETRIC.MASK and _is_mask(directory) and groups:
+        if directory.number(tags.PHOTOMETRIC) == PHOTOMETRIC.MASK and is_mask(directory) and groups:
             attach_mask(member, groups[-1:] if parent else groups)
-        elif _is_reduced(directory) or _is_mask(directory):
+        elif _is_reduced(directory) or is_mask(directory):
             if groups:
-                is_settled = parent or _is_mask(directory)
+                is_settled = parent or is_mask(directory)
                 join(member, (None if is_settled else _owner(member, groups, read)) or groups[-1])
             else:
                 early.append(member)

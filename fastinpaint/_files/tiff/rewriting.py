@@ -9,7 +9,7 @@ from ..directory import ASCII, SUB_IFDS, Directory
 from ..embedded import clean_tags, dropped
 from ..sidecars import MASK, without_statistics
 from . import tags
-from .groups import Group, has_no_picture
+from .groups import Group, has_no_picture, is_mask
 from .source import Source
 from .stored import Role, Stored
 from .writer import SAFE_CLASSIC_BYTES, Writer
@@ -73,7 +73,7 @@ class Rewriting:
             if member.role in (Role.THUMBNAIL, Role.SPARE):
                 self._drop(member.source, member.directory)
                 self._lost += ["thumbnail"] * (member.role is Role.THUMBNAIL)
-            elif member.role is Role.OTHER:
+            elif member.role is Role.OTHER and not is_mask(new):
                 size = f"{member.size.width} x {member.size.height}"
                 self._notes.append(
                     f"its other picture, of {size} pixels, is copied as it is, and may show what was removed"

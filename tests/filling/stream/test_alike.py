@@ -24,7 +24,7 @@ DAMAGED = damaged(picture(), HOLES)
 PHOTOSHOP_LAYERS = (37724, 7, 4, b"8BIM")
 
 
-def test_a_wrong_name_layers_an_odd_thumbnail_and_a_wide_mask_are_warned_of():
+def test_a_wrong_name_layers_and_a_wide_mask_are_warned_of():
     with tifffile.TiffWriter("in.png") as file:
         file.write(DAMAGED, tile=(32, 32), extratags=[PHOTOSHOP_LAYERS])
         file.write(DAMAGED[::4, ::4, 0], subfiletype=1)
@@ -32,7 +32,7 @@ def test_a_wrong_name_layers_an_odd_thumbnail_and_a_wide_mask_are_warned_of():
     found = warnings_of(stream(*arguments))
     assert found == warnings_of(run("fill", *arguments, "-o", "held.tif"))
     for line, words in zip(
-        found, ["leave out --invert", "despite its name", "thumbnail", "layers"], strict=True
+        found, ["leave out --invert", "despite its name", "layers"], strict=True
     ):
         assert words in line
 
