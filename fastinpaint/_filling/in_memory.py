@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -12,6 +13,7 @@ from .._blocks.boxes import Box
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page, as_shown
+from .._masks.brush import ring_sums, with_soft_edge
 from .._masks.holes import Holes, marked_holes, mask_decides, remarks, shaped
 from .._masks.mask import HeldMask, MaskSource
 from .._methods import DEFAULT
@@ -51,7 +53,10 @@ class InMemory:
             return self._opened.image.read(index)
 
     def holes(self, page: Page, index: int, notes: list[str]) -> list[Holes]:
+        if self.mask is not None:
+            self.mask = self.mask.for_picture(page, notes)
         mask, options = self.mask, self._settings.holes
+        options = with_soft_edge(options, partial(ring_sums, page, options), notes)
         if mask is not None and self.infrareds is None and mask_decides(page, options):
             return [mask.holes(index, page)]
         drawn = None if mask is None else mask.marked(index, page)

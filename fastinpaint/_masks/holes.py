@@ -61,7 +61,7 @@ def marked_holes(
     """
     marks = [] if drawn is None else [drawn]
     if options.color is not None:
-        marks.append(_of_color(page.direct(), options.color, options.tolerance, notes))
+        marks.append(of_color(page.direct(), options.color, options.tolerance, notes))
     if options.transparent:
         marks.append(_transparent(page.direct(), opaque))
     if not marks and not options.nodata and not page.marks_gaps and page.pixels.dtype.kind != "f":
@@ -152,11 +152,14 @@ def _transparent(page: Page, opaque: float | None) -> np.ndarray:
     return (opacity < (opacity.max() if opaque is None else opaque)) | (opacity == 0)
 
 
-def _of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -> np.ndarray:
+def tolerance_for(page: Page, given: int | None) -> int:
+    return (LOSSY_TOLERANCE if page.lossy else 0) if given is None else given
+
+
+def of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -> np.ndarray:
     if page.model is Model.OTHER:
         raise Refused(f"--color cannot be matched in {page.model.value} pixels: give a mask")
-    if tolerance is None:
-        tolerance = LOSSY_TOLERANCE if page.lossy else 0
+    tolerance = tolerance_for(page, tolerance)
     channels, unit = page.shown_channels(), page.white / 255
     found = np.ones(page.shape, bool)
     for channel, value in zip(channels * (3 // len(channels)), parse_color(color), strict=True):

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._files.image_file import Size
 from .._files.options import OpenOptions
 from .._files.page import Page, as_shown, as_stored, swaps_axes
 from .._files.problems import FileProblem, Refused, blame
+from . import edited
 from .drawn import drawn_holes
 from .holes import Holes, shaped
 from .options import HoleOptions
@@ -91,6 +93,23 @@ class MaskPages:
             return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}{order}"]
         return []
 
+    def judge_copy(self) -> list[str]:
+        return [
+            f"{self.name} is an edited copy of the picture, so the holes are where it was painted or erased"
+        ]
+
+    def judge_look(self, sample: np.ndarray) -> list[str]:
+        """A warning for a mask that is no copy of its picture, from its `edited.sample_of`."""
+        advice = "give a copy of the picture at its own size, or white strokes on black"
+        return [f"{self.name} looks like a photograph: {advice}"] if edited.is_photograph(sample) else []
+
+
+def _sample(page: Page) -> np.ndarray:
+    shown = as_shown(page.pixels, page.orientation)
+    return edited.sample_of(
+        shown.shape[:2], lambda box: replace(page, pixels=shown[box.within(Box())], orientation=1)
+    )
+
 
 class HeldMask(MaskPages):
     """A mask in memory, safe to share between threads. A mask of one page serves every page of its size."""
@@ -100,14 +119,29 @@ class HeldMask(MaskPages):
         self._lock = threading.Lock()
         self._holes: dict[tuple[int, tuple[int, int]], Holes] = {}  # by orientation and shape
         self._packed: list[np.ndarray] = []  # a bit a pixel, as a mask may have hundreds of pages
+        self._shaded: tuple[Page, np.ndarray] | None = None  # its page and sample, if it may be a copy
         if isinstance(source, Path):
             with open_image(source, opening, mask=True) as file, blame(source):
                 for page in map(file.read, range(len(file.sizes))):
                     self._add(as_shown(drawn_holes(page, options.invert), page.orientation))
+                if len(file.sizes) == 1 and edited.has_shades(sample := _sample(page)):
+                    self._shaded = page, sample
         else:
             self._add((source != 0) != options.invert)
         covered = sum(int(np.bitwise_count(packed).sum()) for packed in self._packed)
         self.notes = self.judge_cover(covered, sum(height * width for height, width in self._shapes))
+        if self._shaded is not None:
+            self.notes = self.notes or self.judge_look(self._shaded[1])
+
+    def for_picture(self, page: Page, notes: list[str]) -> "HeldMask":
+        """Itself, or its edits if it is a copy of this page."""
+        if self._shaded is None or as_shown(page.pixels, page.orientation).shape[:2] != self._shapes[0]:
+            return self
+        if (noise := edited.copy_noise(self._shaded[1], _sample(page))) is None:
+            return self
+        notes += self.judge_copy()
+        found = edited.edits(edited.seen(self._shaded[0]), edited.seen(page), noise)
+        return HeldMask(found, replace(self._options, invert=False), self._opening)
 
     def _add(self, shown: np.ndarray) -> None:
         self._shapes.append((shown.shape[0], shown.shape[1]))

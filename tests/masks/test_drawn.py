@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from fastinpaint._files.formats import open_image
 from fastinpaint._masks.drawn import drawn_holes
-from tests.pictures import SHAPE, gdal_save, holes, noise, save
+from tests.pictures import SHAPE, gdal_save, holes, load, noise, save
 
 
 def found(path, invert=False):
@@ -62,11 +62,55 @@ def test_a_palette_counts_by_colour_not_by_index(tmp_path):
     np.testing.assert_array_equal(found(tmp_path / "m.png"), holes())
 
 
-def test_a_soft_edge_is_cut_at_half_and_a_faint_stroke_still_counts(tmp_path):
-    soft = ndimage.gaussian_filter(two_tone(255, 0), 1)
-    expected = soft > soft.max() / 2
-    soft[40, 5:60], expected[40, 5:60] = 90, True
-    np.testing.assert_array_equal(found(save(tmp_path / "m.png", soft)), expected)
+@pytest.mark.parametrize("invert", [False, True])
+@pytest.mark.parametrize("blur", [0.6, 2])
+def test_a_soft_edge_and_a_faint_stroke_count_in_full(tmp_path, blur, invert):
+    soft = ndimage.gaussian_filter(two_tone(255, 0), blur)
+    soft[10, 20], soft[40, 5:60] = 255, 20
+    path = save(tmp_path / "m.png", 255 - soft if invert else soft)
+    np.testing.assert_array_equal(found(path, invert), soft > 0)
+
+
+def test_a_feathered_jpeg_counts_until_it_is_nearly_black(tmp_path):
+    y, x = np.mgrid[:150, :150]
+    soft = ndimage.gaussian_filter(255.0 * (np.hypot(y - 75, x - 75) < 30), 8)
+    result = found(save(tmp_path / "m.jpg", soft.astype(np.uint8), quality=85))
+    assert result[soft > 14].all()
+    assert not result[soft < 4].any()
+
+
+def test_a_mask_that_was_once_a_jpeg_is_rid_of_its_ringing(tmp_path):
+    ringing = load(save(tmp_path / "m.jpg", two_tone(255, 0), quality=75))
+    np.testing.assert_array_equal(found(save(tmp_path / "m.png", ringing)), holes())
+
+
+def test_translucent_strokes_count_where_they_do_not_overlap(tmp_path):
+    layer = np.zeros((*SHAPE, 4), np.uint8)
+    layer[..., 0], layer[5:9, :, 3], layer[:, 30:33, 3], layer[5:9, 30:33, 3] = 255, 26, 26, 200
+    np.testing.assert_array_equal(found(save(tmp_path / "m.png", layer)), layer[..., 3] > 0)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "values"),
+    [
+        ("u1", [1, 4, 128]),
+        ("u1", [1, 2, 255]),
+        ("u2", [4, 32, 1024, 4096]),
+        ("i2", [1, 512, -32768]),
+        ("u4", [1, 2**31]),
+        ("f4", [1, 4096]),
+    ],
+)
+def test_every_flag_of_a_quality_plane_is_a_hole(tmp_path, dtype, values):
+    rng = np.random.default_rng(0)
+    flags = (rng.choice(values, SHAPE) * (rng.random(SHAPE) < 0.02)).astype(dtype)
+    np.save(tmp_path / "m.npy", flags)
+    np.testing.assert_array_equal(found(tmp_path / "m.npy"), flags != 0)
+
+
+def test_a_shaded_ground_is_no_hole(tmp_path):
+    shaded = np.where(holes(), 200, np.arange(SHAPE[1]) // 2).astype(np.uint8)
+    np.testing.assert_array_equal(found(save(tmp_path / "m.png", shaded)), holes())
 
 
 def test_a_blank_jpeg_has_no_holes(tmp_path):

@@ -1,5 +1,6 @@
 """A mask of any size, turned into bits on disk by the same rules as one in memory."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from pathlib import Path
@@ -8,12 +9,12 @@ import numpy as np
 
 from ..._base.pool import Pool
 from ..._blocks.boxes import BlockGrid, Box, Index
-from ..._files.image_file import Size
 from ..._files.page import Model, Page, as_shown, as_stored, swaps_axes
 from ..._files.parts.raster import HeldRaster, Raster, rasters_of
 from ..._files.parts.scratch import Bits, Scratch
 from ..._files.parts.spool import SpooledRaster
 from ..._files.problems import blame
+from ..._masks import edited
 from ..._masks.drawn import drawn_holes
 from ..._masks.mask import HeldMask, MaskPages, MaskSource
 from ..._masks.shapes import overlapped, scaled
@@ -22,8 +23,9 @@ from ..settings import Settings
 from ..sizing import size_blocks
 
 SAMPLE_STEP = 128  # pixels between those that stand for a mask
+FEWEST_STEPS = 16  # along a small block, so that its extremes do not outweigh them
 SAMPLE_SIZE = 4096
-SOFT_EDGE = 32  # how far a faint pixel is followed, to see whether it is the edge of a strong stroke
+RULES_REACH = 32  # how far from a pixel the rules for noise and for edits look
 
 
 def _sample(raster: Raster, grid: BlockGrid, index: Index) -> np.ndarray:
@@ -40,7 +42,8 @@ def _sample(raster: Raster, grid: BlockGrid, index: Index) -> np.ndarray:
         gaps := direct.missing(measures[0])
     ).any():
         subsets += [gaps, ~gaps]
-    found = [page.pixels[::SAMPLE_STEP, ::SAMPLE_STEP].reshape(-1, pixels.shape[1])]
+    step = min(SAMPLE_STEP, -(-max(page.shape) // FEWEST_STEPS))
+    found = [page.pixels[::step, ::step].reshape(-1, pixels.shape[1])]
     for measure in measures:
         found.append(pixels[[measure.argmin(), measure.argmax()]])
         for subset in filter(np.any, subsets):
@@ -56,11 +59,26 @@ def _thinned(sample: Page) -> Page:
     return replace(sample, pixels=values.repeat(counts, 0)[None])
 
 
-def _mark(raster: Raster, sample: Page, invert: bool, orientation: int, bits: Bits, index: Index) -> int:
-    box = raster.stored_box(bits.grid.block(index), orientation)
-    outer = box.grown(SOFT_EDGE) & raster.whole
-    holes = drawn_holes(raster.read(outer), invert, sample)[box.within(outer)]
-    bits.write(index, as_stored(as_shown(holes, raster.size.orientation), orientation)[None])
+def _windows(raster: Raster) -> np.ndarray:
+    return edited.sample_of(raster.size.shown, lambda box: raster.read(raster.stored_box(box)))
+
+
+def _drawn(raster: Raster, sample: Page, invert: bool, orientation: int, box: Box) -> np.ndarray:
+    page = raster.read(raster.stored_box(box, orientation))
+    return as_shown(drawn_holes(page, invert, sample), page.orientation)
+
+
+def _edits(raster: Raster, picture: Raster, noise: int, orientation: int, box: Box) -> np.ndarray:
+    copy = raster.read(raster.stored_box(box, orientation))
+    return edited.edits(edited.seen(copy), edited.seen(picture.read(box)), noise)
+
+
+def _mark(find: Callable[[int, Box], np.ndarray], orientation: int, bits: Bits, index: Index) -> int:
+    """`find` takes a box of a picture that is stored in this `orientation`, and gives its holes as shown."""
+    box = bits.grid.block(index)
+    outer = box.grown(RULES_REACH) & bits.grid.whole()
+    holes = as_stored(find(orientation, outer), orientation)[box.within(outer)]
+    bits.write(index, holes[None])
     return int(np.count_nonzero(holes))
 
 
@@ -112,8 +130,9 @@ class StreamedMask(MaskPages):
                 return SpooledRaster(file, scratch.folder / f"mask-{len(self._made)}.rows")
             return HeldRaster(self.source, file.read(own))
 
-    def bits(self, index: int, size: Size, scratch: Scratch, pool: Pool) -> Bits | ScaledBits:
+    def bits(self, index: int, picture: Raster, scratch: Scratch, pool: Pool) -> Bits | ScaledBits:
         """The holes of page `index` of a picture, laid as that page is stored."""
+        size = picture.size
         key = self._page_for(index), (orientation := size.orientation)
         if key not in self._made:
             raster = self._raster(key[0], scratch)
@@ -121,14 +140,27 @@ class StreamedMask(MaskPages):
             turned = swaps_axes(orientation) != swaps_axes(raster.size.orientation)
             laid = BlockGrid(grid.shape[::-1], grid.sides[::-1]) if turned else grid
             bits = self._made[key] = Bits(scratch.inner(f"mask-{key[0]}-{orientation}"), laid)
-            with pool.reaching(raster.travels).phase("Reading the mask", 2 * len(grid.blocks())) as own:
-                samples = own.all("", partial(_sample, raster, grid), grid.blocks(), cost)
-                sample = replace(raster.template(), pixels=np.concatenate(samples)[None])
-                work = partial(_mark, raster, _thinned(sample), self._options.invert, orientation, bits)
-                self._covered += sum(own.all("", work, laid.blocks(), cost))
+            windows = _windows(raster) if self._path is not None and len(self._shapes) == 1 else None
+            noise = None
+            if windows is not None and raster.size.shown == size.shown and edited.has_shades(windows):
+                noise = edited.copy_noise(windows, _windows(picture))
+            pool = pool.reaching(raster.travels and (noise is None or picture.travels))
+            with pool.phase("Reading the mask", (1 + (noise is None)) * len(grid.blocks())) as own:
+                if noise is None:
+                    samples = own.all("", partial(_sample, raster, grid), grid.blocks(), cost)
+                    sample = replace(raster.template(), pixels=np.concatenate(samples)[None])
+                    find = partial(_drawn, raster, _thinned(sample), self._options.invert)
+                else:
+                    find = partial(_edits, raster, picture, noise)
+                self._covered += sum(
+                    own.all("", partial(_mark, find, orientation, bits), laid.blocks(), cost)
+                )
             self._total += raster.whole.area
-            if len({own for own, _ in self._made}) == len(self._shapes):
+            if noise is not None:
+                self.notes = self.judge_copy()
+            elif len({own for own, _ in self._made}) == len(self._shapes):
                 self.notes = self.judge_cover(self._covered, self._total)
+                self.notes = self.notes or ([] if windows is None else self.judge_look(windows))
         bits = self._made[key]
         return bits if bits.grid.shape == size[:2] else ScaledBits(bits, size[:2])
 

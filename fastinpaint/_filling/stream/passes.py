@@ -1,5 +1,6 @@
 """Fill one page, pass by pass. Each pass knows what the last one found, and so skips what nobody needs."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from ..._blocks.steps import KINDS, Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, Survey, find_needs, survey_block
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
+from ..._masks.brush import ring_sums, with_soft_edge
 from ..._methods import Method
 from ..page import has_unseen, judge_empty, store_filled, working_page
 from ..sizing import Blocks
@@ -39,9 +41,20 @@ def _most_opacity(marking: Marking, grid: BlockGrid) -> float:
     return most
 
 
-def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool) -> Marking:
+def _ring_sums(marking: Marking, grid: BlockGrid, radii: Sequence[int], index: Index) -> np.ndarray:
+    outer = grid.block(index).grown(max(radii)) & grid.whole()
+    return ring_sums(marking.raster.read(outer), marking.options, radii, grid.block(index).within(outer))
+
+
+def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool, notes: list[str]) -> Marking:
     """With what the rules must know of the whole page, and no window can see."""
-    options = marking.options
+
+    def measure(radii: Sequence[int]) -> np.ndarray:
+        work = partial(_ring_sums, marking, blocks.grid, radii)
+        return np.sum(pool.all("Measuring the paint", work, blocks.grid.blocks(), blocks.task_bytes), axis=0)
+
+    options = with_soft_edge(marking.options, measure, notes)
+    marking = replace(marking, options=options)
     if options.transparent:
         marking = replace(marking, opaque=_most_opacity(marking, blocks.grid))
     if options.largest_hole is not None:
@@ -114,7 +127,9 @@ def fill_raster(
 ) -> tuple[Filled, int]:
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
-    marking, found, needs = _look(_settled(marking, blocks, scratch, pool), method, blocks, pool, notes)
+    marking, found, needs = _look(
+        _settled(marking, blocks, scratch, pool, notes), method, blocks, pool, notes
+    )
     notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
     notes += sorted({note for each in found for note in each.remarks})
     if stages := list(coarse_stages(grid, method, needs)):

@@ -68,7 +68,7 @@ class Streamed(ExitStack):
                 shutil.rmtree(self._last_page.folder, ignore_errors=True)
             self._last_page = scratch = self._scratch.inner(f"page-{index}")
             if self.mask is not None:
-                drawn.append(self.mask.bits(index, raster.size, self._scratch, self._mask_pool))
+                drawn.append(self.mask.bits(index, raster, self._scratch, self._mask_pool))
         if self.infrareds is not None:
             from .dust import mark_dust
 
