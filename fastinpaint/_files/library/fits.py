@@ -81,8 +81,14 @@ class _Picture:
         )
         self.is_changed = True
 
-    def encoded(self, has_checksum: bool, notes: list[str]) -> memoryview:
+    def write(self, file: BinaryIO, header: bytes, notes: list[str]) -> None:
+        """Its old `header` keeps its bytes, unless it sums or locates the samples."""
         unit, buffer = self.unit, io.BytesIO()
+        has_checksum = re.match(rb"(?s)(.{80})*?(CHECKSUM|DATASUM )=", header) is not None
+        if not has_checksum and not isinstance(unit, fits.CompImageHDU):
+            samples = np.ascontiguousarray(unit.data, self._dtype.newbyteorder(">"))
+            file.writelines([header, samples.view(np.uint8).data, bytes(-samples.nbytes % BLOCK)])
+            return
         if isinstance(unit, fits.CompImageHDU):
             kind, is_float = unit.compression_type, self._dtype.kind == "f"
             if is_float and not kind.startswith(("GZIP", "NOCOMPRESS")):
@@ -100,7 +106,7 @@ class _Picture:
                 unit.header[name] = self.unit.header[name], self.unit.header.comments[name]
         units = [unit] if isinstance(unit, fits.PrimaryHDU) else [fits.PrimaryHDU(), unit]
         fits.HDUList(units).writeto(buffer, output_verify="ignore", checksum=has_checksum)
-        return buffer.getbuffer()[BLOCK * (len(units) - 1) :]  # an empty primary unit is one block
+        file.write(buffer.getbuffer()[BLOCK * (len(units) - 1) :])  # an empty primary unit is one block
 
 
 class FitsFile(ImageFile):
@@ -170,8 +176,7 @@ class FitsFile(ImageFile):
             self._source.seek(place["hdrLoc"])
             header = self._source.read(place["datLoc"] - place["hdrLoc"])
             if picture := changed.get(id(unit)):
-                has_checksum = re.match(rb"(?s)(.{80})*?(CHECKSUM|DATASUM )=", header) is not None
-                file.write(picture.encoded(has_checksum, self.notes))
+                picture.write(file, header, self.notes)
             else:
                 file.write(header + self._source.read(place["datSpan"]))
         self._source.seek(place["datLoc"] + place["datSpan"])

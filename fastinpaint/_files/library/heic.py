@@ -14,7 +14,7 @@ from ..page import Page, as_stored, swaps_axes
 from ..problems import animated, encoded_again
 from .boxes import BT601_MATRIX, SRGB, colour_space, header_of, second_pictures
 
-QUALITY = 80  # the file does not record its own setting, so err towards a larger file
+QUALITY = 75  # the file does not record its own setting, so err towards a larger file
 ENCODER = {"preset": "fast", "x265:log-level": "none"}
 _COLOUR_KEYS = "color_primaries", "transfer_characteristics", "matrix_coefficients", "full_range_flag"
 # What pillow-heif reads, writes again, and stays true of a filled picture.

@@ -80,3 +80,13 @@ def test_a_conversion_has_the_values_that_the_samples_stand_for(fill):
     unit.writeto("a.fits")
     assert "header" in fill("a.fits", "mask.png", "-o", "b.npy")
     assert_repaired(np.load("b.npy"), fits.getdata("a.fits"), within=50)
+
+
+@pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyUserWarning")
+def test_a_header_that_breaks_the_standard_keeps_its_bytes(fill):
+    fits.writeto("a.fits", damaged(smooth(0, np.float32), value=np.nan), fits.Header({"SITE": "Cote"}))
+    data = Path("a.fits").read_bytes().replace(b"SITE    = 'Cote", b"site    = 'C\xf4te")
+    Path("a.fits").write_bytes(data)
+    fill("a.fits", "-o", "b.fits")
+    assert Path("b.fits").read_bytes()[:2880] == data[:2880]
+    assert_repaired(fits.getdata("b.fits").astype("f4"), smooth(0, np.float32), within=0.01)
