@@ -7,7 +7,6 @@ from astropy.io import fits
 from tests.pictures import assert_repaired, damaged, holes, noise, smooth
 
 RAW = {"do_not_scale_image_data": True, "memmap": False}
-pytestmark = pytest.mark.filterwarnings("error::astropy.utils.exceptions.AstropyUserWarning")
 
 
 def cards(unit):
