@@ -186,9 +186,9 @@ def _run_stage(
     pixels_of(inner)[1:-2, 1:-2] = pixels_of(free)[2:-3, 2:-3] = 1
     pixels_of(free)[::2, ::2] = 0
     stage = Stage(down, along, limits, inner, free, recipe.rounds, recipe.early, recipe.last)
-    views = view_of(source), view_of(target)
 
     def work(corners: Iterable[tuple[int, int]]) -> None:
+        views = view_of(source), view_of(target)  # here, so that a thread that outlives Ctrl-C holds both
         fields = map(sheets, (channels, 1, channels, LINK_SHEETS, WORK_SHEETS))
         arena = Arena(aligned_tiles(channels, dtype=np.float64), np.zeros(channels), *fields)
         for top, left in corners:
