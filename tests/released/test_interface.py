@@ -44,7 +44,8 @@ def test_each_released_flag_takes_the_same_values_and_no_other_is_required():
     flags = record.flags()
     for name, was in FLAGS.items():
         flag = flags[name]
-        assert flag["takes"] in (was["takes"], "text" if was["takes"] != "nothing" else None), name
+        wider = [was["takes"].removesuffix(" range"), "text"] if was["takes"] != "nothing" else []
+        assert flag["takes"] in (was["takes"], *wider), name
         assert flag["default"] == was["default"], name
         assert set(flag["choices"]) >= set(was["choices"]), name
     commands = {name.split()[0] for name in FLAGS}
