@@ -113,7 +113,7 @@ def test_the_order_of_tasks_does_not_change_a_bit():
 @pytest.mark.parametrize("dtype", ["?", "i1", "u2", ">u2", "i4", "i8", "u8", "f2", "f4", ">f8"])
 def test_every_dtype_is_kept(dtype):
     image = (RAMP / 16 if dtype != "?" else COLUMNS > 170).astype(dtype)
-    result = fi.inpaint(da.from_array(image, 150), HOLES)
+    result = fi.inpaint(da.from_array(image, 150), HOLES).persist()
     assert result.dtype == result.blocks[0, 0].compute().dtype == image.dtype
     difference = result.compute().astype(float) - fi.inpaint(image, HOLES)
     assert not difference[~HOLES].any()

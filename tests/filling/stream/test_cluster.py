@@ -9,6 +9,7 @@ import time
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from distributed import Client, LocalCluster
 
 import fastinpaint as fi
 from fastinpaint._filling import cluster as cluster_module
-from tests.filling.stream.cases import HOLES, SHAPE, TIGHT, TILED, mask_file, stream
+from tests.filling.stream.cases import HOLES, ROWS, SHAPE, TIGHT, TILED, mask_file, stream
 from tests.pictures import damaged, gdal_save, load, run, save
 
 NOISE = damaged(np.random.default_rng(0).integers(0, 255, (*SHAPE, 3), np.uint8), HOLES)
@@ -28,6 +29,7 @@ pytestmark = pytest.mark.slow
 
 def two_workers():
     with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "forkserver"}),  # imports Dask once
         LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster,
         Client(cluster, set_as_default=False) as client,
     ):
@@ -150,22 +152,14 @@ def stopped_while_writing(*arguments):
     ("output", "how"), [("out.tif", "SIGKILL"), ("out.zarr", "SIGKILL"), ("out.zarr", "SIGINT")]
 )
 def test_a_command_that_is_killed_leaves_no_output_and_the_next_tidies_up(output, how):
-    zarr.create_array("in.zarr", data=np.tile(NOISE, (3, 3, 1)), chunks=(100, 100, 3))
-    arguments = (
-        "fill",
-        "in.zarr",
-        str(mask_file(holes=np.tile(HOLES, (3, 3)))),
-        "-o",
-        output,
-        "--memory",
-        "9MB",
-    )
-    with stopped_while_writing(*arguments) as process:
+    large, mask = np.tile(NOISE, (2, 2, 1)), mask_file(holes=np.tile(HOLES & (ROWS > 220), (2, 2)))
+    zarr.create_array("in.zarr", data=large, chunks=(200, 200, 3))
+    with stopped_while_writing("fill", "in.zarr", mask, "-o", output, "--memory", "9MB") as process:
         process.send_signal(getattr(signal, how))
         process.wait()
     left = set(os.listdir()) - {"in.zarr", "mask.png"}
     assert all(name.startswith(".") for name in left) and bool(left) == (how == "SIGKILL")
-    assert np.array_equal(zarr.open("in.zarr")[:], np.tile(NOISE, (3, 3, 1)))
+    assert np.array_equal(zarr.open("in.zarr")[:], large)
     zarr.create_array("in.zarr", data=NOISE, chunks=(100, 100, 3), overwrite=True)
-    stream("in.zarr", mask_file(), output=output)
+    stream("in.zarr", mask_file(holes=HOLES & (ROWS > 220)), output=output)
     assert set(os.listdir()) == {"in.zarr", "mask.png", output}
