@@ -1,8 +1,5 @@
 import multiprocessing
 import os
-import signal
-import subprocess
-import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,6 +8,8 @@ import pytest
 
 import fastinpaint as fi
 from fastinpaint._base.threads import cpu_quota, for_each
+from tests.methods import every_method
+from tests.processes import python
 from tests.scenes import mixed, smooth
 
 MASK = mixed((700, 900))
@@ -18,7 +17,7 @@ IMAGE = smooth((*MASK.shape, 3)).astype(np.float32)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 
 
-@pytest.mark.parametrize("method", ["viscous", "harmonic", fi.Sobolev(tol=0.02)], ids=str)
+@every_method
 def test_the_result_is_the_same_for_any_number_of_workers(method):
     first, *others = (fi.solve(IMAGE, MASK, method=method, workers=workers) for workers in (1, 2, 7))
     for other in others:
@@ -26,7 +25,7 @@ def test_the_result_is_the_same_for_any_number_of_workers(method):
         np.testing.assert_array_equal(other.energy, first.energy)
 
 
-@pytest.mark.parametrize("method", ["viscous", "harmonic"])
+@every_method
 def test_threads_may_share_a_plan(method):
     plan, images = fi.Plan(MASK), [IMAGE[..., c] for c in (0, 1, 2, 0, 1, 2)]
     with ThreadPoolExecutor(6) as pool:
@@ -51,15 +50,28 @@ def test_a_forked_child_can_fill():
     assert same.value
 
 
-ENDLESS = """
-import numpy as np, fastinpaint as fi
-rng = np.random.default_rng(0)
-image, mask = rng.random((1500, 1500, 3), np.float32), rng.random((1500, 1500)) < 0.8
-fi.inpaint(image[:9, :9], mask[:9, :9], method=fi.{0})
+# Python raises KeyboardInterrupt after even a call that was deaf to it, so what counts is the work that
+# follows the signal, on any thread. It is measured in CPU time, which a busy machine does not stretch.
+INTERRUPTED = """
+import atexit, os, signal, threading, time, warnings, numpy as np, fastinpaint as fi
+warnings.simplefilter("ignore", fi.ConvergenceWarning)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+rng, method, clock = np.random.default_rng(0), fi.{method}, time.process_time
+image, mask = rng.random((1600, 1600, 3), np.float32), rng.random((1600, 1600)) < 0.8
+for _ in ("to compile", "to time"):
+    start = clock()
+    fi.inpaint(image[:100, :100], mask[:100, :100], method=method, workers=1)
+whole = 16**2 * (clock() - start)
+
+def interrupt(when):
+    while clock() < when:
+        time.sleep(0.005)
+    atexit.register(lambda: print((clock() - when) / whole))  # by then, Python has joined every thread
+    os.kill(os.getpid(), signal.SIGINT)
+
+threading.Thread(target=interrupt, args=[clock() + min(0.5, whole / 10)], daemon=True).start()
 try:
-    print("ready", flush=True)
-    while True:
-        fi.inpaint(image, mask, method=fi.{1})
+    fi.inpaint(image, mask, method=method, workers={workers})
 except KeyboardInterrupt:
     print("stopped")
 """
@@ -67,18 +79,17 @@ except KeyboardInterrupt:
 
 @posix
 @pytest.mark.parametrize(
-    "methods", [("Viscous()", "Viscous(rounds=20)"), ("Sobolev(tol=1)", "Sobolev(tol=0)")]
+    ("method", "workers"),
+    [
+        ("Viscous(rounds=20, steps=200)", 1),
+        ("Viscous(rounds=20, steps=200)", 2),
+        ("Sobolev(tol=0, max_steps=200)", 2),
+    ],
 )
-def test_ctrl_c_ends_a_long_fill(methods):
-    with subprocess.Popen(
-        [sys.executable, "-c", ENDLESS.format(*methods)], stdout=subprocess.PIPE
-    ) as process:
-        try:
-            assert process.stdout.readline() == b"ready\n"
-            threading.Timer(0.7, process.send_signal, [signal.SIGINT]).start()
-            assert process.communicate(timeout=30)[0] == b"stopped\n"
-        finally:
-            process.kill()
+def test_ctrl_c_ends_a_long_fill(method, workers):
+    word, share_of_the_work = python("-c", INTERRUPTED.format(method=method, workers=workers)).split()
+    assert word == "stopped"
+    assert float(share_of_the_work) < 0.05
 
 
 def test_an_error_in_one_task_reaches_the_caller_and_stops_the_rest():
