@@ -76,8 +76,8 @@ def _write(
 class MaskGrid:
     """The grid of all of a mask's holes. Nothing in it changes after it is built, so threads may share it."""
 
-    def __init__(self, tiles: TileMap, cells: Cells) -> None:
-        self.words = tiles.words
+    def __init__(self, tiles: TileMap, cells: Cells, walled: bool) -> None:
+        self.words, self._walled = tiles.words, walled
         self.store = grid_store(cells.size, min(9 * cells.size, self.words.size), self.words.size)
         self.store.cells[1 : cells.size + 1] = cells
         _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size)
@@ -87,14 +87,15 @@ class MaskGrid:
 
     @classmethod
     def of(cls, region: Region, run: Run) -> "MaskGrid":
-        return region.once("mask grid", partial(cls, region.tiles(run), region.cells(run)), run)
+        build = partial(cls, region.tiles(run), region.cells(run), region.ignore is not None)
+        return region.once("mask grid", build, run)
 
     def cycle(self, shift: float, run: Run) -> Cycle:
         """The coarse levels for (shift − Δ), all from one hierarchy."""
 
         def build() -> Cycle:
             with self._lock:
-                self._hierarchy = self._hierarchy or Hierarchy(self.store)
+                self._hierarchy = self._hierarchy or Hierarchy(self.store, self.words, self._walled)
                 run.stopwatch.levels("multigrid", self._hierarchy.sizes)
                 return self._hierarchy.cycle(shift)
 
