@@ -31,6 +31,9 @@ class Solution:
         steps: The number of steps taken.
         energy: The energy before the first step and after each, summed over channels, in normalised units.
         max_update: The largest change of any pixel in each step, in normalised units.
+
+    Where channels or parts of the mask descend apart, step k stands for the k-th step of each that took as
+    many, so `steps` is the most that any took.
     """
 
     image: NDArray[Any] = field(repr=False)
@@ -38,6 +41,15 @@ class Solution:
     steps: int
     energy: NDArray[np.float64] = field(repr=False)
     max_update: NDArray[np.float64] = field(repr=False)
+
+    @property
+    def stalled(self) -> bool:
+        """Whether the descent ended because it could not move at all, and not by a step shorter than `tol`.
+
+        Either the fill was already exact, as in a flat picture, or float32 cannot tell which way is down.
+        No more steps would help, so it counts as `converged` too.
+        """
+        return bool(self.converged and self.max_update.size and not self.max_update[-1] > 0)
 
 
 def warn_unconverged(method: object) -> None:

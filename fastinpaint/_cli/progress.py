@@ -1,15 +1,21 @@
-"""The progress of a batch, or of a streamed file: a bar on a terminal, and plain lines elsewhere."""
+"""The progress of a batch, a streamed file or a descent: a bar on a terminal, and plain lines elsewhere."""
 
+import math
 import sys
+import threading
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
+from .._base.solution import Callback
 from .._filling.result import FileResult
 from .terminal import count, say
 
-LINE_SECONDS = 5  # between the lines of one pass
+LINE_SECONDS = 5.0  # between the lines of one pass
+REDRAW_SECONDS = 0.2
+QUIET_SECONDS = 2  # a descent that ends sooner shows nothing
+LONG_SECONDS = 30  # descents that may take longer in all are worth a word on --apart
 
 
 @contextmanager
@@ -34,6 +40,59 @@ def show_pass(name: str, total: int, say_end: bool = True) -> Iterator[Callable[
             say(f"{name}: {done * 100 // total}% of {count(total, 'block')}")
 
     yield tick
+
+
+@contextmanager
+def _show_steps(max_steps: int, tol: float) -> Iterator[Callable[[int, float], None]]:
+    """Gives a function to call with each step and its update. There is no bar, since the end is not known."""
+    with ExitStack() as stack:
+        show, pause, shown = say, LINE_SECONDS, -math.inf
+        if sys.stderr.isatty():
+            from tqdm import tqdm
+
+            line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
+            show, pause = stack.enter_context(line).set_description_str, REDRAW_SECONDS
+
+        def tick(step: int, update: float) -> None:
+            nonlocal shown
+            if (now := time.monotonic()) - shown > pause:
+                shown = now
+                show(f"Step {step:,} of at most {max_steps:,}: moved {update:.1e}, ends below {tol:g}")
+
+        yield tick
+
+
+class SlowDescents:
+    """A Watcher for one command. It shows one slow descent at a time, and names --apart once."""
+
+    def __init__(self) -> None:
+        self._showing, self._advised = threading.Lock(), threading.Lock()
+        self._first_step = math.inf  # of any descent: many short ones, in a batch or a stream, add up
+
+    @contextmanager
+    def __call__(self, max_steps: int, tol: float, sooner_apart: bool) -> Iterator[Callback]:
+        started, show = math.inf, None
+
+        def on_step(step: int, energy: float, update: float) -> None:
+            nonlocal started, show
+            now = time.monotonic()
+            started, self._first_step = min(started, now), min(self._first_step, now)  # after any compiling
+            slow = now - started >= QUIET_SECONDS
+            left = slow * (now - started) * (max_steps - step) / step
+            long = now - self._first_step + left >= LONG_SECONDS
+            if sooner_apart and long and self._advised.acquire(blocking=False):
+                say(
+                    "This may take long, since the paper's descent has one step length for all holes. "
+                    "With --apart each part has its own, and ends much sooner."
+                )
+            if slow and show is None and self._showing.acquire(blocking=False):
+                stack.callback(self._showing.release)
+                show = stack.enter_context(_show_steps(max_steps, tol))
+            if show is not None:
+                show(step, update)
+
+        with ExitStack() as stack:
+            yield on_step
 
 
 class Progress:

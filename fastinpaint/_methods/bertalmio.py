@@ -58,5 +58,7 @@ class Bertalmio(Method):
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.paper.bertalmio import Settings, fill_bertalmio
+        from .._solver.run import watched
 
-        return fill_bertalmio(image, region, Settings(**vars(self)), run)
+        with watched(run, self.max_steps, self.tol, sooner_apart=False) as run:
+            return fill_bertalmio(image, region, Settings(**vars(self)), run)

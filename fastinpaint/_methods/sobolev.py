@@ -1,6 +1,6 @@
 """The paper's method. Its mathematics is in `_solver/descent`, and its loop in `_solver/paper`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from .._base.checks import require_real, require_whole
@@ -23,16 +23,20 @@ class Sobolev(Method):
         order: How many times the gradient is smoothed, from 0 (Euler-Lagrange) to 3.
         tol: Stop once no pixel moves by this share of the range of the known pixels.
         max_steps: Warn and stop after this many steps.
+        apart: Depart from the paper: give each part of the mask its own step length and stop. Much sooner.
     """
 
     order: int = 1
     tol: float = 1e-4
     max_steps: int = 10_000
+    apart: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         require_whole("order", self.order, 0, 3)
         require_real("tol", self.tol, zero=True)
         require_whole("max_steps", self.max_steps, 0)
+        if self.apart not in (False, True):
+            raise TypeError(f"apart must be True or False, not {self.apart!r}")
 
     def _prepare(self, region: "Region", run: "Run") -> None:
         from .._solver.paper.mask_grid import prepare_grid
@@ -40,6 +44,10 @@ class Sobolev(Method):
         prepare_grid(region, run)
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
+        from .._solver.paper.apart import fill_apart
         from .._solver.paper.sobolev import fill_sobolev
+        from .._solver.run import watched
 
-        return fill_sobolev(image, region, int(self.order), float(self.tol), self.max_steps, run)
+        fill = fill_apart if self.apart else fill_sobolev
+        with watched(run, self.max_steps, self.tol, sooner_apart=not self.apart) as run:
+            return fill(image, region, int(self.order), float(self.tol), self.max_steps, run)

@@ -1,7 +1,8 @@
 """What every method is told about a call, and what it reports."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,32 @@ class Run:
     record: bool = False  # whether anyone will read the energy, which costs a pass at each step
     callback: Callback | None = None
     stopwatch: Idle = field(default_factory=current_stopwatch)
+
+
+Watcher = Callable[[int, float, bool], AbstractContextManager[Callback]]
+"""Takes a descent's max_steps, its tol and whether it would end sooner apart, and gives a callback for it."""
+
+_watchers: list[Watcher] = []
+
+
+@contextmanager
+def on_descent(watcher: Watcher) -> Iterator[None]:
+    """Tell `watcher` of each long descent that has no callback of its own, on any thread and by any route."""
+    _watchers.append(watcher)
+    try:
+        yield
+    finally:
+        _watchers.remove(watcher)
+
+
+@contextmanager
+def watched(run: Run, max_steps: int, tol: float, sooner_apart: bool) -> Iterator[Run]:
+    """The run for a descent that may take thousands of steps."""
+    if run.callback is not None or not _watchers:
+        yield run
+        return
+    with _watchers[-1](max_steps, tol, sooner_apart) as callback:
+        yield replace(run, callback=callback)
 
 
 class Record(NamedTuple):

@@ -194,7 +194,8 @@ def _iterate(
 def shared(context: Any, builder: ir.IRBuilder, signature: Any, *values: Value) -> Value:
     """shared(team, first, end): this member's part of range(first, end). The loop must run to its end."""
     if signature.args[0] == types.none:
-        return _emit_call(context, builder, range, signature.args[1:], values[1:])
+        ends = [context.cast(builder, values[k], signature.args[k], types.int64) for k in (1, 2)]
+        return _emit_call(context, builder, range, [types.int64] * 2, ends)
     _emit_call(context, builder, _begin_pass, signature.args, values)
     return builder.insert_value(context.get_constant_undef(signature.return_type), values[0], 0)
 

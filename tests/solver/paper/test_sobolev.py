@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pyamg
 import pytest
@@ -86,3 +88,22 @@ def test_one_hierarchy_serves_every_step_channel_and_image(monkeypatch):
     for method in (fi.Sobolev(2, 0, 5), fi.Harmonic()):
         plan.inpaint(smooth((*MASK.shape, 3)), method=method)
     assert built == [1]
+
+
+@pytest.mark.parametrize(
+    "method", [fi.Sobolev(), fi.Sobolev(apart=True), fi.Harmonic(), fi.Bertalmio()], ids=repr
+)
+def test_a_descent_that_cannot_move_has_converged_and_stalled(method):
+    stuck = fi.solve(np.ones(MASK.shape), MASK, method=replace(method, tol=0))
+    assert (stuck.converged, stuck.stalled) == (True, True)
+    met = fi.solve(np.dstack([PHOTO, np.ones(MASK.shape)]), MASK, method=replace(method, tol=1e-2))
+    assert (met.converged, met.stalled) == (True, False)
+    for steps in 0, 2:
+        short = fi.solve(PHOTO, MASK, method=replace(method, max_steps=steps))
+        assert (short.converged, short.stalled) == (False, False)
+
+
+def test_a_descent_stalls_where_one_wild_pixel_leaves_the_rest_no_precision():
+    image = PHOTO.copy()
+    image[0, 0] = 1e30
+    assert fi.solve(image, disc(MASK.shape, (40, 50), 9), method="sobolev").stalled
