@@ -46,7 +46,7 @@ def test_the_dust_is_filled_and_its_mask_repeats_that(layout):
     streamed = stream("in.tif", *flags, "--save-mask", "streamed.png", memory="1.4MB")
     held = run("fill", "in.tif", *flags, "--save-mask", "m.tif", "-o", "held.tif")
     assert warnings_of(streamed) == warnings_of(held)
-    assert bool(warnings_of(held)) == ("unmarked" in layout)
+    assert not warnings_of(held)
     for mask, output in [("streamed.png", "out.tif"), ("m.tif", "held.tif")]:
         np.testing.assert_array_equal(load(mask), dust * 255)
         result = tifffile.imread(output, key=0)[..., :3].astype(int)
