@@ -24,6 +24,7 @@ class OpenOptions:
         type=int,
         metavar="N",
     )
+    is_mask: ClassVar[bool] = False
     mask_shape: ClassVar[tuple[int, int] | None] = None  # no flag: see `MaskedOptions`
 
     def __post_init__(self) -> None:
@@ -35,7 +36,7 @@ class OpenOptions:
 
     def for_mask(self) -> "OpenOptions":
         """The limits hold for a mask too, but what describes the picture does not."""
-        return OpenOptions(max_pixels=self.max_pixels)
+        return _OfAMask(max_pixels=self.max_pixels)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,6 +44,10 @@ class MaskedOptions(OpenOptions):
     """For a picture whose mask has this shape, which may tell which way an array lies."""
 
     mask_shape: tuple[int, int] | None = None  # type: ignore[misc]
+
+
+class _OfAMask(OpenOptions):
+    is_mask = True
 
 
 DEFAULTS = OpenOptions()

@@ -23,10 +23,13 @@ from .planes import Planes
 BLOCK = 2880  # bytes
 MOST_UNITS = 10_000  # a mosaic camera has some hundreds
 # Extensions that describe a picture's pixels. A fill of them would pass invented values off as measured.
-_DESCRIBING = re.compile(
-    r"(?i)(.*[\W_])?(P?IXELDQ|GROUPDQ|DQ|QUAL(ITY)?|FLAGS?|MASK|BPM|ERR(ORS?|S)?|SIGMA|RMS|STAT|I?VAR(IANCE)?"
-    r"|UNC(ERT(AINTY)?)?|WHT|WEIGHTS?|CON|CTX|SAMP|TIME|AREA|WAVELENGTH|WCSDVARR|D2IMARR)([\W_\d].*)?"
+_NAMED = r"(?i)(.*[\W_])?(%s)([\W_\d].*)?"
+_QUALITY = "(PIXEL|GROUP)?DQ|QUAL(ITY)?|FLAGS?|MASK|BPM"
+_OTHERS = (
+    "ERR(ORS?|S)?|SIGMA|RMS|STAT|I?VAR(IANCE)?|UNC(ERT(AINTY)?)?|WHT|WEIGHTS?"
+    "|CON|CTX|SAMP|TIME|AREA|WAVELENGTH|WCSDVARR|D2IMARR"
 )
+_FLAGS, _DESCRIBING = re.compile(_NAMED % _QUALITY), re.compile(_NAMED % f"{_QUALITY}|{_OTHERS}")
 warnings.filterwarnings(
     "ignore", category=AstropyWarning, module="astropy.io.fits"
 )  # of cards that are copied
@@ -130,7 +133,8 @@ class FitsFile(ImageFile):
         if not pictures:
             raise Refused("it holds no picture, only tables, spectra or headers")
         if (wanted := self.options.variable) is None:
-            chosen = [unit for unit in pictures if not _DESCRIBING.fullmatch(unit.name)] or pictures
+            chosen = [unit for unit in pictures if self.options.is_mask and _FLAGS.fullmatch(unit.name)]
+            chosen = chosen or [unit for unit in pictures if not _DESCRIBING.fullmatch(unit.name)] or pictures
         elif not (chosen := [unit for unit in pictures if unit.name.upper() == wanted.upper()]):
             names = ", ".join(dict.fromkeys(unit.name or "(unnamed)" for unit in pictures))
             raise Refused(f"it has no picture called {wanted}: give --variable one of {names}")

@@ -89,3 +89,10 @@ def test_a_header_that_breaks_the_standard_keeps_its_bytes(fill):
     fill("a.fits", "-o", "b.fits")
     assert Path("b.fits").read_bytes()[:2880] == data[:2880]
     assert_repaired(fits.getdata("b.fits").astype("f4"), smooth(0, np.float32), within=0.01)
+
+
+def test_as_a_mask_it_gives_its_quality_flags(fill):
+    flags = fits.ImageHDU(holes() * np.uint16(4), name="DQ")
+    fits.HDUList([fits.PrimaryHDU(damaged(smooth(0, np.float32))), flags]).writeto("a.fits")
+    fill("a.fits", "a.fits", "-o", "b.fits")
+    assert_repaired(fits.getdata("b.fits").astype("f4"), smooth(0, np.float32), within=0.01)
