@@ -75,7 +75,7 @@ class InMemory:
                 page = page.direct()
             found = self.holes(page, index, notes)
         with self._stopwatch.filling():
-            work = working_page(page)
+            work = working_page(page, self._settings.method._copies)
             empty = _empty_channels(work, found)
             notes += judge_empty(empty, work)
             found = without_channels(found, empty, work)
@@ -95,7 +95,7 @@ class InMemory:
             fill_region(pixels, holes.region, self._settings.method, self._workers, overwrite=True)
             if holes.channels is not None:
                 work.pixels[..., holes.channels] = pixels
-        return store_filled(page, work, found)
+        return store_filled(page, work, found, copies=self._settings.method._copies)
 
     def filled_pixels(self, filled: Page) -> FilledPixels:
         changed = np.broadcast_to(False, filled.shape) if filled.changed is None else filled.changed

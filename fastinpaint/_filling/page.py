@@ -37,8 +37,10 @@ def sheds_palette(page: Page) -> bool:
     return page.palette is not None and page.nodata is None
 
 
-def working_page(page: Page) -> Page:
-    """The page whose samples the solver works on: colours, and never indices."""
+def working_page(page: Page, copies: bool = False) -> Page:
+    """The page whose samples a method works on: colours, or for one that `copies`, whatever is stored."""
+    if copies:
+        return replace(page, alpha=None)
     return page.direct() if page.palette is not None or page.clear_color is not None else page
 
 
@@ -67,12 +69,14 @@ def without_unseen(work: Page, found: list[Holes]) -> list[Holes]:
     return result
 
 
-def store_filled(page: Page, work: Page, found: list[Holes], classes: np.ndarray | None = None) -> np.ndarray:
+def store_filled(
+    page: Page, work: Page, found: list[Holes], classes: np.ndarray | None = None, copies: bool = False
+) -> np.ndarray:
     """Put the fill of its working page into `page`. Sets and returns `page.changed`.
 
     For a window of a map, `classes` are those in the whole page.
     """
-    for holes in filter(lambda each: each.count, found):
+    for holes in [] if copies else filter(lambda each: each.count, found):
         if page.palette is not None:
             _store_nearest_entries(page, work, holes.mask, classes)
         elif page.clear_color is not None:
@@ -80,6 +84,7 @@ def store_filled(page: Page, work: Page, found: list[Holes], classes: np.ndarray
         elif page.nodata is not None:
             avoid_nodata(page, holes.channels, holes.mask)
     page.changed = reduce(np.logical_or, (holes.mask for holes in found))
+    page.copied = copies
     return page.changed
 
 

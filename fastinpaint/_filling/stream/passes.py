@@ -12,13 +12,14 @@ from ..._base.solution import warn_unconverged
 from ..._blocks.boxes import BlockGrid, Index
 from ..._blocks.changes import any_hole, cut_changes
 from ..._blocks.guided import fill_window
+from ..._blocks.shores import Shore
 from ..._blocks.steps import KINDS, Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, Survey, find_needs, survey_block
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
 from ..._masks.brush import ring_sums, with_soft_edge
 from ..._methods import Method
-from ..page import has_unseen, judge_empty, store_filled, working_page
+from ..page import has_unseen, judge_empty, store_filled
 from ..sizing import Blocks
 from .spared import find_spared
 from .window import FileWindow, Marking
@@ -64,19 +65,19 @@ def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool, not
 
 def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> _Found:
     window, template = FileWindow(marking, grid.block(index)), marking.raster.template()
-    survey, classes = survey_block(grid, method, working_page(template).pixels.shape[2], window), None
+    survey, classes = survey_block(grid, method, marking.working_template().pixels.shape[2], window), None
     if template.palette is not None and template.nodata is not None:
         classes = np.unique(window.page.pixels[~any_hole(window), 0])
     return _Found(survey, window.notes, window.remarks(), classes)
 
 
-def _load(scratch: Scratch, names: list[Name]) -> list[Any]:
-    return [scratch.load(name, KINDS[name[0]]) for name in names]
+def _load(scratch: Scratch, names: list[Name], copies: bool) -> list[Any]:
+    return [scratch.load(name, Shore if copies else KINDS[name[0]]) for name in names]
 
 
 def _run_step(marking: Marking, grid: BlockGrid, scratch: Scratch, task: tuple[Step, Any]) -> None:
     step, boxes = task
-    inputs = _load(scratch, step.inputs)
+    inputs = _load(scratch, step.inputs, marking.copies)
     if step.block is not None:
         inputs.append(FileWindow(marking, grid.block(step.block).grown(step.halo) & grid.whole()))
     for name, piece in zip(step.outputs, step.work(boxes, *inputs), strict=True):
@@ -99,8 +100,8 @@ def _fill_block(
     window = FileWindow(
         marking, block.grown(filled.grid.halo if guides else filled.grid.reach) & filled.grid.whole()
     )
-    converged = fill_window(window, block, _load(filled.scratch, guides), method)
-    changed = store_filled(window.page, window.work, window.holes, classes)
+    converged = fill_window(window, block, _load(filled.scratch, guides, marking.copies), method)
+    changed = store_filled(window.page, window.work, window.holes, classes, marking.copies)
     filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
     return int(np.count_nonzero(changed[block.within(window.box)])), converged
 
@@ -112,7 +113,7 @@ def _look(
     found = pool.all(
         "Finding the holes", partial(_survey, marking, method, grid), grid.blocks(), blocks.task_bytes
     )
-    surveys, work = [each.survey for each in found], working_page(marking.raster.template())
+    surveys, work = [each.survey for each in found], marking.working_template()
     has_holes, has_known = np.any([(each.has_holes, each.has_known) for each in surveys], 0)
     if not (empty := np.flatnonzero(has_holes & ~has_known).tolist()):
         return marking, found, find_needs(grid, *surveys)
@@ -127,6 +128,7 @@ def fill_raster(
 ) -> tuple[Filled, int]:
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
+    marking = replace(marking, copies=method._copies)
     marking, found, needs = _look(
         _settled(marking, blocks, scratch, pool, notes), method, blocks, pool, notes
     )
@@ -148,7 +150,7 @@ def fill_raster(
     ]
     used = [each.classes for each in found if each.classes is not None]
     filled, classes = (
-        Filled(marking.raster, grid, scratch, cost),
+        Filled(marking.raster, grid, scratch, cost, marking.copies),
         np.unique(np.concatenate(used)) if used else None,
     )
     results = pool.all("Filling", partial(_fill_block, marking, filled, method, classes), tasks, cost)

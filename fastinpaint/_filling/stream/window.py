@@ -27,6 +27,10 @@ class Marking:
     spared: Bits | None = None  # for --max-hole and --enclosed: one plane, or one for each channel
     hide_unseen: bool = True  # keep the colour under transparent pixels out of the holes
     empty: tuple[int, ...] = ()  # channels with no data, which are left alone
+    copies: bool = False  # the method takes the samples as they are stored
+
+    def working_template(self) -> Page:
+        return working_page(self.raster.template(), self.copies)
 
 
 class FileWindow:
@@ -47,7 +51,7 @@ class FileWindow:
 
     @cached_property
     def work(self) -> Page:
-        return working_page(self.page)
+        return working_page(self.page, self._marking.copies)
 
     @property
     def pixels(self) -> np.ndarray:
@@ -81,7 +85,7 @@ class FileWindow:
                 None if each.ignore is None or not each.ignore[self._crop].any() else each.ignore[self._crop]
             )
             result.append(Holes(each.mask[self._crop], ignore, each.channels))
-        return without_channels(result, list(marking.empty), working_page(self._template))
+        return without_channels(result, list(marking.empty), self._marking.working_template())
 
     def remarks(self) -> list[str]:
         options = self._marking.options
@@ -91,7 +95,7 @@ class FileWindow:
 
     @cached_property
     def parts(self) -> list[Part]:
-        hides = self._marking.hide_unseen and has_unseen(working_page(self._template))
+        hides = self._marking.hide_unseen and has_unseen(self._marking.working_template())
         found = without_unseen(self.work, self.holes) if hides else self.holes
         parts = [Part(each.channels or slice(None), each.mask, each.ignore) for each in found]
         return without_infinite(parts, self.pixels) if self._template.pixels.dtype.kind == "f" else parts
