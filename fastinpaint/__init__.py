@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ._methods import Bertalmio as Bertalmio
     from ._methods import Biharmonic as Biharmonic
     from ._methods import Harmonic as Harmonic
+    from ._methods import Nearest as Nearest
     from ._methods import Sobolev as Sobolev
     from ._methods import Viscous as Viscous
     from ._profile.api import profile as profile
@@ -33,6 +34,7 @@ _HOMES = {
     "ConvergenceWarning": "_base.solution",
     "FileResult": "_filling.result",
     "Harmonic": "_methods",
+    "Nearest": "_methods",
     "Plan": "_api",
     "Profile": "_profile.report",
     "Sobolev": "_methods",

@@ -7,6 +7,7 @@ from .bertalmio import Bertalmio
 from .biharmonic import Biharmonic
 from .harmonic import Harmonic
 from .interface import Method
+from .nearest import Nearest
 from .sobolev import Sobolev
 from .viscous import Viscous
 
@@ -16,6 +17,7 @@ METHODS: dict[str, type[Method]] = {
     "harmonic": Harmonic,
     "biharmonic": Biharmonic,
     "bertalmio": Bertalmio,
+    "nearest": Nearest,
 }
 DEFAULT = Viscous()
 
