@@ -26,7 +26,7 @@ from .photos import Photo, damage, large_photo
 from .timing import peak_memory, race
 
 SHAPE = 3456, 5184
-TILE = 3601, 3601  # one degree of SRTM
+TILE = 3000, 3000
 VOID_RADII = 2, 5, 10, 20
 BIHARMONIC = {"scikit-image": skimage.restoration.inpaint_biharmonic, "drop-in": inpaint_biharmonic}
 FILLNODATA = {"rasterio": rasterio.fill.fillnodata, "drop-in": fillnodata}
@@ -128,15 +128,20 @@ def terrain(options: argparse.Namespace) -> None:
 
 
 def tile(options: argparse.Namespace) -> None:
-    """The time to fill a large raster, made by mirroring the first elevation model."""
+    """Time and RMS error on 9 million float32 cells, made by mirroring the first elevation model."""
     model = next(iter(elevation_models(options.rasters).values()))
-    heights = np.pad(model.filled(model.mean()), [(0, TILE[0]), (0, TILE[1])], "reflect")[
-        : TILE[0], : TILE[1]
-    ]
-    for kind in options.masks or ["dust", "blobs", "disc"]:
+    heights = np.pad(model.filled(model.mean()), [(0, size) for size in TILE], "reflect")
+    heights = heights[: TILE[0], : TILE[1]].astype(np.float32)
+    for kind in options.masks or ["dust", "blobs", "text", "disc"]:
         valid = ~MASKS[kind](TILE, np.random.default_rng(0))
-        times = race({key: partial(_on_copy, fill, heights, valid) for key, fill in FILLNODATA.items()})
-        print(f"{kind:10}", *(f"{name} {seconds:.2f} s  " for name, seconds in times.items()))
+        fills = {key: fill(np.where(valid, heights, np.nan), valid) for key, fill in FILLNODATA.items()}
+        reached = ~valid & np.isfinite(fills["rasterio"])
+        errors = {key: np.sqrt(np.mean((each - heights)[reached] ** 2)) for key, each in fills.items()}
+        times = race(
+            {key: partial(fill, fills[key], valid) for key, fill in FILLNODATA.items()}, options.runs
+        )
+        figures = (f"{key} {1e3 * times[key]:4.0f} ms, RMS {errors[key]:6.2f}  " for key in fills)
+        print(f"{kind:10}", *figures, f"x{times['rasterio'] / times['drop-in']:.2f}")
 
 
 def main() -> None:
@@ -146,7 +151,7 @@ def main() -> None:
     parser.add_argument("--masks", nargs="+", choices=MASKS, help="the kinds of damage")
     parser.add_argument("--photos", type=Path, help="a folder of photographs, in place of scikit-image's")
     parser.add_argument("--rasters", type=Path, nargs="+", default=[], help="elevation models")
-    parser.add_argument("--runs", type=int, default=3, help="how many times to time `biharmonic`")
+    parser.add_argument("--runs", type=int, default=3, help="how many times to time `biharmonic` and `tile`")
     options = parser.parse_args()
     parts[options.part](options)
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.solution import warn_unconverged
-from .._methods import Biharmonic
-from .._solver.biharmonic import fill_biharmonic
+from .._base.threads import count_workers
+from .._solver.nearest import fill_nearest
+from .._solver.region import Region
+from .._solver.run import Run
 from ._errors import peer_error
+from ._spline import fill_spline
 from ._terrain import Mask, fit_tension, smooth, within_reach
 
 __all__ = ["fillnodata"]
@@ -72,34 +74,24 @@ def _holds_data(band: NDArray[Any], valid: Mask, nodata: float | None) -> Mask:
     return known
 
 
-def _copy_nearest(band: NDArray[Any], known: Mask, filled: Mask) -> None:
-    from scipy.ndimage import distance_transform_edt
+def _valid_cells(mask: Any) -> Mask:
+    """A copy, since the image may be its own mask. As in rasterio, NaN marks a void."""
+    mask = np.asarray(mask)
+    return np.abs(mask) > 0 if mask.dtype.kind == "f" else mask.astype(bool)
 
-    rows, columns = distance_transform_edt(~known, return_distances=False, return_indices=True)
-    band[filled] = band[rows[filled], columns[filled]]
 
-
-def _fill_band(band: NDArray[Any], valid: Mask, settings: _Settings) -> bool:
-    """Fill in place, and say whether the solver converged."""
+def _fill_band(band: NDArray[Any], valid: Mask, settings: _Settings) -> None:
     known = _holds_data(band, valid, settings.nodata)
-    distance = settings.distance or max(band.shape) + 1
-    reached = within_reach(known, distance)
-    filled, converged = reached & ~valid, True
+    filled = within_reach(known, settings.distance or max(band.shape) + 1) > valid
     if not filled.any():
-        return True
+        return
+    workers = count_workers(None)
     if settings.nearest:
-        _copy_nearest(band, known, filled)
+        fill_nearest(band[..., None], Region(filled, ~known), Run(workers))
     else:
-        # Valid cells that hold no data are solved for and put back, so that they cut no void off.
-        unusable = np.unravel_index(np.flatnonzero(reached & valid & ~known), band.shape)
-        kept, beyond = band[unusable], None if reached.all() else ~reached
-        try:
-            converged = fill_biharmonic(band[..., None], ~known, beyond, None, fit_tension(band, known))
-        finally:
-            band[unusable] = kept
+        fill_spline(band, known, filled, fit_tension(band, known), workers)
     if settings.passes > 0:
         smooth(band, filled, known, settings.passes)
-    return converged
 
 
 def fillnodata(
@@ -136,9 +128,8 @@ def fillnodata(
     if not result.flags.writeable:
         result = result.copy()
     bands = _as_bands("image", result)
-    masks = _fit_masks(_as_bands("mask", np.array(mask, bool)), bands.shape)
+    masks = _fit_masks(_as_bands("mask", _valid_cells(mask)), bands.shape)
     for band, valid in zip(bands, masks, strict=True):
         for part in (band.real, band.imag) if band.dtype.kind == "c" else (band,):
-            if not _fill_band(part, valid, settings):
-                warn_unconverged(Biharmonic())
+            _fill_band(part, valid, settings)
     return result

@@ -81,6 +81,11 @@ def test_any_nonzero_mask_value_is_valid(mask):
     np.testing.assert_array_equal(ours(damaged(), mask), ours(damaged(), VALID))
 
 
+def test_nan_in_a_float_mask_is_a_void():
+    image = damaged(void=np.nan)
+    np.testing.assert_array_equal(ours(image, image / image), ours(damaged(), VALID))
+
+
 def test_the_image_may_be_its_own_mask():
     image = damaged(np.uint8)
     np.testing.assert_array_equal(ours(image, image, 100, 1), ours(damaged(np.uint8), VALID, 100, 1))

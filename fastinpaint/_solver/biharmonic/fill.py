@@ -65,14 +65,11 @@ def fill_biharmonic(
     hole: NDArray[np.bool_],
     ignore: NDArray[np.bool_] | None,
     workers: int | None,
-    tension: float = 0.0,
 ) -> bool:
     """Fill `image`, of shape (*hole.shape, channels), in place, and say whether every solve converged.
 
     Pixels in `ignore` count as outside the image. Every hole must touch a known pixel, and known pixels
     must be finite. The fill is clipped to each channel's known range.
-
-    A `tension` above 0 adds that weight of ‖∇u‖², so slopes fade within about tension ** -0.5 pixels.
     """
     if ignore is not None:
         hole = hole & ~ignore
@@ -87,7 +84,7 @@ def fill_biharmonic(
     failures = []
 
     def run(job: Job) -> None:
-        system = System(job, hole.shape, flat_ignore, tension)
+        system = System(job, hole.shape, flat_ignore)
         where = np.unravel_index(job.nodes, hole.shape)
         share = max(1, round(threads * len(job.nodes) / total))
         unfinished = set(range(image.shape[-1]))

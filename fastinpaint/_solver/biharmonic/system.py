@@ -1,4 +1,4 @@
-"""The equations of one job: Δ(Δ - tension)u = 0 at its nodes."""
+"""The equations of one job: Δ²u = 0 at its nodes."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -36,12 +36,10 @@ def _neighbours(
 class System:
     """What the channels share. Δu changes at the holes and at their `ring` of known neighbours."""
 
-    def __init__(
-        self, job: Job, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None, tension: float
-    ) -> None:
+    def __init__(self, job: Job, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None) -> None:
         """`ignore` is flat."""
         self.nodes, self.labels = job
-        self.shape, self._tension = shape, tension
+        self.shape = shape
         count, links = len(self.nodes), 2 * len(shape)
 
         columns = np.empty((count, links + 1), np.int32)
@@ -72,21 +70,11 @@ class System:
 
     def matrix(self) -> csr_array:
         """The left-hand side, which is positive definite."""
-        tightened = self._laplacian.copy()
-        width = 2 * len(self.shape) + 1
-        tightened.data[width - 1 :: width] -= self._tension
-        return self._laplacian @ tightened.T
-
-    def _outer(self, laplacian: Vector) -> Vector:
-        """(Δ - tension) at the nodes, of values at the nodes and the ring."""
-        result = self._laplacian @ laplacian
-        if self._tension:
-            result -= self._tension * laplacian[: len(result)]
-        return result
+        return self._laplacian @ self._laplacian.T
 
     def apply(self, x: Vector) -> Vector:
         """matrix() @ x in two stages, so rounding grows with a hole's width squared, not to the fourth."""
-        return self._outer(self._laplacian.T @ x)
+        return self._laplacian @ (self._laplacian.T @ x)
 
     def problem(self, plane: NDArray[Any]) -> Problem:
         """The equations for one channel, about a start that is flat in each hole."""
@@ -100,7 +88,7 @@ class System:
             at_ring += np.where(is_hole, start, known) - ring
         scale = np.full(len(offset), np.finfo(np.float64).tiny)
         np.maximum.at(scale, self._ring_labels, np.maximum(np.abs(at_ring), np.abs(ring - start)))
-        rhs = self._outer(np.concatenate([at_holes, at_ring]))
+        rhs = self._laplacian @ np.concatenate([at_holes, at_ring])
         return Problem(-rhs / scale[self.labels], offset, scale)
 
     def values(self, problem: Problem, solution: Vector) -> Vector:

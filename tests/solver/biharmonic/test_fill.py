@@ -31,16 +31,16 @@ def surface(shape, seed=0):
     return ndimage.gaussian_filter(np.random.default_rng(seed).random(shape), 2)
 
 
-def filled(plane, hole, ignore=None, workers=1, tension=0.0):
+def filled(plane, hole, ignore=None, workers=1):
     result = plane.copy()
-    assert fill_biharmonic(result[..., None], hole, ignore, workers, tension)
+    assert fill_biharmonic(result[..., None], hole, ignore, workers)
     return result
 
 
-def assert_exact(plane, hole, ignore=None, tension=0.0):
+def assert_exact(plane, hole, ignore=None):
     known = plane[~hole if ignore is None else ~hole & ~ignore]
-    expected = np.clip(exact(plane, hole, ignore, tension), known.min(), known.max())
-    result = filled(np.where(hole, np.nan, plane), hole, ignore, tension=tension)
+    expected = np.clip(exact(plane, hole, ignore), known.min(), known.max())
+    result = filled(np.where(hole, np.nan, plane), hole, ignore)
     np.testing.assert_allclose(result[hole], expected[hole], rtol=0, atol=1e-8)
     np.testing.assert_array_equal(result[~hole], plane[~hole])
 
@@ -57,10 +57,9 @@ HOLES = {
 }
 
 
-@pytest.mark.parametrize("tension", [0.0, 0.3])
 @pytest.mark.parametrize("kind", HOLES)
-def test_solves_the_equation(kind, tension):
-    assert_exact(surface(HOLES[kind].shape), HOLES[kind], tension=tension)
+def test_solves_the_equation(kind):
+    assert_exact(surface(HOLES[kind].shape), HOLES[kind])
 
 
 def test_ignored_pixels_count_as_outside():
@@ -83,11 +82,10 @@ def web(shape):
     return ((y + x // 9) % 70 < 6) | ((x - y // 7) % 90 < 5)
 
 
-@pytest.mark.parametrize("tension", [0.0, 0.3])
-def test_a_web_of_scratches_is_solved_by_slabs_in_a_few_steps(monkeypatch, tension):
+def test_a_web_of_scratches_is_solved_by_slabs_in_a_few_steps(monkeypatch):
     monkeypatch.setattr(fill, "SLAB_STEPS", 8)
     monkeypatch.setattr(fill, "Multigrid", None)
-    assert_exact(surface((400, 450)), web((400, 450)), tension=tension)
+    assert_exact(surface((400, 450)), web((400, 450)))
 
 
 @pytest.mark.parametrize(("module", "limit"), [(fill, "SLAB_STEPS"), (slabs, "WIDEST_ENVELOPE")])
