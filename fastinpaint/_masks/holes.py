@@ -113,8 +113,8 @@ def remarks(page: Page, found: list[Holes], options: HoleOptions, is_drawn: bool
         if any(not np.array_equal(each.mask, found[0].mask) for each in found[1:]):
             notes.append(f"{lacks} it joins holes that differ from band to band")
         for each in (each for each in found if each.ignore is not None):
-            left = page.pixels[each.ignore][:, each.channels or slice(None)]
-            if (np.isfinite(left) & ~page.missing(left)).all(axis=1).any():
+            usable = np.isfinite(page.pixels) & ~missing_by_channel(page)
+            if usable[each.ignore][:, each.channels or slice(None)].any():
                 notes.append(f"{lacks} the holes that were left alone would then count as data")
     return sorted(notes)
 

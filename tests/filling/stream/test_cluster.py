@@ -15,10 +15,12 @@ import numpy as np
 import pytest
 import zarr
 from distributed import Client, LocalCluster
+from skimage import data
 
 import fastinpaint as fi
+from bench import film
 from fastinpaint._filling import cluster as cluster_module
-from tests.filling.stream.cases import HOLES, ROWS, SHAPE, TIGHT, TILED, mask_file, stream
+from tests.filling.stream.cases import HOLES, ROWS, SHAPE, TIGHT, TILED, mask_file, save_tiled, stream
 from tests.pictures import damaged, gdal_save, load, run, save
 
 NOISE = damaged(np.random.default_rng(0).integers(0, 255, (*SHAPE, 3), np.uint8), HOLES)
@@ -163,3 +165,18 @@ def test_a_command_that_is_killed_leaves_no_output_and_the_next_tidies_up(output
     zarr.create_array("in.zarr", data=NOISE, chunks=(100, 100, 3), overwrite=True)
     stream("in.zarr", mask_file(holes=HOLES & (ROWS > 220)), output=output)
     assert set(os.listdir()) == {"in.zarr", "mask.png", output}
+
+
+def test_dust_and_saved_masks_are_the_same_on_a_cluster(client):
+    scan = film.scan(data.astronaut()[: SHAPE[0], : SHAPE[1]], dtype="uint8")
+    Path("in").mkdir()
+    save_tiled("in/a.tif", scan.image)
+    save_tiled("in/a_ir.tif", scan.infrared)
+    save(Path("in/b.png"), scan.image[::2, ::2])
+    save(Path("in/b_ir.png"), scan.infrared[::2, ::2])
+    options = {"infrared_file": "in", "enclosed": True, "max_distance": 2, "memory": "1.4MB"}
+    fi.batch("in", "here", save_mask="here/masks", **options)
+    results = fi.batch("in", "there", save_mask="there/masks", scheduler=client.scheduler.address, **options)
+    assert all(result.pixels for result in results)
+    for name in ("a.tif", "b.png", "masks/a.tif", "masks/b.png"):
+        assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
