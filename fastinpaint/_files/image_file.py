@@ -14,6 +14,7 @@ from .page import Page, swaps_axes
 from .problems import Refused, blame
 
 MOST_PIECE_BYTES = 1 << 26  # a tile of 4,096 pixels a side, with four bytes to each
+LEAST_STORED_SHARE = 0.001  # of its tiles or chunks, for a file over the limit to be believed
 
 
 class Size(NamedTuple):
@@ -102,6 +103,9 @@ class ImageFile(ABC):
 
     def join_pages(self) -> None:  # noqa: B027 (most formats have pages of their own)
         """For a conversion, which keeps one page: show all the planes of an array as the bands of one."""
+
+    def join_chunks(self, pixel_bytes: int) -> None:  # noqa: B027
+        """For speed: make one page of the planes that are decoded together, up to this size for a pixel."""
 
     @property
     def has_bands(self) -> bool:

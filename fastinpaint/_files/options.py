@@ -14,7 +14,9 @@ MOST_AXES = 64  # as in NumPy
 class OpenOptions:
     """Each field is a flag of every command that opens an image. A format finds them in `self.options`."""
 
-    variable: str | None = flag(None, "The NetCDF variable, or FITS extension, to fill.", metavar="NAME")
+    variable: str | None = flag(
+        None, "The NetCDF or Zarr variable, or FITS extension, to fill.", metavar="NAME"
+    )
     max_pixels: int = flag(
         MAX_PIXELS, "Refuse a file whose header claims more pixels.", type=int, metavar="N", show_default=True
     )

@@ -1,8 +1,11 @@
 """A running `dask.distributed` cluster, as something that calls functions."""
 
+import logging
 import os
 import pickle
 import tempfile
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
@@ -15,6 +18,8 @@ from .._files.problems import ClusterProblem, Refused, blame, needs_extra
 
 CONNECT_SECONDS = 3
 WORKER_SECONDS = 10  # for a first worker to join a scheduler that has just started
+PATIENCE_SECONDS = 120  # for another to join once the last has gone, as a queue or a cloud may replace it
+LOOK_SECONDS = 1  # between looks at the workers, while a result is awaited
 
 
 def _call(task: bytes) -> Any:
@@ -29,6 +34,8 @@ def _look(paths: list[str]) -> tuple[str, list[str]]:
 class Cluster:
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
+        self._lock = threading.Lock()
+        self._deserted_at: float | None = None
 
     def _problem(self, cause: str) -> ClusterProblem:
         return ClusterProblem(f"the cluster at {self._address} {cause}")
@@ -58,11 +65,29 @@ class Cluster:
 
         try:
             with self._watching():
+                while True:
+                    with suppress(TimeoutError):
+                        future.exception(LOOK_SECONDS)  # returns once it is done, even with a TimeoutError
+                        break
+                    self._look_for_workers()
+                self._deserted_at = None
                 return future.result()
         except KilledWorker as error:
             raise Refused(
                 "workers keep dying on it, likely for lack of memory: give them more, or lower --memory"
             ) from error
+
+    def _look_for_workers(self) -> None:
+        """A scheduler with none would keep a task for ever."""
+        with self._lock:
+            if self._client.nthreads():
+                self._deserted_at = None
+            elif (since := self._deserted_at) is None:
+                self._deserted_at = time.monotonic()
+                words = f"has lost its last worker: waiting up to {PATIENCE_SECONDS} s for another"
+                logging.getLogger("fastinpaint").warning("Warning: %s", self._problem(words))
+            elif time.monotonic() - since > PATIENCE_SECONDS:
+                raise self._problem("has lost its last worker: start some, and run the same command again")
 
     def check(self, inputs: list[Path], output_folder: Path) -> None:
         """Raise unless every worker has this version, the inputs, and the very folder of the output."""

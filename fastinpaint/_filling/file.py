@@ -88,7 +88,7 @@ def fill_file(opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Pa
                     yield page
 
             if opened.is_converted:
-                notes += _write_converted(opened, route, place, next(written()))
+                notes += _write_converted(opened, route, place, next(written())) + image.notes
             elif len(image.sizes) == 1 and not any(counts) and not image.format.is_folder:
                 next(written())
                 with image.path.open("rb") as source:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from .._base.memory import available_memory, show_bytes
 from .._files.formats import STREAMED, Format, either, open_image
-from .._files.image_file import ImageFile
+from .._files.image_file import LEAST_STORED_SHARE, ImageFile
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._files.parts.raster import rasters_of
 from .._files.problems import FileProblem, Refused, blame
@@ -70,6 +70,8 @@ def _over_limit(image: ImageFile, options: OpenOptions) -> Refused | None:
 
 def _is_sound(image: ImageFile) -> bool:
     """Whether the file holds what its header claims, in pieces that are each within the limit."""
+    if image.stored_share < LEAST_STORED_SHARE:
+        return False
     try:
         pages = [group[0] for group in rasters_of(image)]
         for page in pages:

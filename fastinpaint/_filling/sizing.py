@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._base.memory import show_bytes
-from .._blocks.boxes import CORE_REACH, SHORTEST_SIDE, BlockGrid, block_side
+from .._blocks.boxes import BLOCK_BYTES, CORE_REACH, SHORTEST_SIDE, BlockGrid, block_side
 from .._files.parts.raster import Raster
 from .._files.problems import Refused
 from .._methods import DEFAULT, Method
@@ -22,6 +22,12 @@ class Blocks(NamedTuple):
 
 def _power_of_two(least: int) -> int:
     return 1 << (least - 1).bit_length()
+
+
+def most_pixel_bytes(memory: int, method: Method) -> int:
+    """With which the smallest blocks are still of the usual size, and leave room for several tasks."""
+    window = (SHORTEST_SIDE + 2 * (method._reach + CORE_REACH)) ** 2
+    return min(BLOCK_BYTES // SHORTEST_SIDE**2, int(memory // (4 * COPIES * window * method._memory)))
 
 
 def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = DEFAULT) -> Blocks:

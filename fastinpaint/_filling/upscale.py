@@ -49,7 +49,7 @@ def upscale_file(
     notes = [f"the enlarged {target.name} lacks its {', '.join(lost)}"] if lost else []
     if target.loses_detail(page.lossy):
         notes.append(f"the {target.name} is compressed with loss, so the original samples change a little")
-    return page.shape, notes + beside
+    return page.shape, image.notes + notes + beside
 
 
 def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page:

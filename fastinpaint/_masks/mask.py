@@ -48,6 +48,10 @@ class MaskPages:
         self._shapes: list[tuple[int, int]] = []
         self.notes: list[str] = []  # warnings, once its pages are read
 
+    @property
+    def has_pages(self) -> bool:
+        return len(self._shapes) > 1
+
     def _page_for(self, index: int) -> int:
         return index if len(self._shapes) > 1 else 0
 

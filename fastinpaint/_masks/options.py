@@ -106,6 +106,11 @@ class HoleOptions:
         return self.max_hole or (sys.maxsize if self.enclosed else None)
 
     @property
+    def tells_pages_apart(self) -> bool:
+        """Whether the planes of a stack would be misread as the bands of one page."""
+        return self.color is not None or self.transparent or self.finds_dust or self.save_mask is not None
+
+    @property
     def margin(self) -> int:
         """How far from a pixel the rules look. A window is read with this much more around it."""
         return self.grow + (self.max_distance or 0)

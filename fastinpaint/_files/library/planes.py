@@ -13,6 +13,7 @@ from ..options import OpenOptions
 from ..page import Model, Page
 from ..problems import Refused
 
+MOST_PLANES = 10_000_000  # a century of days at 270 depths
 ALL = slice(None)
 Selection = tuple[slice, ...]
 
@@ -53,6 +54,8 @@ class Planes:
             raise Refused(str(error)) from error
         notes += [axes.doubt] if axes.doubt else []
         stack, bands = axes.stack(len(shape)), () if axes.channels is None else (axes.channels,)
+        if math.prod(shape[axis] for axis in stack) > MOST_PLANES:
+            raise Refused(f"its shape is {shape}, which has over {MOST_PLANES:,} planes: save it in parts")
         return cls(shape, dtype.itemsize, stack, axes[:2], bands, (1,) * len(stack))
 
     def spanning(self, extents: Sequence[int]) -> Self:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import closing
 from functools import partial
 from itertools import chain, groupby
+from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import numpy as np
@@ -145,6 +146,7 @@ def rewrite(
     rasters: list[list[TiffRaster]],
     pages: Iterator[list[Filled]],
     pool: Pool,
+    output: Path,
 ) -> list[str]:
     """Copy a TIFF, but for what is filled in each page."""
     pages = chain([first := next(pages)], pages)

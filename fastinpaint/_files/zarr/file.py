@@ -1,128 +1,91 @@
-"""The picture in a Zarr store, and its overviews."""
+"""A Zarr store, whose pages are the planes of one array."""
 
-import base64
 import math
-import struct
-from numbers import Real
-from pathlib import Path
+import os
+from functools import cached_property
 from typing import Any, BinaryIO
 
 import numpy as np
 import zarr
 
-from ..._base.dimensions import is_spatial
-from ..image_file import ImageFile, Metadata, Size
+from ..image_file import LEAST_STORED_SHARE, Metadata, Size, check_piece
+from ..library.planes import ArrayFile, Planes
 from ..page import Model, Page
 from ..problems import Refused
+from . import store
 
-MOST_CHANNELS = 512  # an unnamed last axis that is longer is taken for the width
-
-
-def _names(array: Any) -> list[str] | None:
-    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
-    return list(names) if names and all(names) else None
+CHUNK_PIXELS = 4096  # to look for a chunk takes as long as to read this many
 
 
-def _nodata(array: Any) -> float | None:
-    """A fill value alone is no sign of a gap, since every array has one. xarray uses it so in format 2."""
-    value = next(
-        (array.attrs[key] for key in ("_FillValue", "nodata", "missing_value") if key in array.attrs), None
-    )
-    if value is None and "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.zarr_format == 2:
-        value = array.metadata.fill_value
-    if isinstance(value, str):
-        try:
-            return float(value)
-        except ValueError:  # xarray, in format 3
-            return struct.unpack("<d", base64.b64decode(value))[0]
-    value = value.item() if isinstance(value, np.generic) else value
-    return value if isinstance(value, Real) else None  # type: ignore[return-value]
+def file_shape(array: Any) -> tuple[int, ...]:
+    """Of what is written whole."""
+    return array.shards or array.chunks
 
 
-class Plane:
-    """An array of a store, seen as one picture. Every axis but the two spatial ones counts as channels."""
-
-    def __init__(self, array: Any, names: list[str] | None = None) -> None:
-        self.array, self.nodata, shape = array, _nodata(array), array.shape
-        if array.dtype.kind not in "buif" or array.ndim < 2:
-            raise Refused(
-                f"it holds {array.dtype} in shape {shape}: give an array of numbers with rows and columns"
-            )
-        names = names or _names(array) or []
-        self._axes = [axis for axis, name in enumerate(names) if is_spatial(name)]
-        if len(self._axes) != 2:
-            leading = (
-                array.ndim > 3
-                or (shape[-1] > 4 and shape[0] <= 16)
-                or shape[-1] > min(shape[0], MOST_CHANNELS)
-            )
-            self._axes = [array.ndim - 2, array.ndim - 1] if leading else [0, 1]
-        self._others = [size for axis, size in enumerate(shape) if axis not in self._axes]
-        self.size = Size(*self.spatial(shape), math.prod(self._others), array.dtype.itemsize)
-        self._is_photograph = self._axes == [0, 1] and array.dtype == np.uint8
-
-    def spatial(self, shape: tuple[int, ...]) -> tuple[int, int]:
-        return shape[self._axes[0]], shape[self._axes[1]]
-
-    def _selection(self, rows: slice, columns: slice) -> tuple[slice, ...]:
-        picked = dict(zip(self._axes, (rows, columns), strict=True))
-        return tuple(picked.get(axis, slice(None)) for axis in range(self.array.ndim))
-
-    def samples(self, rows: slice, columns: slice) -> np.ndarray:
-        values = np.moveaxis(self.array[self._selection(rows, columns)], self._axes, (0, 1))
-        return values.reshape(*values.shape[:2], self.size.channels)
-
-    def store(self, array: Any, rows: slice, columns: slice, pixels: np.ndarray) -> None:
-        """The reverse of `samples`, into an array like this one."""
-        values = pixels.reshape(*pixels.shape[:2], *self._others)
-        array[self._selection(rows, columns)] = np.moveaxis(values, (0, 1), self._axes)
-
-    def as_page(self, pixels: np.ndarray) -> Page:
-        """Only bytes are guessed to have alpha: four channels of a microscope or a satellite are bands."""
-        page = Page.guess(pixels)
-        if not self._is_photograph and (page.alpha is not None or self._axes != [0, 1]):
-            page = Page(pixels, Model.RGB if pixels.shape[2] == 3 and self.nodata is None else Model.GREY)
-        page.nodata = self.nodata
-        return page
+def as_page(planes: Planes, pixels: np.ndarray, gaps: tuple[Any, ...]) -> Page:
+    """Only bytes are guessed to have alpha: four channels of a microscope or a satellite are bands."""
+    return planes.page(pixels, gaps, has_alpha=planes.has_bands_last and pixels.dtype == np.uint8)
 
 
-def _planes(root: Any, path: Path) -> list[Plane]:
-    """The picture, then its overviews."""
-    if hasattr(root, "shape"):
-        return [Plane(root)]
-    scales = root.attrs.get("ome", root.attrs).get("multiscales")
-    if isinstance(scales, list) and len(scales) == 1:
-        names = [axis["name"] if isinstance(axis, dict) else axis for axis in scales[0].get("axes", [])]
-        levels = [root[level["path"]] for level in scales[0]["datasets"]]
-        if all(hasattr(level, "shape") for level in levels):
-            return [Plane(level, names) for level in levels]
-    arrays = {name: each for name, each in root.members(max_depth=None) if hasattr(each, "shape")}
-    labels = " ".join(
-        str(each.attrs.get(key, "")) for each in arrays.values() for key in ("coordinates", "bounds")
-    )
-    found = sorted(name for name, each in arrays.items() if each.ndim > 1 and name not in labels.split())
-    if len(found) == 1:
-        return [Plane(arrays[found[0]])]
-    if not found:
-        raise Refused("it holds no array with rows and columns")
-    raise Refused(f"it holds {len(found)} arrays: name the one to fill, such as {path / found[0]}")
-
-
-class ZarrFile(ImageFile):
+class ZarrFile(ArrayFile):
     def _open(self) -> None:
         self._root: Any = zarr.open(self.path.absolute(), mode="r")
-        self.planes = _planes(self._root, self.path)
-        self.sizes = [self.planes[0].size]
+        self.levels = store.find_levels(self._root, self.options.variable)
+        self.array = array = self.levels[0]
+        self.gaps = store.gaps(array)
+        if any(level.ndim != array.ndim or not all(level.shape) for level in self.levels[1:]):
+            raise Refused("the levels of its pyramid do not have the same axes")
+        planes = Planes.find(array.shape, array.dtype, self.options, self.notes, *store.dimensions(array))
+        for level in self.levels:
+            check_piece("chunks", math.prod(level.chunks) * level.dtype.itemsize, array.nbytes)
+        self.lay(planes)
+
+    @cached_property
+    def _claimed_files(self) -> int:
+        sides = zip(self.array.shape, file_shape(self.array), strict=True)
+        return math.prod(-(-size // side) for size, side in sides)
+
+    @cached_property
+    def _stored_files(self) -> int:
+        names = (name for _, _, files in os.walk(store.folder_of(self.array)) for name in files)
+        return sum(name != "zarr.json" and not name.startswith(".") for name in names)
+
+    @property
+    def stored_share(self) -> float:
+        return self._stored_files / self._claimed_files
+
+    def claimed_sizes(self) -> list[Size]:
+        return [self.planes.spanning(self.planes.shape).size(0)]
+
+    def check_size(self, max_pixels: float) -> None:
+        pixels = max(
+            math.prod(self.array.shape) // min(self.planes.depth, 4), self._claimed_files * CHUNK_PIXELS
+        )
+        if pixels > max_pixels and self.stored_share < LEAST_STORED_SHARE:
+            raise Refused(
+                f"its header claims a shape of {self.array.shape}, but it holds only {self._stored_files:,} "
+                f"of {self._claimed_files:,} chunks: if that is right, give --max-pixels {pixels}"
+            )
+        super().check_size(max_pixels)
+
+    def join_chunks(self, pixel_bytes: int) -> None:
+        planes, extents = self.planes, list(file_shape(self.array))
+        one = as_page(planes, np.empty((0, 0, planes.depth), self.array.dtype), self.gaps)
+        if one.model is Model.GREY and one.alpha is None:  # colours have rules of their own for gaps
+            room = pixel_bytes // (planes.depth * planes.itemsize)
+            for axis in reversed(planes.stack):
+                extents[axis] = max(min(extents[axis], planes.shape[axis], room), 1)
+                room //= extents[axis]
+            self.lay(planes.spanning(extents))
 
     def _decode(self, index: int) -> Page:
-        return self.planes[0].as_page(np.ascontiguousarray(self.planes[0].samples(slice(None), slice(None))))
+        pixels = self.planes.pixels(self.array[self.planes.selection(index)])
+        return as_page(self.planes, np.ascontiguousarray(pixels), self.gaps)
 
     def metadata(self) -> Metadata:
-        described = (
-            self._root.attrs or self.planes[0].array.attrs.keys() - {"nodata"} or self.planes[0].array.path
-        )
-        stranded = {"attributes and coordinates": described, "overviews": self.planes[1:]}
-        return Metadata(stranded=[name for name, present in stranded.items() if present])
+        described = self.array.attrs.keys() - {"nodata"} or self.array.path or store.coordinates(self.array)
+        stranded = {"attributes and coordinates": described, "overviews": self.levels[1:]}
+        return Metadata(stranded=[name for name, present in stranded.items() if present] + self.lost_shape())
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

@@ -3,8 +3,10 @@
 import math
 import os
 import shutil
+import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import cast
 
@@ -12,10 +14,14 @@ import zarr
 
 from ..._base.pool import Pool
 from ..._blocks.boxes import Box
-from ..image_file import ImageFile
+from ..library.planes import Selection
 from ..parts.converted import TILE_SIDE, ConvertedPage
 from ..parts.filled import Filled
+from . import store
+from .file import ZarrFile
+from .pyramid import refresh_levels
 from .raster import ZarrRaster
+from .writing import write
 
 
 def _units(whole: Box, unit: tuple[int, int], filled: Filled) -> list[Box]:
@@ -25,49 +31,98 @@ def _units(whole: Box, unit: tuple[int, int], filled: Filled) -> list[Box]:
     )
 
 
-def _update_chunks(filled: Filled, store: Path, box: Box) -> None:
-    """Reads the input and never the copy, so that it may run twice."""
-    if filled.is_changed(box):
-        raster, page = cast(ZarrRaster, filled.raster), filled.read(box)
-        assert page.changed is not None
-        array = zarr.open_array(store / raster.plane.array.path, mode="r+")
-        parts = list(box.cut(*raster.file_shape))
-        changed = [part for part in parts if page.changed[part.within(box)].any()]
-        for part in [box] if changed == parts else changed:
-            raster.plane.store(array, *part.within(Box()), page.pixels[part.within(box)])
+def _update_chunks(filled: Filled, folder: Path, box: Box) -> list[Selection]:
+    """Reads the input and never the copy, so that it may run twice. Returns what it wrote."""
+    if not filled.is_changed(box):
+        return []
+    raster, page, parts = cast(ZarrRaster, filled.raster), filled.read(box), []
+    assert page.changed is not None
+    files = list(box.cut(*raster.file_shape))
+    changed = [part for part in files if page.changed[part.within(box)].any()]
+    for part in [box] if changed == files else changed:
+        selection = raster.planes.selection(raster.index, *part.within(Box()))
+        parts.append((selection, raster.planes.samples(page.pixels[part.within(box)], selection)))
+    write(folder, parts)
+    return [selection for selection, _ in parts]
+
+
+def _copy(source: Path, copy: Path, pool: Pool) -> None:
+    names = []
+    for folder, _, files in os.walk(source, onerror=_fail, followlinks=True):
+        (copy / (inner := Path(folder).relative_to(source))).mkdir()
+        names += [inner / name for name in files]
+    pool.reaching(False).all("Copying", lambda name: shutil.copyfile(source / name, copy / name), names, 1)
+
+
+def _copy_as_dataset(source: Path, names: list[str], copy: Path, pool: Pool) -> None:
+    """A group like `source`, with only these arrays."""
+    group = zarr.open_group(source, mode="r")
+    attributes = group.attrs.asdict()
+    if kept := [name for name in str(attributes.pop("coordinates", "")).split() if name in names]:
+        attributes["coordinates"] = " ".join(kept)
+    zarr.create_group(copy, zarr_format=group.metadata.zarr_format, attributes=attributes)
+    for name in names:
+        _copy(source / name, copy / name, pool)
+    if group.metadata.consolidated_metadata is not None:
+        with warnings.catch_warnings(action="ignore"):  # that format 3 has not yet adopted it
+            zarr.consolidate_metadata(copy)
+
+
+def _left_alone(image: ZarrFile) -> list[str]:
+    """Notes on what shows the picture too, and is not brought up to date."""
+    folder, notes = store.folder_of(image.array), []
+    if (group := store.group_in(folder.parent)) is not None and folder.name in store.level_paths(group):
+        if not image.array.path:
+            notes.append(f"it is one level of a pyramid: to fill them all, name {image.path.parent}")
+        elif (folder.parent / "labels").is_dir():
+            notes.append("its labels are copied as they are, and may outline what was removed")
+    return notes
 
 
 def rewrite(
-    store: Path, image: ImageFile, rasters: list[list[ZarrRaster]], pages: Iterator[list[Filled]], pool: Pool
+    place: Path,
+    image: ZarrFile,
+    rasters: list[list[ZarrRaster]],
+    pages: Iterator[list[Filled]],
+    pool: Pool,
+    output: Path,
 ) -> list[str]:
-    """Copy every file, which keeps all metadata and other arrays, and write the changed chunks again."""
-    source, names = image.path, []
-    for folder, _, files in os.walk(source, onerror=_fail, followlinks=True):
-        (store / (inner := Path(folder).relative_to(source))).mkdir()
-        names += [inner / name for name in files]
-    pool.reaching(False).all("Copying", lambda name: shutil.copyfile(source / name, store / name), names, 1)
-    for filled in next(pages):
+    """Copy every file, which keeps all metadata and other arrays, and write the changed chunks again.
+
+    An array that is named within a dataset takes its coordinates along, unless it goes into a dataset.
+    """
+    folder = store.folder_of(image.array)
+    is_taken_out = not image.array.path and store.group_in(output.absolute().parent) is None
+    if is_taken_out and (names := store.coordinates(image.array)):
+        _copy_as_dataset(folder.parent, [folder.name, *names], place, pool)
+        place /= folder.name
+    else:
+        _copy(image.path, place, pool)
+    changed, copied = [], False
+    for filled in chain.from_iterable(pages):
         boxes = _units(filled.raster.whole, cast(ZarrRaster, filled.raster).file_shape, filled)
-        pool.all("Writing", partial(_update_chunks, filled, store), boxes, filled.task_bytes)
-    return image.notes
+        work, copied = partial(_update_chunks, filled, place / image.array.path), filled.copied
+        changed += chain.from_iterable(pool.all("Writing", work, boxes, filled.task_bytes))
+    refresh_levels(image, place, changed, copied, pool)
+    return image.notes + (_left_alone(image) if changed else [])
 
 
 def _fail(error: OSError) -> None:
     raise error
 
 
-def _write_chunks(source: ConvertedPage, store: Path, box: Box) -> None:
-    array, pixels = zarr.open_array(store, mode="r+"), source.pixels(box)
-    array[box.within(Box())] = pixels if array.ndim == 3 else pixels[..., 0]
+def _write_chunks(source: ConvertedPage, place: Path, box: Box) -> None:
+    pixels = source.pixels(box)
+    write(place, [(box.within(Box()), pixels if pixels.shape[2] > 1 else pixels[..., 0])])
 
 
-def create(store: Path, source: ConvertedPage, pool: Pool) -> None:
+def create(place: Path, source: ConvertedPage, pool: Pool) -> None:
     template, filled = source.template, source.filled
     channels = template.pixels.shape[2:] if template.pixels.shape[2] > 1 else ()
     side = min(TILE_SIDE, *filled.grid.sides)
     nodata = template.nodata
     zarr.create_array(
-        store,
+        place,
         shape=(*source.whole.shape, *channels),
         chunks=(side, side, *channels),
         dtype=template.pixels.dtype,
@@ -75,4 +130,4 @@ def create(store: Path, source: ConvertedPage, pool: Pool) -> None:
         attributes={} if nodata is None else {"nodata": nodata if math.isfinite(nodata) else str(nodata)},
     )
     boxes = _units(source.whole, (side, side), filled)
-    pool.all("Writing", partial(_write_chunks, source, store), boxes, filled.task_bytes)
+    pool.all("Writing", partial(_write_chunks, source, place), boxes, filled.task_bytes)

@@ -1,33 +1,41 @@
 """Boxes of a Zarr array."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from ..._blocks.boxes import Box
 from ..page import Page
 from ..parts.raster import Raster
-from .file import Plane, ZarrFile
+from .file import ZarrFile, as_page, file_shape
 
 READ_AT_ONCE = 1024  # pixels each way. Zarr decodes many chunks together, so large ones go one by one
 
 
 class ZarrRaster(Raster):
-    def __init__(self, image: ZarrFile, level: int, plane: Plane) -> None:
-        super().__init__(image.path, (0, level), image.options)
-        self.plane, self.size, self.is_overview = plane, plane.size, level > 0
-        self.segment = plane.spatial(plane.array.chunks)
-        self.file_shape = plane.spatial(plane.array.shards or plane.array.chunks)  # of what is written whole
+    def __init__(self, image: ZarrFile, index: int) -> None:
+        super().__init__(image.path)
+        self.array, self.planes, self.index, self._gaps = image.array, image.planes, index, image.gaps
+        self.size, self.segment = image.sizes[index], image.planes.spatial(image.array.chunks)
+        self.file_shape = image.planes.spatial(file_shape(image.array))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return object.__new__, (ZarrRaster,), vars(self)  # an array is pickled as its path and its header
 
     @property
     def segment_bytes(self) -> int:
-        return self.file_shape[0] * self.file_shape[1] * self.size.channels * self.size.itemsize
+        own = self.file_shape[0] * self.file_shape[1] * self.size.channels
+        return max(own, math.prod(file_shape(self.array))) * self.size.itemsize
 
     def _read(self, box: Box) -> Page:
-        pixels = np.empty((*box.shape, self.size.channels), self.plane.array.dtype.newbyteorder("="))
-        step = [side * max(READ_AT_ONCE // side, 1) for side in self.segment]
-        for part in box.cut(*step):
-            pixels[part.within(box)] = self.plane.samples(*part.within(Box()))
-        return self.plane.as_page(pixels)
+        pixels = np.empty((*box.shape, self.size.channels), self.array.dtype.newbyteorder("="))
+        for part in box.cut(*(side * max(READ_AT_ONCE // side, 1) for side in self.segment)):
+            samples = self.array[self.planes.selection(self.index, *part.within(Box()))]
+            pixels[part.within(box)] = self.planes.pixels(samples)
+        return as_page(self.planes, pixels, self._gaps)
 
 
 def rasters(image: ZarrFile) -> list[list[ZarrRaster]]:
-    return [[ZarrRaster(image, level, plane) for level, plane in enumerate(image.planes)]]
+    """A level of a pyramid may stand for several pages, so it belongs to none."""
+    return [[ZarrRaster(image, index)] for index in range(len(image.sizes))]

@@ -26,7 +26,7 @@ from ..infrared import find_infrareds
 from ..page import sheds_palette
 from ..route import OpenedFile
 from ..saved_mask import FilledPixels
-from ..sizing import size_blocks
+from ..sizing import most_pixel_bytes, size_blocks
 from .mask import StreamedMask
 from .passes import fill_raster
 from .window import Marking
@@ -42,6 +42,9 @@ class Streamed(ExitStack):
         self._opened, self._output = opened, output
         self.mask = None if mask is None else StreamedMask(mask, settings, opened.memory)
         self.infrareds = find_infrareds(opened)
+        has_pages = settings.holes.tells_pages_apart or (self.mask is not None and self.mask.has_pages)
+        if not (opened.is_converted or has_pages):
+            image.join_chunks(most_pixel_bytes(pool.memory, settings.method))
         with blame(image.path):
             self._rasters: list[list[Raster]] = (
                 rasters_of(image) if image.format.streams else [[HeldRaster(image.path, image.read())]]
@@ -102,7 +105,9 @@ class Streamed(ExitStack):
 
     def rewrite(self, place: Any, pages: Iterator[list[Filled]]) -> list[str]:
         image = self._opened.image
-        return image.format.module("output").rewrite(place, image, self._rasters, pages, self._pool)
+        return image.format.module("output").rewrite(
+            place, image, self._rasters, pages, self._pool, self._output
+        )
 
     def create(self, place: Any, filled: list[Filled], converted: Page, metadata: Metadata) -> None:
         target = self._opened.target

@@ -113,7 +113,10 @@ def test_a_store_of_several_arrays_asks_which():
     root = zarr.create_group("in.zarr")
     for name in "ab":
         root.create_array(name, data=DAMAGED, chunks=(50, 50, 3))
-    assert str(Path("in.zarr/a")) in run("fill", "in.zarr", mask_file(), "-o", "out.zarr", status=1).stderr
+    assert (
+        "(a, b): name the one to fill with --variable"
+        in run("fill", "in.zarr", mask_file(), "-o", "out.zarr", status=1).stderr
+    )
     stream("in.zarr/b", "mask.png", output="out.zarr")
     assert_filled(zarr.open("out.zarr")[:])
 
