@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ._methods import Harmonic as Harmonic
     from ._methods import Nearest as Nearest
     from ._methods import Sobolev as Sobolev
+    from ._methods import Texture as Texture
     from ._methods import Viscous as Viscous
     from ._profile.api import profile as profile
     from ._profile.report import Profile as Profile
@@ -39,6 +40,7 @@ _HOMES = {
     "Profile": "_profile.report",
     "Sobolev": "_methods",
     "Solution": "_base.solution",
+    "Texture": "_methods",
     "Viscous": "_methods",
     "batch": "_batch.api",
     "find_dust": "_masks.infrared",

@@ -187,6 +187,7 @@ def fill_coarse(
     """Fill a box of a coarse level, from the outlines around it and the filled pieces above it."""
     if not block:
         return (None,)
+    method = method._at_level(level)
     box = block.grown(method._reach + CORE_REACH)
     outlines = [piece for piece in pieces if isinstance(piece, Outline) and piece.box & box]
     box &= around(piece.box for piece in outlines)
@@ -194,5 +195,5 @@ def fill_coarse(
     centred = level >= FIRST_CENTRED
     window = _CoarseWindow(box, pixels[..., : pixels.shape[2] // (1 + OFFSETS * centred)])
     limits = _centre(window, pixels, block, guides) if centred else (-np.inf, np.inf)
-    fill_window(window, block, guides, method._at_level(level))
+    fill_window(window, block, guides, method)
     return (Piece(block, window.pixels[block.within(box)].clip(*limits)),)

@@ -16,9 +16,11 @@ from .._solver.run import Run
 from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import map_mask, tiles_along
 from .boxes import Box
+from .changes import Changes
 from .pieces import Piece, paste
 from .shores import copy_into_window
 from .survey import tile_positions
+from .turns import carry_on
 from .window import Mask, Part, Window
 
 CUBIC_REACH = 2  # pixels of the level above, beyond a tile's own parents
@@ -65,8 +67,17 @@ def _take_cores(pixels: NDArray[Any], part: Part, coarse: NDArray[Any], guided: 
     return part.hole ^ core
 
 
-def fill_window(window: Window, block: Box, guides: Sequence[Any], method: Method) -> bool:
-    """Fill the holes of `block` in `window.pixels`, on this thread alone. Returns whether it converged."""
+def _has_known(part: Part, crop: tuple[slice, slice]) -> bool:
+    return not (part.hole[crop] if part.ignore is None else part.hole[crop] | part.ignore[crop]).all()
+
+
+def fill_window(
+    window: Window, block: Box, guides: Sequence[Any], method: Method, finished: Sequence[Changes] = ()
+) -> bool:
+    """Fill the holes of `block` in `window.pixels`, on this thread alone. Returns whether it converged.
+
+    What other blocks have `finished` counts as known.
+    """
     if method._copies:
         copy_into_window(window, guides)
         return True
@@ -77,14 +88,15 @@ def fill_window(window: Window, block: Box, guides: Sequence[Any], method: Metho
         coarse = np.empty((*above.shape, guides[0].pixels.shape[2]), guides[0].pixels.dtype)
         paste(coarse, above, guides)
         guided = _guided_tiles(box, inner, guides)
-    for part in window.parts:
+    for part in carry_on(window, finished):
         if not part.hole.any():
             continue
         pixels, rim = window.pixels[..., part.channels], part.hole
-        if guides:
+        if guides and not (method._invents and _has_known(part, crop)):  # it would copy the smooth cores
             rim = _take_cores(pixels, part, coarse[..., part.channels], guided)
+        known = _has_known(part._replace(hole=rim), crop)
         rim, ignore = np.ascontiguousarray(rim[crop]), None if part.ignore is None else part.ignore[crop]
-        if (rim if ignore is None else rim | ignore).all():  # only in a halo, or where no core will read it
+        if not known:  # only in a halo, or where no core will read it
             pixels[crop] = 0
         elif rim.any():
             converged &= solve_region(pixels[crop], Region(rim, ignore), method, Run(1), True)[1].converged

@@ -9,10 +9,12 @@ from .harmonic import Harmonic
 from .interface import Method
 from .nearest import Nearest
 from .sobolev import Sobolev
+from .texture import Texture
 from .viscous import Viscous
 
 METHODS: dict[str, type[Method]] = {
     "viscous": Viscous,
+    "texture": Texture,
     "sobolev": Sobolev,
     "harmonic": Harmonic,
     "biharmonic": Biharmonic,

@@ -30,6 +30,9 @@ class Method(ABC):
     _copies: ClassVar[bool] = False
     """Whether it only copies the nearest pixel. It then gets the samples as they are stored, in any dtype."""
 
+    _invents: ClassVar[bool] = False
+    """Whether blocks would fill a shared hole differently. They then take turns, and carry it on."""
+
     def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
         """Make now, with `region.once`, what depends on the mask alone."""
 

@@ -11,9 +11,10 @@ IMPORT, COMPILE, OTHER = "import", "compile or cache load", "other"
 STAGES = (
     *(IMPORT, COMPILE, "read", "plan", "copy", "multigrid set-up", "pyramid", "gather", "Laplace start"),
     *("steering", "gradient", "preconditioner", "line search", "transport", "diffusion", "solve"),
-    *("scheduling", "scatter", "write"),
+    *("features", "matching", "blending", "scheduling", "scatter", "write"),
 )
 ONLY_IF_USED = {"copy", "pyramid", "transport", "diffusion", "solve", "scheduling"}
+ONLY_IF_USED |= {"features", "matching", "blending"}
 OURS = "fastinpaint"
 BAR = 30  # characters, for all of the time
 LEVEL_UNITS = {"pyramid": "tiles of 4 x 4 pixels", "multigrid": "unknowns below the pixels"}

@@ -12,7 +12,11 @@ from .simd.spans import Span, length
 
 # Slots of a clock. Each counts the ticks spent in its stage, but for LAST, the reading at the last lap.
 LAST, GATHER, START, STEERING, GRADIENT, PRECONDITIONER, LINE_SEARCH, SCATTER = range(8)
-STAGES = ("gather", "Laplace start", "steering", "gradient", "preconditioner", "line search", "scatter")
+FEATURES, MATCHING, BLENDING = range(8, 11)
+STAGES = (
+    *("gather", "Laplace start", "steering", "gradient", "preconditioner", "line search", "scatter"),
+    *("features", "matching", "blending"),
+)
 
 
 @primitive(lambda: types.int64)

@@ -107,7 +107,8 @@ class Stopwatch(Idle):
         ticks = block.clock[1:].tolist()
         if all_ticks := sum(ticks):  # some CPUs let no program read their cycle counter
             for stage, share in zip(STAGES, ticks, strict=True):
-                self.stages[stage] += block.seconds * share / all_ticks
+                if share:
+                    self.stages[stage] += block.seconds * share / all_ticks
         else:
             self.stages[name] += block.seconds
 

@@ -19,6 +19,7 @@ from ..._methods import Method
 from ..boxes import BlockGrid, Box, Index, block_side
 from ..steps import Name, Step, coarse_stages, guide_names
 from ..survey import Needs, Survey, survey_block
+from ..turns import earlier, turns
 from .chunked import Chunked, Graph
 from .layers import as_layers
 from .tasks import ChunkWindow, PackedMask, Samples, change_chunk, cut, fill_block, is_plainly_thin, settle
@@ -161,14 +162,15 @@ class _Builder:
         return pieces
 
     def all_changes(self, pieces: dict[Name, TaskRef]) -> dict[Index, TaskRef]:
-        all_changes = {}
-        for index in self.grid.blocks():
+        all_changes: dict[Index, TaskRef] = {}
+        for index in chain.from_iterable(turns(self.grid, self.method)):
             block = self.grid.block(index)
             if (packed := self._packed(block)) is None or packed.any():
                 guides = [pieces[name] for name in guide_names(self.grid, 0, block) if name in pieces]
+                done = [all_changes[at] for at in earlier(self.grid, self.method, index) if at in all_changes]
                 window = self.window(index, self.grid.halo)
                 key = self.key("block", *index)
-                all_changes[index] = self.add(key, fill_block, self.method, block, window, *guides)
+                all_changes[index] = self.add(key, fill_block, self.method, block, window, *guides, *done)
         self.close_pass(2, all_changes)
         return all_changes
 

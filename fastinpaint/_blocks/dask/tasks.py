@@ -125,13 +125,17 @@ def settle(grid: BlockGrid, plane: tuple[int, ...], *surveys: Survey) -> tuple[N
     return find_needs(grid, *surveys), empty
 
 
-def fill_block(method: Method, block: Box, window: ChunkWindow, *guides: Piece | None) -> Changes | None:
-    if not any(guides):
+def fill_block(
+    method: Method, block: Box, window: ChunkWindow, *given: Piece | Changes | None
+) -> Changes | None:
+    """It is given the pieces that guide it, and the changes of the neighbours that it carries on."""
+    guides = [each for each in given if each and not isinstance(each, Changes)]
+    if not guides:
         window = window.cropped(block.grown(method._reach) & window.box)
     changed = any_hole(window)
     if not changed.any():
         return None
-    if not fill_window(window, block, list(filter(None, guides)), method):
+    if not fill_window(window, block, guides, method, [each for each in given if isinstance(each, Changes)]):
         warn_unconverged(method)
     return cut_changes(window.pixels, changed, window.box, block)
 

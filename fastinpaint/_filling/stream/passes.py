@@ -10,11 +10,12 @@ import numpy as np
 from ..._base.pool import Pool
 from ..._base.solution import warn_unconverged
 from ..._blocks.boxes import BlockGrid, Index
-from ..._blocks.changes import any_hole, cut_changes
+from ..._blocks.changes import Changes, any_hole, cut_changes
 from ..._blocks.guided import fill_window
 from ..._blocks.shores import Shore
 from ..._blocks.steps import KINDS, Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, Survey, find_needs, survey_block
+from ..._blocks.turns import earlier, turns
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
 from ..._masks.brush import ring_sums, with_soft_edge
@@ -95,12 +96,18 @@ def _fill_block(
     index, guides = task
     if guides is None:
         filled.scratch.save(index, None)
+        if method._invents:
+            filled.scratch.save(("work", *index), None)
         return 0, True
     block = filled.grid.block(index)
     window = FileWindow(
         marking, block.grown(filled.grid.halo if guides else filled.grid.reach) & filled.grid.whole()
     )
-    converged = fill_window(window, block, _load(filled.scratch, guides, marking.copies), method)
+    done = [filled.scratch.load(("work", *at), Changes) for at in earlier(filled.grid, method, index)]
+    pieces = _load(filled.scratch, guides, marking.copies)
+    converged = fill_window(window, block, pieces, method, list(filter(None, done)))
+    if method._invents:  # for the neighbours, which need the working samples and not the stored ones
+        filled.scratch.save(("work", *index), cut_changes(window.pixels, any_hole(window), window.box, block))
     changed = store_filled(window.page, window.work, window.holes, classes, marking.copies)
     filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
     return int(np.count_nonzero(changed[block.within(window.box)])), converged
@@ -144,16 +151,19 @@ def fill_raster(
         names = guide_names(grid, 0, grid.block(index))
         return [name for name in names if ("filled", name[1], name[2:]) in needs]
 
-    tasks = [
-        (index, guides(index) if each.survey.has_holes.any() else None)
+    tasks = {
+        index: (index, guides(index) if each.survey.has_holes.any() else None)
         for index, each in zip(grid.blocks(), found, strict=True)
-    ]
+    }
     used = [each.classes for each in found if each.classes is not None]
     filled, classes = (
         Filled(marking.raster, grid, scratch, cost, marking.copies),
         np.unique(np.concatenate(used)) if used else None,
     )
-    results = pool.all("Filling", partial(_fill_block, marking, filled, method, classes), tasks, cost)
+    work, results = partial(_fill_block, marking, filled, method, classes), []
+    with pool.phase("Filling", len(tasks)) as phase:
+        for turn in turns(grid, method):
+            results += phase.all("", work, [tasks[index] for index in turn], cost)
     if not all(converged for _, converged in results):
         warn_unconverged(method)
     return filled, sum(count for count, _ in results)
