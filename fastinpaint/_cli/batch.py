@@ -18,7 +18,8 @@ from .options import (
     workers_option,
 )
 from .progress import Progress, show_pass
-from .terminal import count, say, session
+from .session import session
+from .terminal import count, say
 
 NAMES_SHOWN = 5
 

@@ -7,7 +7,8 @@ import click
 from .._files.atomic import atomic_write, check_writable
 from .._methods import Method
 from .options import PATH, method_options, output_format, workers_option
-from .terminal import count, say, session
+from .session import session
+from .terminal import count, say
 
 
 @click.command(short_help="Damage a photograph, repair it, and show both.")

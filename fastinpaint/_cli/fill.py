@@ -18,7 +18,8 @@ from .options import (
     workers_option,
 )
 from .progress import show_pass
-from .terminal import count, plain_errors, say, session
+from .session import session
+from .terminal import count, plain_errors, say
 
 
 def protect_inputs(output: Path, *inputs: Path | None) -> None:

@@ -18,7 +18,8 @@ from .options import (
     settings_options,
     workers_option,
 )
-from .terminal import say, session
+from .session import session
+from .terminal import say
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:

@@ -9,7 +9,6 @@ import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache
 from typing import Any
 
 import click
@@ -105,29 +104,3 @@ def plain_errors() -> Iterator[None]:
         except (FileProblem, ClusterProblem) as problem:
             say(f"Error: {problem}")
             raise click.exceptions.Exit(1) from None
-
-
-@contextmanager
-def session() -> Iterator[None]:
-    """What every command does its work in: `plain_errors`, plain warnings, and word of slow work."""
-    with plain_errors():
-        from .._base.jit import on_compile
-        from .._base.solution import ConvergenceWarning
-        from .._filling.file import current_notes
-        from .._solver.run import on_descent
-        from .progress import SlowDescents
-
-        def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
-            if (notes := current_notes.get()) is None:
-                say(f"Warning: {message}")
-            else:
-                notes.append(str(message))
-
-        @cache
-        def announce() -> None:
-            say("Compiling for this processor. It takes some seconds, once for each kind of job.")
-
-        with warnings.catch_warnings(), on_compile(announce), on_descent(SlowDescents()):
-            warnings.showwarning = show_warning
-            warnings.filterwarnings("always", category=ConvergenceWarning)
-            yield

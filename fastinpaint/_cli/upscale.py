@@ -13,7 +13,8 @@ from .._files.options import OpenOptions
 from .._methods import Method
 from .fill import protect_inputs
 from .options import PATH, as_usage_error, method_options, open_options, output_format, workers_option
-from .terminal import say, session
+from .session import session
+from .terminal import say
 
 
 def _whole_factor(context: click.Context, option: click.Parameter, text: str) -> int:

@@ -1,0 +1,34 @@
+"""The surroundings in which a command does its work."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from .progress import SlowDescents
+from .terminal import plain_errors, say
+
+
+@contextmanager
+def session() -> Iterator[None]:
+    """Plain errors, plain warnings, and word of slow work."""
+    with plain_errors():
+        from .._base.jit import on_compile
+        from .._base.solution import ConvergenceWarning
+        from .._filling.file import current_notes
+        from .._solver.run import on_descent
+
+        def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
+            if (notes := current_notes.get()) is None:
+                say(f"Warning: {message}")
+            else:
+                notes.append(str(message))
+
+        @cache
+        def announce() -> None:
+            say("Compiling for this processor. It takes some seconds, once for each kind of job.")
+
+        with warnings.catch_warnings(), on_compile(announce), on_descent(SlowDescents()):
+            warnings.showwarning = show_warning
+            warnings.filterwarnings("always", category=ConvergenceWarning)
+            yield
