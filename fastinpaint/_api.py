@@ -126,6 +126,17 @@ def inpaint(
     Returns:
         A new array of the image's kind, shape, dtype and chunks. Known pixels are bit-identical.
         A channel or plane with no known value is left as it is, with a warning.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> image = np.full((32, 32, 3), 200, np.uint8)
+        >>> mask = np.zeros((32, 32), bool)
+        >>> image[10:14], mask[10:14] = 0, True  # a black scratch
+        >>> fastinpaint.inpaint(image, mask)[12, 16].tolist()
+        [200, 200, 200]
+        >>> fastinpaint.inpaint([[1.0, np.nan, 3.0]], method="harmonic").round(3).tolist()
+        [[1.0, 2.0, 3.0]]
     """
     return _solve(image, mask, as_method(method), channel_axis, Run(count_workers(workers))).image
 
@@ -144,6 +155,14 @@ def solve(
     `callback(step, energy, max_update)` is called on the caller's thread for each step, counted from 1. An
     exception from it ends the call. The default method solves each hole to the end by itself, so it makes
     these calls once all are filled. A Dask array is refused, since its fill has no one record.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> image = np.random.default_rng(0).random((32, 32))
+        >>> solution = fastinpaint.solve(image, np.eye(32), method="sobolev")
+        >>> solution.converged, bool(solution.energy[-1] < solution.energy[0])
+        (True, True)
     """
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of (step, energy, max_update), not {callback!r}")
@@ -152,7 +171,18 @@ def solve(
 
 @public
 class Plan:
-    """One mask, prepared once for many images. It keeps its own copy, and threads may share it."""
+    """One mask, prepared once for many images. It keeps its own copy, and threads may share it.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> plan = fastinpaint.Plan(np.eye(32))
+        >>> plan
+        <Plan for 32 hole pixels in shape (32, 32)>
+        >>> frames = [level * (1 - np.eye(32, dtype=np.uint8)) for level in (10, 20)]
+        >>> [int(plan.inpaint(frame)[5, 5]) for frame in frames]
+        [10, 20]
+    """
 
     def __init__(self, mask: ArrayLike) -> None:
         if is_lazy(getattr(mask, "data", mask) if is_labelled(mask) else mask):

@@ -42,6 +42,12 @@ def upscale(
 
     Returns:
         A new array of the image's dtype, `factor` times as high and as wide.
+
+    Examples:
+        >>> import fastinpaint
+        >>> large = fastinpaint.upscale([[0, 40], [80, 120]], 2)
+        >>> large.shape, large[::2, ::2].tolist()
+        ((4, 4), [[0, 40], [80, 120]])
     """
     require_factor(factor)
     factor, method, workers = int(factor), as_method(method), count_workers(workers)

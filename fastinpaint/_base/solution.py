@@ -17,7 +17,17 @@ Callback = Callable[[int, float, float], object]
 
 @public
 class ConvergenceWarning(RuntimeWarning):
-    """A method ran out of steps before it met its tolerance."""
+    """A method ran out of steps before it met its tolerance.
+
+    Examples:
+        >>> import warnings
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> image = np.random.default_rng(0).random((32, 32))
+        >>> with warnings.catch_warnings(action="ignore", category=fastinpaint.ConvergenceWarning):
+        ...     fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(max_steps=2)).converged
+        False
+    """
 
 
 @public
@@ -34,6 +44,13 @@ class Solution:
 
     Where channels or parts of the mask descend apart, step k stands for the k-th step of each that took as
     many, so `steps` is the most that any took.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> solution = fastinpaint.solve(np.arange(64.0).reshape(8, 8), np.eye(8), method="harmonic")
+        >>> solution.image.shape, solution.converged, len(solution.energy) == solution.steps + 1
+        ((8, 8), True, True)
     """
 
     image: NDArray[Any] = field(repr=False)

@@ -94,6 +94,15 @@ def batch(
         ValueError: The options, the folders or the shared mask cannot be used. Nothing has been written.
         OSError: The disk is full or has turned read-only. The outputs so far are whole.
         RuntimeError: The cluster cannot be reached or used.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> Path("scans").mkdir()
+        >>> np.save("scans/a.npy", np.ones((32, 32)))
+        >>> [(each.output.name, each.status) for each in fastinpaint.batch("scans", "clean", mask=np.eye(32))]
+        [('a.npy', 'filled')]
     """
     if mask is not None and masks is not None:
         raise ValueError("give either mask, for all the images, or masks, a folder with one for each")

@@ -20,6 +20,15 @@ class FileResult:
         seconds: From the start of decoding to the end of writing.
         notes: Warnings, such as what a conversion dropped.
         error: Why it failed.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> import fastinpaint
+        >>> Path("scans").mkdir()
+        >>> Path("scans/a.png").touch()
+        >>> (result,) = fastinpaint.batch("scans", "clean", color="ff00ff")
+        >>> result.status, result.error
+        ('failed', 'the file is empty')
     """
 
     input: Path

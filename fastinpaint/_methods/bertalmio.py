@@ -28,6 +28,13 @@ class Bertalmio(Method):
         slowdown: Both time steps are divided by this whenever the fill goes in circles; 1 keeps them fixed.
         tol: Stop once no pixel moves by this share of the range of the known pixels.
         max_steps: Warn and stop after this many steps.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> ramp = np.tile(np.arange(32), (32, 1))
+        >>> int(fastinpaint.inpaint(ramp, np.eye(32), method=fastinpaint.Bertalmio(time_step=0.05))[9, 9])
+        9
     """
 
     time_step: float = 0.1

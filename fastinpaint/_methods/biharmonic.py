@@ -16,7 +16,14 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True)
 class Biharmonic(Method):
-    """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole."""
+    """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole.
+
+    Examples:
+        >>> import fastinpaint
+        >>> squares, mask = [[0, 10, 40, 0, 0, 250, 360]], [[0, 0, 0, 1, 1, 0, 0]]
+        >>> fastinpaint.inpaint(squares, mask, method=fastinpaint.Biharmonic()).tolist()
+        [[0, 10, 40, 90, 160, 250, 360]]
+    """
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.biharmonic import fill_biharmonic

@@ -22,6 +22,11 @@ class Harmonic(Method):
     Attributes:
         tol: Stop once no pixel moves by this share of the range of the known pixels.
         max_steps: Warn and stop after this many steps.
+
+    Examples:
+        >>> import fastinpaint
+        >>> fastinpaint.inpaint([[10, 0, 0, 40]], [[0, 1, 1, 0]], method=fastinpaint.Harmonic()).tolist()
+        [[10, 20, 30, 40]]
     """
 
     tol: float = 1e-6

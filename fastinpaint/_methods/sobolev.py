@@ -24,6 +24,13 @@ class Sobolev(Method):
         tol: Stop once no pixel moves by this share of the range of the known pixels.
         max_steps: Warn and stop after this many steps.
         apart: Depart from the paper: give each part of the mask its own step length and stop. Much sooner.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> image = np.random.default_rng(0).random((32, 32))
+        >>> fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(order=2, apart=True)).converged
+        True
     """
 
     order: int = 1

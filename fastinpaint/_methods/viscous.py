@@ -25,6 +25,16 @@ class Viscous(Method):
         viscosity: The weight of the viscous term beside the paper's F term.
         rounds: How many times the direction of the edges is measured afresh.
         steps: The most descent steps in each round.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> edge = np.tile(np.repeat(np.uint8([0, 200]), 16), (32, 1))
+        >>> mask = np.zeros((32, 32), bool)
+        >>> mask[14:18] = True
+        >>> filled = fastinpaint.inpaint(edge, mask, method=fastinpaint.Viscous(steps=12))
+        >>> filled[16, [13, 18]].round(-1).tolist()  # the edge carries on
+        [0, 200]
     """
 
     viscosity: float = 0.3

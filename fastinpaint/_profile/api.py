@@ -44,6 +44,13 @@ def profile(
         workers: As for `inpaint`.
         compare: Also time OpenCV, scikit-image and rasterio, if they are installed, on the same input.
         plot: A file in which to draw the stages and the convergence. It needs Matplotlib.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> found = fastinpaint.profile(np.ones((64, 64)), np.eye(64))
+        >>> found.hole_pixels, 0 < found.stages["plan"] < found.seconds
+        (64, True)
     """
     method, workers = as_method(method), count_workers(workers)
     if plot is not None:

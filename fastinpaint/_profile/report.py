@@ -35,6 +35,13 @@ class Profile:
         levels: The size of each level of the "pyramid" or the "multigrid", finest first.
         peak_memory: The most memory that the process held, in bytes, or None if the system does not say.
         peers: With `compare`, the seconds of a warm fill by each library, or why there are none.
+
+    Examples:
+        >>> import numpy as np
+        >>> import fastinpaint
+        >>> found = fastinpaint.profile(np.ones((64, 64)), np.eye(64))
+        >>> found.to_dict()["method"]
+        'Viscous(viscosity=0.3, rounds=2, steps=6)'
     """
 
     method: str

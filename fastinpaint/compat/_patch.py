@@ -47,6 +47,13 @@ def patch() -> ExitStack:
     Returns:
         A context manager, whose `close()` does the same as leaving the `with` block. The peers' own
         functions come back when every patch has been closed, in whatever order.
+
+    Examples:
+        >>> import skimage.restoration
+        >>> import fastinpaint
+        >>> with fastinpaint.patch():
+        ...     skimage.restoration.inpaint_biharmonic.__module__
+        'fastinpaint.compat.skimage'
     """
     replacements, token, undo = _replacements(), object(), ExitStack()
     with _lock:

@@ -130,6 +130,13 @@ def inpaint(src: Any, inpaintMask: Any, inpaintRadius: float, flags: int, dst: A
 
     Raises:
         ValueError, TypeError: For bad input. Where OpenCV is installed, each is also a `cv2.error`.
+
+    Examples:
+        >>> import numpy as np
+        >>> from fastinpaint.compat.opencv import INPAINT_NS, inpaint
+        >>> mask = np.eye(32, dtype=np.uint8)
+        >>> int(inpaint(200 * (1 - mask), mask, 3, INPAINT_NS).min())
+        200
     """
     image, mask = _as_matrix("src", src), _as_matrix("inpaintMask", inpaintMask)
     _check_settings(inpaintRadius, flags)

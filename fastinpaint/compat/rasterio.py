@@ -114,6 +114,14 @@ def fillnodata(
 
     Returns:
         `image` itself, or a masked array's data. A read-only image is copied.
+
+    Examples:
+        >>> import numpy as np
+        >>> from fastinpaint.compat.rasterio import fillnodata
+        >>> heights = np.full((5, 5), 120, np.int16)
+        >>> heights[2, 2] = -9999
+        >>> int(fillnodata(heights, mask=heights != -9999)[2, 2])
+        120
     """
     if mask is None and isinstance(image, np.ma.MaskedArray):
         mask = ~np.ma.getmaskarray(image)

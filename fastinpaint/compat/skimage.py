@@ -75,6 +75,12 @@ def inpaint_biharmonic(
     Returns:
         A new array: float32 for float16 or float32 input, and otherwise float64, with integers scaled to
         [0, 1] or [-1, 1]. The fill is clipped to each channel's known range.
+
+    Examples:
+        >>> import numpy as np
+        >>> from fastinpaint.compat.skimage import inpaint_biharmonic
+        >>> inpaint_biharmonic(np.array([0.0, 1, 4, 0, 16, 25]), np.arange(6) == 3).round(6).tolist()
+        [0.0, 1.0, 4.0, 9.0, 16.0, 25.0]
     """
     settings = as_method(method)
     image, hole = np.asanyarray(image), np.asarray(mask, bool)
