@@ -39,6 +39,7 @@ def solve_region(
         return image.copy(), no_steps()
     if overwrite and not image.flags.writeable:
         raise ValueError("a read-only image cannot be filled in place: fill a copy")
+    method._compile_ahead(run.workers)
     region.tiles(run)
     result = image if overwrite else np.empty_like(image)
     # Planning is serial, so the other threads copy meanwhile.
@@ -50,6 +51,7 @@ def solve_region(
 
 def prepare(region: Region, method: Method, run: Run) -> None:
     """Plan for a method now. Raises if there is nothing to fill from."""
+    method._compile_ahead(run.workers)
     region.tiles(run)
     if method._copies or not region.stranded(run):
         method._prepare(region, run)

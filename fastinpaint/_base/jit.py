@@ -6,14 +6,17 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
 
+from llvmlite import binding
 from numba import jit, types
-from numba.core import compiler
+from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
+from numba.core.typing import signature as typed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
-from .jit_cache import attach_cache, watch
+from .jit_ahead import start_helpers
+from .jit_cache import KernelCache, attach_cache, watch
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +27,13 @@ _OPTIONS: dict[str, Any] = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
+# Numba's passes for closures and array expressions, which no kernel has. They take a tenth of its time.
+_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "with_lifting", "make_function_op_code_to_jit_function"}
 
+if vars(config)["DISABLE_JIT"]:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it, or set it to 0"
+    )
 
 _listeners: list[Callable[[], object]] = []
 
@@ -39,8 +48,31 @@ def on_compile(listener: Callable[[], object]) -> Iterator[None]:
         _listeners.remove(listener)
 
 
-class _Compiler(compiler.Compiler):
+class _OptimisedOnce(JITCodeLibrary):
+    """Numba would optimise a kernel three times, to prune the counting of references. A kernel counts none."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        options = binding.create_pipeline_tuning_options(speed_level=3)
+        options.loop_vectorization, options.slp_vectorization = True, False
+        builder = binding.create_pass_builder(self._codegen._tm, options)
+        builder.getModulePassManager().run(self._final_module, builder)
+
+
+class _Lean(compiler.Compiler):
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class _Compiler(_Lean):
     def compile_extra(self, func: Any) -> Any:
+        self.state.library = _OptimisedOnce(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
         for listener in list(_listeners):
             listener()
         collecting = gc.isenabled()
@@ -60,14 +92,70 @@ def kernel(function: Function) -> Function:
     return cast(Function, attach_cache(jit(**_OPTIONS, nogil=True, pipeline_class=_Compiler)(function)))
 
 
-class _Unoptimised(JITCodeLibrary):
+Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that it will be given
+
+
+def _signature(call: Call) -> tuple[types.Type, ...]:
+    return tuple(map(call[0].typeof_pyval, call[1]))
+
+
+@cache
+def _compile_ahead(calls: Callable[[], Sequence[Call]], helpers: int) -> None:
+    missing = []
+    for call in calls():
+        function, signature = call[0], _signature(call)
+        if isinstance(function._cache, KernelCache) and not function._cache.stored(signature, function.targetctx):
+            missing.append((function, signature))
+        elif not missing:
+            return
+    start_helpers(missing, helpers)
+
+
+def compile_ahead(calls: Callable[[], Sequence[Call]], workers: int) -> None:
+    """On a machine's first call, have the other workers' cores compile these kernels while this one goes on.
+
+    List first a large kernel that is always needed, but late: if that one is stored, nothing is done.
+    """
+    if workers > 1:
+        _compile_ahead(calls, workers - 1)
+
+
+def kernel_address(call: Call) -> int:
+    """Where the machine code of a kernel is, for `call_kernel`."""
+    call[0].compile(signature := _signature(call))
+    result = call[0].overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def call_kernel(address: int, *arguments: Any) -> None:
+    """In compiled code, call a kernel that returns nothing, with the very types that gave its address.
+
+    Unlike a routine, it is no part of its caller's code, so that two cores can compile the two.
+    """
+    raise TypeError("call_kernel exists only in compiled code")
+
+
+@infer_global(call_kernel)
+class _CallKernel(AbstractTemplate):
+    def generic(self, args: Sequence[types.Type], kws: Any) -> Any:
+        return typed(types.none, *map(types.unliteral, args))
+
+
+@lower_builtin(call_kernel, types.VarArg(types.Any))
+def _call_kernel(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
+    convention, kinds = context.call_conv, signature.args[1:]
+    callee = builder.inttoptr(arguments[0], convention.get_function_type(types.none, kinds).as_pointer())
+    status, _ = convention.call_function(builder, callee, types.none, kinds, arguments[1:])
+    with builder.if_then(status.is_error, likely=False):
+        convention.return_status_propagate(builder, status)
+    return context.get_dummy_value()
+
+
+class _Unoptimised(_OptimisedOnce):
     """LLVM code that is only ever linked into a kernel, and is optimised there.
 
     Numba would optimise it, and make machine code of it, once for itself and again for each caller above it.
     """
-
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
         pass
@@ -89,7 +177,7 @@ def _callable_from_kernels(function: Function, inlined: bool) -> Function:
         flags.no_compile = True
         library = _Unoptimised(context.codegen(), function.__qualname__)
         return compiler.compile_extra(
-            cpu_target.typing_context, context, function, arguments, None, flags, {}, library
+            cpu_target.typing_context, context, function, arguments, None, flags, {}, library, _Lean
         )
 
     class Typing(AbstractTemplate):

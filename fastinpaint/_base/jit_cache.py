@@ -19,6 +19,8 @@ from numba.core import config
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
+from .jit_ahead import await_helper
+
 
 def checks_bounds() -> bool:
     """Whether NUMBA_BOUNDSCHECK is set."""
@@ -54,7 +56,7 @@ def watch(function: Any) -> bytes | None:
     return None
 
 
-class _KernelCache(FunctionCache):
+class KernelCache(FunctionCache):
     """One file for each kernel, signature and CPU: a seal, then the pickled machine code."""
 
     def __init__(self, function: Any, sources: bytes) -> None:
@@ -70,12 +72,22 @@ class _KernelCache(FunctionCache):
         """Changes with the payload, the sources and the compiler, so stale and damaged files look alike."""
         return hashlib.sha256(self._sources + numba.__version__.encode() + payload).digest()
 
+    def key(self, signature: Any, context: Any) -> str:
+        """The same in two processes only if one would load what the other stores."""
+        return self._seal(os.fsencode(self._path(signature, context.codegen()))).hex()
+
+    def stored(self, signature: Any, context: Any) -> bytes | None:
+        with suppress(OSError):
+            stored = self._path(signature, context.codegen()).read_bytes()
+            if stored[:32] == self._seal(stored[32:]):
+                return stored[32:]
+        return None
+
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import all of its implementations, which finished machine code does not need.
         with suppress(Exception):
-            stored = self._path(sig, target_context.codegen()).read_bytes()
-            seal, payload = stored[:32], stored[32:]
-            if seal == self._seal(payload):
+            await_helper(self.key(sig, target_context))
+            if payload := self.stored(sig, target_context):
                 return self._impl.rebuild(target_context, pickle.loads(payload))
         return None
 
@@ -98,5 +110,5 @@ def attach_cache(dispatcher: Any) -> Any:
     """Give a Numba function a disk cache, if there is anywhere to keep one."""
     with suppress(RuntimeError, OSError):
         if sources := watch(dispatcher.py_func):
-            dispatcher._cache = _KernelCache(dispatcher.py_func, sources)
+            dispatcher._cache = KernelCache(dispatcher.py_func, sources)
     return dispatcher

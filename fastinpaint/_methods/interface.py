@@ -33,6 +33,9 @@ class Method(ABC):
     _invents: ClassVar[bool] = False
     """Whether blocks would fill a shared hole differently. They then take turns, and carry it on."""
 
+    def _compile_ahead(self, workers: int) -> None:  # noqa: B027 (most have little to compile)
+        """Call `compile_ahead` for the kernels that it needs last. Each fill starts with this."""
+
     def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
         """Make now, with `region.once`, what depends on the mask alone."""
 

@@ -50,6 +50,12 @@ class Viscous(Method):
         require_whole("rounds", self.rounds, 1, MOST_ROUNDS)
         require_whole("steps", self.steps, 1, MOST_STEPS)
 
+    def _compile_ahead(self, workers: int) -> None:
+        from .._base.jit import compile_ahead
+        from .._solver.viscous.coarse_to_fine import late_calls
+
+        compile_ahead(late_calls, workers)
+
     def _prepare(self, region: "Region", run: "Run") -> None:
         region.levels(run)
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import inline, kernel
+from ..._base.jit import Call, inline, kernel
 from ..run import NotFinite
 from ..simd.image_view import ImageView, precision, read_tile, view_of, write_tile
 from ..simd.lanes import (
@@ -154,3 +154,8 @@ def enlarge(
     scratch = aligned_tiles(4 * fine.shape[2], dtype=precision(coarse.dtype))
     limits = np.repeat([[-np.inf], [np.inf]], fine.shape[2], 1) if limits is None else limits
     _enlarge(view_of(coarse), view_of(fine), words, cells, limits, scratch)
+
+
+def enlarge_call() -> Call:
+    view, words = view_of(np.zeros((1, 1, 1))), np.zeros((1, 1), np.uint32)
+    return _enlarge, (view, view, words, np.zeros(1, np.intp), np.zeros((1, 1)), aligned_tiles(1))

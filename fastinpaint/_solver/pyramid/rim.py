@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import inline, kernel, routine
+from ..._base.jit import Call, inline, kernel, routine
 from ..simd.image_view import ImageView, read_tile, view_of, write_tile
 from ..simd.lanes import (
     ALL_LANES,
@@ -128,3 +128,8 @@ def centre_rim(
     scratch[3], scratch[4] = math.inf, -math.inf
     _centre(view_of(image), words, filled, cells, scratch)
     return np.array([scratch[3, :-OFFSETS].min(1), scratch[4, :-OFFSETS].max(1)])
+
+
+def centre_call() -> Call:
+    view, words = view_of(np.zeros((1, 1, 1))), np.zeros((1, 1), np.uint32)
+    return _centre, (view, words, np.zeros(1, np.uint8), np.zeros(1, np.intp), aligned_tiles(1, 1, dtype=np.float64))

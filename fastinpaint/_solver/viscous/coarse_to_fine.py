@@ -12,18 +12,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from ..._base.jit import Call
 from ..._base.threads import for_each
 from ..pyramid.plan import Level
-from ..pyramid.resample import enlarge, halve
-from ..pyramid.rim import FIRST_CENTRED, OFFSETS, centre_rim
+from ..pyramid.resample import enlarge, enlarge_call, halve
+from ..pyramid.rim import FIRST_CENTRED, OFFSETS, centre_call, centre_rim
 from ..run import Record, Run
 from ..simd.image_view import precision
 from ..tiles.tile_map import Cells, TileMap
-from .job import Settings, fill_level
+from .job import descent_call, fill_level
+from .rounds import Settings
 
 AtLevel = Callable[[int], Settings]  # for each level
 
 LEAST_BATCH, MOST_BATCH = 1000, 20_000  # tiles that one task resamples
+
+
+def late_calls() -> list[Call]:
+    """The kernels that a fill needs last, which other cores can compile meanwhile."""
+    return [descent_call(), centre_call(), enlarge_call()]
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
