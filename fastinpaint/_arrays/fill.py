@@ -42,10 +42,11 @@ def solve_region(
     method._compile_ahead(run.workers)
     region.tiles(run)
     result = image if overwrite else np.empty_like(image)
-    # Planning is serial, so the other threads copy meanwhile.
-    tasks: list[Callable[[], None]] = [partial(prepare, region, method, run)]
-    tasks += [] if overwrite else _copies(result, image, run)
-    for_each(tasks, lambda task: task(), run.workers if image.nbytes > COPY_BYTES else 1)
+    # Parts of planning are serial, and half of the threads copy as fast as all, so the two go side by side.
+    copies = [] if overwrite else list(_copies(result, image, run))
+    copiers = run.workers // 2 if len(copies) > 1 else 0
+    plan = partial(prepare, region, method, replace(run, workers=run.workers - copiers) if copiers else run)
+    for_each([plan, *copies], lambda task: task(), copiers + 1)
     return result, _fill_any_dtype(result if result.ndim == 3 else result[..., None], region, method, run)
 
 
@@ -58,7 +59,7 @@ def prepare(region: Region, method: Method, run: Run) -> None:
 
 
 def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
-    if not region.cells(run).size:
+    if not region.has_holes(run):
         return no_steps()
     if not (is_native(image) or method._copies):
         with run.stopwatch.stage("copy"):

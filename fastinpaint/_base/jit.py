@@ -61,7 +61,29 @@ class _OptimisedOnce(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+class _Remembering:
+    """Numba's typing context, but it resolves each call once. Inference asks for the same ones many times."""
+
+    def __init__(self, context: Any) -> None:
+        self._context, self._resolve = context, cache(lambda *call: context.resolve_function_type(*call, {}))
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, arguments: Any, keywords: Any) -> Any:
+        if keywords:
+            return self._context.resolve_function_type(function, arguments, keywords)
+        return self._resolve(function, tuple(arguments))
+
+
+_remembering = cache(_Remembering)
+
+
 class _Lean(compiler.Compiler):
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.typingctx = _remembering(self.state.typingctx)
+
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
         pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _IDLE_PASSES]

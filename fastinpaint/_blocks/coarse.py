@@ -108,7 +108,7 @@ def _half(pixels: NDArray[Any], parts: list[Part], count: int, offsets: bool) ->
     if offsets:
         result = np.pad(result, [(0, 0), (0, 0), (0, OFFSETS * count)])
     for channels, hole, ignore in parts:
-        tiles, made = map_mask(hole, ignore, 1), _with_offsets(channels, count) if offsets else channels
+        tiles, made = map_mask(hole, ignore), _with_offsets(channels, count) if offsets else channels
         parents, coarse = coarsen(tiles), result[..., made]
         flagged = tiles.words[MARGIN:-MARGIN, MARGIN:-MARGIN] != 0
         flagged = np.pad(flagged, [(0, size % 2) for size in flagged.shape])
@@ -174,7 +174,7 @@ def _centre(window: _CoarseWindow, pixels: NDArray[Any], block: Box, guides: lis
     crop, count = (block.grown(TRIAL._reach) & window.box).within(window.box), window.pixels.shape[2]
     limits = np.array([(plane.min(), plane.max()) for plane in np.moveaxis(window.pixels[crop], 2, 0)]).T
     for channels, hole, _ in window.parts:
-        tiles, own = map_mask(hole[crop], None, 1), pixels[crop][..., _with_offsets(channels, count)]
+        tiles, own = map_mask(hole[crop], None), pixels[crop][..., _with_offsets(channels, count)]
         cells = np.flatnonzero(_near_holes(tiles))
         centre_rim(own, tiles.words, np.ones(tiles.words.size, np.uint8), cells[tiles.has_known(cells)])
         window.pixels[crop][..., channels] = own[..., :-OFFSETS]

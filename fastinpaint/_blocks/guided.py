@@ -50,7 +50,7 @@ def _guided_tiles(box: Box, inner: Box, guides: Sequence[Piece]) -> Mask:
 
 def _take_cores(pixels: NDArray[Any], part: Part, coarse: NDArray[Any], guided: Mask) -> Mask:
     """Set the cores of a part's holes, and return the rims that are left."""
-    tiles = map_mask(part.hole, part.ignore, 1)
+    tiles = map_mask(part.hole, part.ignore)
     cells = find_core(tiles, tiles.hole_cells())
     cells = cells[guided[tile_positions(tiles, cells)]]
     if not cells.size:

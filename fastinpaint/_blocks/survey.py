@@ -62,7 +62,7 @@ def survey_block(grid: BlockGrid, method: Method, channels: int, window: Window)
     for part in window.parts:
         found.has_holes[part.channels] = has_holes = part.hole.any()
         if has_holes or part.ignore is not None:
-            tiles = map_mask(part.hole, part.ignore, 1)
+            tiles = map_mask(part.hole, part.ignore)
             found.has_known[part.channels] = tiles.any_known()
             if method._copies:  # its nearest pixels may lie anywhere
                 found.cores[:] = [window.box] * grid.top if is_deep(part) else found.cores

@@ -9,11 +9,11 @@ JSON_VERSION = 1
 IMPORT, COMPILE, OTHER = "import", "compile or cache load", "other"
 # In the order of a fill. Those in ONLY_IF_USED are left out of a profile that never met them.
 STAGES = (
-    *(IMPORT, COMPILE, "read", "plan", "copy", "multigrid set-up", "pyramid", "gather", "Laplace start"),
-    *("steering", "gradient", "preconditioner", "line search", "transport", "diffusion", "solve"),
-    *("features", "matching", "blending", "scheduling", "scatter", "write"),
+    *(IMPORT, COMPILE, "read", "scan", "plan", "copy", "multigrid set-up", "pyramid", "gather"),
+    *("Laplace start", "steering", "gradient", "preconditioner", "line search", "transport", "diffusion"),
+    *("solve", "features", "matching", "blending", "scheduling", "scatter", "write"),
 )
-ONLY_IF_USED = {"copy", "pyramid", "transport", "diffusion", "solve", "scheduling"}
+ONLY_IF_USED = {"scan", "copy", "pyramid", "transport", "diffusion", "solve", "scheduling"}
 ONLY_IF_USED |= {"features", "matching", "blending"}
 OURS = "fastinpaint"
 BAR = 30  # characters, for all of the time

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from .pyramid.plan import Level, plan_levels
 from .run import NotFinite, Run
 from .stranded import Stranded, find_stranded
-from .tiles.tile_map import Cells, Mask, TileMap, map_mask
+from .tiles.tile_map import Cells, Mask, TileMap, in_bands, map_mask
 
 T = TypeVar("T")
 
@@ -44,7 +44,7 @@ class Region:
         return self._mask == 0 if self.ignore is None else (self._mask == 0) & ~self.ignore
 
     def tiles(self, run: Run) -> TileMap:
-        tiles = self.once("tiles", lambda: map_mask(self._mask, self.ignore, run.workers), run)
+        tiles = self.once("tiles", lambda: map_mask(self._mask, self.ignore, run), run)
         if not self.once("any known", tiles.any_known, run) and self._mask.any():
             raise ValueError(
                 "the mask covers the whole image, so there is nothing to fill from: nonzero marks a hole, "
@@ -56,10 +56,15 @@ class Region:
         return tiles
 
     def cells(self, run: Run) -> Cells:
-        return self.once("cells", self.tiles(run).hole_cells, run)
+        tiles = self.tiles(run)
+        return self.once("cells", lambda: np.concatenate(in_bands(tiles, tiles.hole_cells, run)), run)
+
+    def has_holes(self, run: Run) -> bool:
+        tiles = self.tiles(run)
+        return self.once("has holes", lambda: any(in_bands(tiles, tiles.any_holes, run)), run)
 
     def levels(self, run: Run) -> list[Level]:
-        return self.once("levels", partial(plan_levels, self.tiles(run), self.cells(run)), run)
+        return self.once("levels", partial(plan_levels, self.tiles(run), run), run)
 
     def stranded(self, run: Run) -> tuple[Stranded, "Region"] | None:
         """The holes that touch no known pixel, and the region of the others."""

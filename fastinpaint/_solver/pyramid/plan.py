@@ -1,19 +1,22 @@
 """Planning the pyramid: which tiles each level solves, and which take the fill of the level above."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import inline, kernel
+from ..._base.jit import inline, kernel, routine
+from ..run import Run
 from ..simd.lanes import ALL_LANES
 from ..simd.spans import Span, span
 from ..tiles.grid import CORE, UNSOLVED
-from ..tiles.jobs import Jobs, plan_jobs
-from ..tiles.tile_map import Cells, TileMap, coarsen, first_child, known_bits, parent
+from ..tiles.jobs import Jobs, join_jobs, plan_jobs
+from ..tiles.tile_map import Cells, TileMap, coarsen, first_child, in_bands, known_bits, parent
 
 GUIDE = 2  # tiles; this far around the tiles under a core, the coarse level is solved too
-DEEP = CORE + 1  # a role that lasts only while the core is found
+SHALLOW, INNER, DEEP = range(3)
 
 
 class Layout(NamedTuple):
@@ -44,30 +47,33 @@ def _known_beyond(words: Span, cell: int, step: int) -> int:
     return before | known_bits(words[cell + 2 * step]) * (words[cell + step] & ALL_LANES)
 
 
+@routine
+def _depth(words: Span, cell: int, pitch: int) -> int:
+    """A tile is INNER if the 3×3 tiles around it have no known pixel: that leaves a rim of 4 to 10 pixels.
+
+    It is DEEP if the next tile on each side has none either, which is about 12 pixels in.
+    """
+    if (
+        known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch)
+        or _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1)
+    ):
+        return SHALLOW
+    return INNER if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch) else DEEP
+
+
 @kernel
 def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
-    """A tile is *inner* if the 3×3 tiles around it have no known pixel: that leaves a rim of 4 to 10 pixels.
-
-    It is *deep* if the next tile on each side has none either, which is about 12 pixels in.
-    The core is the inner tiles that are deep or touch one that is.
-    """
+    """The core is the inner tiles that are deep or touch a hole that is. The other holes are unsolved."""
     words, cells, roles, pitch = span(tile_words), span(holes), span(tile_roles), tile_words.shape[1]
     for i in range(holes.size):
-        cell, role = cells[i], UNSOLVED
-        if not (
-            known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch)
-            or _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1)
-        ):
-            role = CORE if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch) else DEEP
-        roles[cell] = role
-    for i in range(holes.size):
-        if roles[cells[i]] == CORE:
-            touches = False
-            for k in range(9):
-                touches |= roles[cells[i] + (k // 3 - 1) * pitch + k % 3 - 1] == DEEP
-            roles[cells[i]] = CORE if touches else UNSOLVED
-    for i in range(holes.size):
-        roles[cells[i]] = min(roles[cells[i]], CORE)
+        cell, k = cells[i], 0
+        depth = _depth(words, cell, pitch)
+        while depth == INNER and k < 9:
+            other = cell + (k // 3 - 1) * pitch + k % 3 - 1
+            if words[other] & ALL_LANES and _depth(words, other, pitch) == DEEP:
+                depth = DEEP
+            k += 1
+        roles[cell] = CORE if depth == DEEP else UNSOLVED
 
 
 @kernel
@@ -90,39 +96,51 @@ def _mark(
         previous = cell
 
 
-def _roles(tiles: TileMap, cells: Cells) -> NDArray[np.uint8]:
-    roles = np.zeros(tiles.words.size, np.uint8)
+def _core(tiles: TileMap, cells: Cells, roles: NDArray[np.uint8]) -> Cells:
     _assign_roles(tiles.words, cells, roles)
-    return roles
+    return cells[roles[cells] == CORE]
 
 
 def find_core(tiles: TileMap, cells: Cells) -> Cells:
     """Those of these hole cells that take their fill from the next level."""
-    return cells[_roles(tiles, cells)[cells] == CORE]
+    return _core(tiles, cells, np.empty(tiles.words.size, np.uint8))
 
 
-def plan_levels(tiles: TileMap, cells: Cells) -> list[Level]:
-    """The levels that a map's hole cells need, finest first. The map must have a known pixel."""
-    levels = []
-    while True:
-        roles = _roles(tiles, cells)
-        in_core = roles[cells] == CORE
-        core, jobs = cells[in_core], plan_jobs(cells[~in_core], tiles.words.shape)
-        levels.append(Level(tiles, Layout(tiles.words, roles, jobs), core, core[:0], core[:0]))
-        if not core.size:
-            break
-        pitch, tiles = tiles.words.shape[1], coarsen(tiles)
+def _marked(marks: NDArray[np.uint8], wanted: Callable[[Cells], NDArray[np.bool_]], rows: slice) -> Cells:
+    cells = np.flatnonzero(marks[rows].view(bool)) + rows.start * marks.shape[1]
+    return cells[wanted(cells)]
+
+
+def _plan_level(tiles: TileMap, holes: Callable[[slice], Cells], run: Run) -> Level:
+    """`holes` gives the hole cells that matter in a band of rows."""
+    roles, found = np.zeros(tiles.words.shape, np.uint8), {}
+
+    def core_in(rows: slice) -> Cells:
+        found[rows.start] = holes(rows)
+        return _core(tiles, found[rows.start], roles.reshape(-1))
+
+    core = np.concatenate(in_bands(tiles, core_in, run))
+    total = sum(cells.size for cells in found.values()) - core.size
+    jobs = join_jobs(in_bands(tiles, lambda rows: plan_jobs(found[rows.start], roles, rows, total), run))
+    return Level(tiles, Layout(tiles.words, roles.reshape(-1), jobs), core, core[:0], core[:0])
+
+
+def plan_levels(tiles: TileMap, run: Run) -> list[Level]:
+    """The levels that a map's holes need, finest first. The map must have a known pixel."""
+    levels = [_plan_level(tiles, tiles.hole_cells, run)]
+    while (core := levels[-1].core).size:
+        pitch, tiles = tiles.words.shape[1], coarsen(tiles, run)
         guide = np.zeros(tiles.words.shape, np.uint8)
         _mark(guide, core, pitch, -1, -GUIDE, GUIDE)
-        cells = np.flatnonzero(guide.view(bool))
-        cells = cells[tiles.has_holes(cells)]
+        levels.append(_plan_level(tiles, partial(_marked, guide, tiles.has_holes), run))
     for k in range(len(levels) - 1, 0, -1):
         tiles = levels[k].tiles
         read = np.zeros(tiles.words.shape, np.uint8)
+        known = partial(_marked, read, tiles.has_known)
         _mark(read, levels[k].layout.jobs.cells.astype(np.intp), 0, 0, -1, 1)
-        near = np.flatnonzero(read.view(bool))
+        rim = halved = np.concatenate(in_bands(tiles, known, run))
         if k + 1 < len(levels):
             _mark(read, levels[k + 1].halved, levels[k + 1].tiles.words.shape[1], 1, 0, 1)
-        cells = np.flatnonzero(read.view(bool))
-        levels[k] = levels[k]._replace(rim=near[tiles.has_known(near)], halved=cells[tiles.has_known(cells)])
+            halved = np.concatenate(in_bands(tiles, known, run))
+        levels[k] = levels[k]._replace(rim=rim, halved=halved)
     return levels

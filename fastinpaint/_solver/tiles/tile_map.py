@@ -4,7 +4,8 @@ Outside means beyond the image, or ignored. The map has a margin of outside tile
 neighbours always exist. A *cell* is a tile's index in the flattened map.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from llvmlite import ir
@@ -14,9 +15,12 @@ from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel
 from ..._base.threads import for_each
+from ..run import Run
 from ..simd.lanes import ALL_LANES, I32, LANES, SIDE, Value, int64, primitive, shuffle
 from ..simd.spans import Span, address_of, span
+from ..stopwatch import OFF
 
+T = TypeVar("T")
 Cells = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 
@@ -24,6 +28,8 @@ MARGIN = 2  # tiles; as far as the search for deep holes looks
 OUTSIDE = ALL_LANES << LANES
 SCANNED = LANES * SIDE  # pixels of a row that the scan takes at once
 BAND = 1 << 17  # tiles that one task scans
+LEAST_BAND = 64  # rows of tiles, as the edge of a band cuts the long holes that cross it
+ALONE = Run(1, stopwatch=OFF)
 
 
 class TileMap(NamedTuple):
@@ -31,9 +37,11 @@ class TileMap(NamedTuple):
     height: int  # in pixels
     width: int
 
-    def hole_cells(self) -> Cells:
-        cells = np.empty(self.words.size, np.intp)  # untouched pages cost nothing
-        return cells[: _list_holes(self.words, cells)].copy()
+    def hole_cells(self, rows: slice = slice(0, None)) -> Cells:
+        """Those in some rows of the map, in order."""
+        words = self.words[rows]
+        cells = np.empty(words.size, np.intp)  # untouched pages cost nothing
+        return cells[: _list_holes(words, cells)] + rows.start * words.shape[1]
 
     def has_holes(self, cells: Cells) -> NDArray[np.bool_]:
         return self.words.reshape(-1)[cells] & ALL_LANES != 0
@@ -42,9 +50,28 @@ class TileMap(NamedTuple):
         words = self.words.reshape(-1)[cells]
         return (words | words >> LANES) & ALL_LANES != ALL_LANES
 
+    def any_holes(self, rows: slice) -> bool:
+        return bool(np.bitwise_or.reduce(self.words[rows], None) & ALL_LANES)
+
     def any_known(self) -> bool:
         first_row = slice((MARGIN + 1) * self.words.shape[1])  # nearly always settles it
         return bool(self.has_known(first_row).any() or self.has_known(slice(None)).any())
+
+
+def in_bands(tiles: TileMap, task: Callable[[slice], T], run: Run) -> list[T]:
+    """What a task gives for each band of a map's rows. The bands depend on the map, never on the threads."""
+    end, pitch = tiles.words.shape[0] - MARGIN, tiles.words.shape[1]
+    count = (end - MARGIN) // max(BAND // pitch, LEAST_BAND) + 1
+    if count == 1:
+        return [task(slice(MARGIN, end))]
+    edges, results = [MARGIN + (end - MARGIN) * k // count for k in range(count + 1)], {}
+
+    def scan(k: int) -> None:
+        with run.stopwatch.stage("scan"):
+            results[k] = task(slice(edges[k], edges[k + 1]))
+
+    for_each(range(count), scan, run.workers)
+    return [results[k] for k in range(count)]
 
 
 def tiles_along(pixels: int) -> int:
@@ -123,31 +150,37 @@ def _list_holes(tile_words: NDArray[np.uint32], found: Cells) -> int:
     return count
 
 
-def _without_holes(height: int, width: int) -> TileMap:
-    words = np.zeros((tiles_along(height) + 2 * MARGIN, tiles_along(width) + 2 * MARGIN), np.uint32)
-    words[:MARGIN] = words[-MARGIN:] = words[:, :MARGIN] = words[:, -MARGIN:] = OUTSIDE
-    if height % SIDE:
-        words[-MARGIN - 1] |= OUTSIDE << height % SIDE * SIDE & OUTSIDE
+def _make_map(height: int, width: int, mark: Callable[[TileMap, slice], None], run: Run) -> TileMap:
+    """A map whose holes `mark` sets, for a band of its rows at a time."""
+    words = np.empty((tiles_along(height) + 2 * MARGIN, tiles_along(width) + 2 * MARGIN), np.uint32)
+    tiles, blank = TileMap(words, height, width), np.zeros(words.shape[1], np.uint32)
+    words[:MARGIN] = words[-MARGIN:] = blank[:MARGIN] = blank[-MARGIN:] = OUTSIDE
     if width % SIDE:
-        words[:, -MARGIN - 1] |= (0xF << width % SIDE & 0xF) * 0x1111 << LANES
-    return TileMap(words, height, width)
+        blank[-MARGIN - 1] = (0xF << width % SIDE & 0xF) * 0x1111 << LANES
+
+    def make(rows: slice) -> None:
+        words[rows] = blank
+        if height % SIDE and rows.stop == len(words) - MARGIN:
+            words[-MARGIN - 1] |= OUTSIDE << height % SIDE * SIDE & OUTSIDE
+        mark(tiles, rows)
+
+    in_bands(tiles, make, run)
+    return tiles
 
 
-def map_mask(hole: NDArray[Any], ignore: NDArray[Any] | None, workers: int) -> TileMap:
+def map_mask(hole: NDArray[Any], ignore: NDArray[Any] | None, run: Run = ALONE) -> TileMap:
     """The map of two masks that do not overlap. Any nonzero value is set."""
-    tiles = _without_holes(*hole.shape)
-    rows = SIDE * max(BAND // tiles.words.shape[1], 1)
 
-    def scan(top: int) -> None:
+    def mark(tiles: TileMap, rows: slice) -> None:
+        top, bottom = (rows.start - MARGIN) * SIDE, (rows.stop - MARGIN) * SIDE
         for shift, mask in ((0, hole), (LANES, ignore)):
             if mask is not None:
-                band = mask[top : top + rows]
+                band = mask[top:bottom]
                 band = np.ascontiguousarray(band if band.itemsize == 1 else band != 0).view(np.uint8)
                 band.flags.writeable = False  # so that read-only masks need no second compilation
                 _pack(tiles, band, shift, top)
 
-    for_each(range(0, tiles.height, rows), scan, workers)
-    return tiles
+    return _make_map(hole.shape[0], hole.shape[1], mark, run)
 
 
 @inline
@@ -189,10 +222,10 @@ def hole_children(words: Span, child: int, pitch: int, phase: int) -> int:
 
 
 @kernel
-def _coarsen(fine: TileMap, coarse: TileMap) -> None:
+def _coarsen(fine: TileMap, coarse: TileMap, top: int, bottom: int) -> None:
     children, words = span(fine.words), span(coarse.words)
-    (rows, pitch), below = coarse.words.shape, fine.words.shape[1]
-    for row in range(MARGIN, rows - MARGIN):
+    pitch, below = coarse.words.shape[1], fine.words.shape[1]
+    for row in range(top, bottom):
         end = (row + 1) * pitch - MARGIN
         for first in range(row * pitch + MARGIN, end, LANES // 2):
             child, last = first_child(first, pitch, below), first + LANES // 2
@@ -205,8 +238,7 @@ def _coarsen(fine: TileMap, coarse: TileMap) -> None:
                 words[cell] |= known_bits(words[cell]) & ~known
 
 
-def coarsen(fine: TileMap) -> TileMap:
+def coarsen(fine: TileMap, run: Run = ALONE) -> TileMap:
     """The map at half the resolution. A pixel is a hole when none of its four children is known."""
-    coarse = _without_holes((fine.height + 1) // 2, (fine.width + 1) // 2)
-    _coarsen(fine, coarse)
-    return coarse
+    height, width = (fine.height + 1) // 2, (fine.width + 1) // 2
+    return _make_map(height, width, lambda coarse, rows: _coarsen(fine, coarse, rows.start, rows.stop), run)

@@ -20,7 +20,7 @@ from ..pyramid.rim import FIRST_CENTRED, OFFSETS, centre_call, centre_rim
 from ..run import Record, Run
 from ..simd.image_view import precision
 from ..tiles.tile_map import Cells, TileMap
-from .job import descent_call, fill_level
+from .job import descent_call, fill_level, jobs_call
 from .rounds import Settings
 
 AtLevel = Callable[[int], Settings]  # for each level
@@ -30,7 +30,7 @@ LEAST_BATCH, MOST_BATCH = 1000, 20_000  # tiles that one task resamples
 
 def late_calls() -> list[Call]:
     """The kernels that a fill needs last, which other cores can compile meanwhile."""
-    return [descent_call(), centre_call(), enlarge_call()]
+    return [jobs_call(), descent_call(), enlarge_call(), centre_call()]
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:

@@ -18,6 +18,7 @@ from ..simd.lanes import int64
 from ..simd.spans import field, narrow_field, span
 from ..tiles.gather import read_scaled, scatter
 from ..tiles.grid import mark_pixels, number_tiles, open_grid
+from ..tiles.jobs import Jobs
 from .arena import Arena, thread_arena
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .guess import find_rim, guess
@@ -73,8 +74,7 @@ def _solve_jobs(
         for turn in range(schedule.rounds + 1 if half > 0 else 0):
             if turn:
                 trust = FIRST_TRUST if turn == 1 else 1.0
-                seen = 1 if colour and channels == 3 and (schedule.X >> turn) & 1 else channels
-                steer(grid, u, seen, schedule.viscosity, trust, field(arena.quads), work)
+                steer(grid, u, channels, schedule.viscosity, trust, field(arena.quads), work)
             call_kernel(descent, arena, schedule, traces, ticks, job, turn, channels, half)
             lap(clock, LAST if turn else START)
         if colour:
@@ -87,6 +87,13 @@ def _solve_jobs(
 def descent_call() -> Call:
     schedule = Schedule(0.0, 0, np.zeros((0, 0, 0)))
     return descend_round, (thread_arena(1, 1), schedule, np.zeros((0, 0)), np.zeros(0, np.int64), 0, 0, 0, 0.0)
+
+
+def jobs_call() -> Call:
+    arena, schedule, traces, ticks, *_ = descent_call()[1]
+    cells, view = np.zeros(1, np.int32), view_of(np.zeros((1, 1, 1)))
+    layout = Layout(np.zeros((1, 1), np.uint32), np.zeros(1, np.uint8), Jobs(cells, cells))
+    return _solve_jobs, (view, layout, 0, 0, schedule, arena, traces, ticks, 0)
 
 
 @cache
@@ -119,8 +126,6 @@ def fill_level(image: NDArray[Any], layout: Layout, method: Settings, run: Run) 
         with run.stopwatch.stage("gather"):
             # The view is made here so that each thread keeps the image alive, even after Ctrl-C.
             view, arena = view_of(image), thread_arena(channels, layout.words.size)
-        if not _solve_jobs.overloads:  # compile it first, as another core may be at work on the descent
-            _solve_jobs(view, layout, 0, 0, schedule, arena, traces, np.zeros(0, np.int64), 0)
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
                 if not _solve_jobs(view, layout, first, end, schedule, arena, traces, clock, _descent()):

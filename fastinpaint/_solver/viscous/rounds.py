@@ -23,7 +23,7 @@ WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother 
 SECTIONS = 8  # of the line search: the step is then within 1% of the best
 TOLERANCE = 0.004  # of a channel's range: after a step this small, the rest change PSNR by about 0.01 dB
 SLOW_RATE = 0.63  # a hard job's fall in the squared gradient at each step; an easy job stops as far down
-FULL_START = 12, 5e-4, 0.0  # steered rounds hardly mend what a start leaves wrong across the edges
+FULL_START = 16, 5e-4, 0.0  # steered rounds hardly mend what a start leaves wrong across the edges
 STEPS, TOL, ENOUGH, EFFORT = range(4)  # the last is how many numbers an effort has
 
 
@@ -46,7 +46,6 @@ class Schedule(NamedTuple):
     viscosity: float
     rounds: int
     efforts: NDArray[np.float64]  # for the start and each round, for luma and chroma: when to stop
-    X: int = 0
 
 
 @lru_cache(16)
@@ -105,6 +104,6 @@ def descend_round(
         mixed, chroma = colour & (c < 3), colour & (0 < c < 3)
         reach = half_range(limits, 0 if mixed else c, 3 if mixed else c + 1) / half
         # F makes no measurable difference to chroma, or to the rounds that only steer the last.
-        problem = Problem(last and not chroma and not schedule.X & 1, viscosity, metric, True, SECTIONS)
+        problem = Problem(last and not chroma, viscosity, metric, True, SECTIONS)
         u, effort = layer(field(arena.u), c, grid.rows), layer(span(schedule.efforts), 2 * turn + chroma, EFFORT)
         _minimise(grid, problem, u, field(arena.work), effort, reach, trace, clock)

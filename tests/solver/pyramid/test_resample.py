@@ -50,7 +50,7 @@ def test_a_coarse_pixel_is_the_mean_of_the_children_that_a_hole_touches_or_else_
     hole = random_mask(shape, rng)
     ignore = ~hole & (rng.random(shape) < 0.2)
     image = rng.integers(0, 256, (*shape, 1 + seed % 4)).astype(["u1", "u1", "i2", "f4", "f8"][seed % 5])
-    fine = map_mask(hole, ignore, 1)
+    fine = map_mask(hole, ignore)
     np.testing.assert_array_equal(unpack(fine), hole)
     np.testing.assert_array_equal(unpack(fine, 16), ignore)
 
@@ -72,6 +72,6 @@ def test_enlarging_is_exact_on_a_rising_quadratic_and_writes_only_holes():
 
     hole = np.zeros((41, 54), bool)
     hole[5:-6, 7:-5] = True
-    tiles, fine = map_mask(hole, None, 1), np.zeros((*hole.shape, 2))
+    tiles, fine = map_mask(hole, None), np.zeros((*hole.shape, 2))
     enlarge(surface(*np.mgrid[:21, :27] * 2 + 0.5), fine, tiles.words, tiles.hole_cells())
     np.testing.assert_allclose(fine, surface(*np.mgrid[:41, :54]) * hole[..., None])
