@@ -108,8 +108,9 @@ def plan_jobs(cells: NDArray[np.intp], roles: NDArray[np.uint8], rows: slice, to
     top, pitch = max(rows.start - SHORT - 2, 0), roles.shape[1]
     waiting = (roles[top : rows.stop + SHORT + 2] == UNSOLVED).view(np.uint8)
     waiting[0] = waiting[-1] = 0
-    room = Jobs(np.empty(waiting.size, np.int32), np.empty(cells.size + 1, np.int32))
-    band, most = ((rows.start - top) * pitch, (rows.stop - top) * pitch), min(max(total // SHARES, 2 * LEAST), MOST)
+    room = Jobs(np.empty(waiting.size, np.int32), np.empty(waiting.size, np.int32))
+    band = (rows.start - top) * pitch, (rows.stop - top) * pitch
+    most = min(max(total // SHARES, 2 * LEAST), MOST)
     count = _group(cells - top * pitch, waiting, *band, most, room, np.empty(DEEPEST_CUT, np.int32))
     return Jobs(room.cells[: room.ends[count]] + top * pitch, room.ends[: count + 1].copy())
 

@@ -6,7 +6,7 @@ from skimage import data
 import fastinpaint as fi
 from bench.photos import large_photo
 from fastinpaint._solver.descent import steering
-from fastinpaint._solver.viscous import job
+from fastinpaint._solver.viscous.rounds import TOLERANCE
 from tests.reference import Assembled
 from tests.scenes import disc
 
@@ -62,8 +62,8 @@ def test_many_rounds_settle_on_a_minimum_of_the_stated_energy():
 
         return optimize.minimize(energy, result[mask], jac=True, method="L-BFGS-B", tol=1e-14).x.clip(0, 1)
 
-    assert np.abs(result[mask] - minimum(1)).mean() < job.TOLERANCE / 2
-    assert np.abs(result[mask] - minimum(0)).mean() > job.TOLERANCE  # the F term does count
+    assert np.abs(result[mask] - minimum(1)).mean() < TOLERANCE / 2
+    assert np.abs(result[mask] - minimum(0)).mean() > TOLERANCE  # the F term does count
 
 
 def test_the_energy_falls_within_a_round():
