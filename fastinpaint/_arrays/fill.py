@@ -39,7 +39,7 @@ def solve_region(
         return image.copy(), no_steps()
     if overwrite and not image.flags.writeable:
         raise ValueError("a read-only image cannot be filled in place: fill a copy")
-    method._compile_ahead(run.workers)
+    method._compile_ahead(run.workers, image.dtype)
     region.tiles(run)
     result = image if overwrite else np.empty_like(image)
     # Parts of planning are serial, and half of the threads copy as fast as all, so the two go side by side.
@@ -52,7 +52,7 @@ def solve_region(
 
 def prepare(region: Region, method: Method, run: Run) -> None:
     """Plan for a method now. Raises if there is nothing to fill from."""
-    method._compile_ahead(run.workers)
+    method._compile_ahead(run.workers, None)
     region.tiles(run)
     if method._copies or not region.stranded(run):
         method._prepare(region, run)

@@ -1,7 +1,7 @@
 """How everything compiles. Nothing has an eager signature, so importing compiles nothing."""
 
 import gc
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from typing import Any, TypeVar, cast
@@ -28,11 +28,16 @@ _OPTIONS: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 # Numba's passes for closures and array expressions, which no kernel has. They take a tenth of its time.
-_IDLE_PASSES = {"inline_closure_likes", "nopython_rewrites", "with_lifting", "make_function_op_code_to_jit_function"}
+_IDLE_PASSES = {
+    "inline_closure_likes",
+    "nopython_rewrites",
+    "with_lifting",
+    "make_function_op_code_to_jit_function",
+}
 
 if vars(config)["DISABLE_JIT"]:
     raise RuntimeError(
-        "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it, or set it to 0"
+        "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it"
     )
 
 _listeners: list[Callable[[], object]] = []
@@ -49,7 +54,7 @@ def on_compile(listener: Callable[[], object]) -> Iterator[None]:
 
 
 class _OptimisedOnce(JITCodeLibrary):
-    """Numba would optimise a kernel three times, to prune the counting of references. A kernel counts none."""
+    """Numba would optimise a kernel three times, to prune counts of references. A kernel keeps none."""
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -122,24 +127,26 @@ def _signature(call: Call) -> tuple[types.Type, ...]:
 
 
 @cache
-def _compile_ahead(calls: Callable[[], Sequence[Call]], helpers: int) -> None:
+def _compile_ahead(calls: Callable[..., Sequence[Call]], helpers: int, *arguments: Hashable) -> None:
     missing = []
-    for call in calls():
+    for call in calls(*arguments):
         function, signature = call[0], _signature(call)
-        if isinstance(function._cache, KernelCache) and not function._cache.stored(signature, function.targetctx):
+        if isinstance(function._cache, KernelCache) and not function._cache.stored(
+            signature, function.targetctx
+        ):
             missing.append((function, signature))
         elif not missing:
             return
     start_helpers(missing, helpers)
 
 
-def compile_ahead(calls: Callable[[], Sequence[Call]], workers: int) -> None:
-    """On a machine's first call, have the other workers' cores compile these kernels while this one goes on.
+def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments: Hashable) -> None:
+    """On a machine's first call, have other cores compile `calls(*arguments)` while this one goes on.
 
     List first a large kernel that is always needed, but late: if that one is stored, nothing is done.
     """
     if workers > 1:
-        _compile_ahead(calls, workers - 1)
+        _compile_ahead(calls, workers - 1, *arguments)
 
 
 def kernel_address(call: Call) -> int:

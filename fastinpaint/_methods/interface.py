@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
+    from numpy.typing import DTypeLike, NDArray
 
     from .._solver.region import Region
     from .._solver.run import Record, Run
@@ -33,8 +33,8 @@ class Method(ABC):
     _invents: ClassVar[bool] = False
     """Whether blocks would fill a shared hole differently. They then take turns, and carry it on."""
 
-    def _compile_ahead(self, workers: int) -> None:  # noqa: B027 (most have little to compile)
-        """Call `compile_ahead` for the kernels that it needs last. Each fill starts with this."""
+    def _compile_ahead(self, workers: int, dtype: "DTypeLike | None") -> None:  # noqa: B027 (few need to)
+        """Call `compile_ahead` for the kernels that it needs last. The dtype is None for a mask alone."""
 
     def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
         """Make now, with `region.once`, what depends on the mask alone."""

@@ -8,7 +8,7 @@ from .._base.public import public
 from .interface import Method
 
 if TYPE_CHECKING:
-    from numpy.typing import NDArray
+    from numpy.typing import DTypeLike, NDArray
 
     from .._solver.region import Region
     from .._solver.run import Record, Run
@@ -50,7 +50,7 @@ class Viscous(Method):
         require_whole("rounds", self.rounds, 1, MOST_ROUNDS)
         require_whole("steps", self.steps, 1, MOST_STEPS)
 
-    def _compile_ahead(self, workers: int) -> None:
+    def _compile_ahead(self, workers: int, dtype: "DTypeLike | None") -> None:
         from .._base.jit import compile_ahead
         from .._solver.viscous.coarse_to_fine import late_calls
 

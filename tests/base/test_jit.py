@@ -10,7 +10,8 @@ import pytest
 from llvmlite.binding import get_host_cpu_features
 
 import fastinpaint as fi
-from fastinpaint._solver.viscous.job import _solve_jobs
+from fastinpaint._solver.texture.fill import late_calls
+from fastinpaint._solver.viscous.rounds import descend_round
 from tests.scenes import mixed, smooth
 
 X86 = platform.machine() in ("x86_64", "AMD64")
@@ -73,6 +74,51 @@ def test_a_kernel_runs_with_nowhere_to_keep_it(toy):
     assert call(toy, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == ["compiled", "8"]
 
 
+def test_code_compiled_across_an_upgrade_is_not_served_to_the_new_version(toy):
+    upgrade = f"""
+import pathlib, toy.outer
+inner = pathlib.Path({str(toy / "inner.py")!r})
+inner.write_text(inner.read_text().replace("+ 1", "+ 2"))
+"""
+    assert python("-c", upgrade + CALL, PYTHONPATH=str(toy.parent)) == ["compiled", "8"]
+    assert call(toy) == ["compiled", "10"]
+
+
+def test_numba_disable_jit_is_refused_by_name(toy):
+    with pytest.raises(AssertionError, match="RuntimeError: NUMBA_DISABLE_JIT is set"):
+        call(toy, NUMBA_DISABLE_JIT="1")
+
+
+@pytest.mark.parametrize(
+    ("setting", "workers", "printed"),
+    [
+        ("", 2, ["8"]),
+        ("", 1, ["compiled", "8"]),
+        ("sys.frozen = True", 2, ["compiled", "8"]),
+        ("jit_ahead.PROGRAM = 'raise SystemExit(1)'", 2, ["compiled", "8"]),
+        ("sys.executable = 'no such folder/python'", 2, ["compiled", "8"]),
+    ],
+)
+def test_another_process_compiles_ahead_if_it_can(toy, tmp_path, setting, workers, printed):
+    ahead = f"""
+import sys, threading, toy.outer
+from fastinpaint._base import jit, jit_ahead
+{setting}
+jit.compile_ahead(lambda: [(toy.outer.twice, (0,))], {workers})
+for thread in threading.enumerate()[1:]:
+    thread.join()
+"""
+    (temporary := tmp_path / "temporary").mkdir()
+    assert python("-c", ahead + CALL, PYTHONPATH=str(toy.parent), TMPDIR=str(temporary)) == printed
+    assert not any(temporary.iterdir())
+
+
+def test_what_is_compiled_ahead_is_what_a_fill_calls():
+    fi.inpaint(smooth((400, 400)).astype(np.float32), np.pad(np.ones((300, 300)), 50), method="texture")
+    for function, arguments in late_calls(np.dtype(np.float32)):
+        assert tuple(map(function.typeof_pyval, arguments)) in function.signatures
+
+
 def test_importing_compiles_nothing_and_thin_holes_need_no_multigrid():
     program = """
 import sys, numba.core.event, numpy as np
@@ -114,16 +160,16 @@ def test_other_cpus_give_the_same_fills(target, tmp_path):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not X86, reason="needs an x86 compiler")
-def test_the_job_kernel_compiles_to_whole_tiles_for_avx512(tmp_path):
+def test_the_descent_compiles_to_whole_tiles_for_avx512(tmp_path):
     """It is not run, as few machines can."""
     fi.inpaint(np.eye(9), np.eye(9))
-    (tmp_path / "signature").write_bytes(pickle.dumps(_solve_jobs.signatures[0]))
+    (tmp_path / "signature").write_bytes(pickle.dumps(descend_round.signatures[0]))
     program = f"""
 import pickle
-from fastinpaint._solver.viscous.job import _solve_jobs
+from fastinpaint._solver.viscous.rounds import descend_round
 signature = pickle.load(open({str(tmp_path / "signature")!r}, "rb"))
-_solve_jobs.compile(signature)
-print(_solve_jobs.inspect_asm(signature).count("%zmm"))
+descend_round.compile(signature)
+print(descend_round.inspect_asm(signature).count("%zmm"))
 """
     target = {"NUMBA_CPU_NAME": "skylake-avx512", "NUMBA_CPU_FEATURES": "", "NUMBA_CACHE_DIR": str(tmp_path)}
     assert int(python("-c", program, **target)[0]) > 1000

@@ -53,10 +53,9 @@ def _depth(words: Span, cell: int, pitch: int) -> int:
 
     It is DEEP if the next tile on each side has none either, which is about 12 pixels in.
     """
-    if (
-        known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch)
-        or _any_known(words, cell, pitch - 1) | _any_known(words, cell, pitch + 1)
-    ):
+    if known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch) or _any_known(
+        words, cell, pitch - 1
+    ) | _any_known(words, cell, pitch + 1):
         return SHALLOW
     return INNER if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch) else DEEP
 

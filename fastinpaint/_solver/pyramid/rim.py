@@ -132,4 +132,10 @@ def centre_rim(
 
 def centre_call() -> Call:
     view, words = view_of(np.zeros((1, 1, 1))), np.zeros((1, 1), np.uint32)
-    return _centre, (view, words, np.zeros(1, np.uint8), np.zeros(1, np.intp), aligned_tiles(1, 1, dtype=np.float64))
+    return _centre, (
+        view,
+        words,
+        np.zeros(1, np.uint8),
+        np.zeros(1, np.intp),
+        aligned_tiles(1, 1, dtype=np.float64),
+    )

@@ -8,7 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from ..._base.jit import inline, routine
 from .lanes import ALL_LANES, I32, LANES, SIDE, Value, call_llvm, primitive, shuffle
@@ -44,7 +44,7 @@ def view_of(image: NDArray[Any]) -> ImageView:
     return ImageView(image.ctypes.data, DTYPES.index(image.dtype), *image.shape, *image.strides)
 
 
-def precision(dtype: np.dtype[Any]) -> np.dtype[Any]:
+def precision(dtype: DTypeLike) -> np.dtype[Any]:
     """The floats that samples of this dtype are worked in."""
     return np.dtype(np.float32 if np.can_cast(dtype, np.float32) else np.float64)
 

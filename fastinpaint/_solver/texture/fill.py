@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import kernel
+from ..._base.jit import Call, kernel
 from ..._base.threads import for_each, interruptibly, share
 from ..clock import BLENDING, FEATURES, LAST, MATCHING, lap
 from ..run import Run
@@ -20,6 +20,7 @@ from ..simd.lanes import ALL_LANES, SIDE
 from ..simd.spans import aligned_tiles, field, layer, span
 from ..tiles.team import Member, as_team, open_team, shared
 from ..tiles.tile_map import MARGIN, TileMap, origin
+from ..viscous import coarse_to_fine
 from .blending import Blend, blend_copies, finish_tile
 from .canvas import COPIED, OWN, SLOTTED, Room, make_room, open_canvas
 from .features import describe, mixtures
@@ -27,7 +28,7 @@ from .levelling import MOST_SWEEPS, level
 from .matching import scramble
 from .patches import TARGET_SIZE
 from .samples import Reader, scale_of, survey
-from .sites import COLUMN, DEPTH, END, FIRST, PITCH, ROW, ROWS, Sites
+from .sites import COLUMN, COLUMNS, DEPTH, END, FIRST, PITCH, ROW, ROWS, Sites
 from .slots import LINKS, X, Y, assign_slots
 from .synthesis import RANKS, synthesise
 from .voting import votes
@@ -112,6 +113,21 @@ def _commit(job: Job, first: int, end: int, samples: NDArray[Any]) -> None:
             write_tile(job.image, y, x, 1, field(samples), span(job.words)[cell] & ALL_LANES)
 
 
+def _make_desk(channels: int, floats: np.dtype[Any]) -> Desk:
+    samples = aligned_tiles(8 * channels, dtype=floats, zeroed=False)
+    target = aligned_tiles(TARGET_SIZE // 16, dtype=np.int16, zeroed=False)
+    return Desk(samples, aligned_tiles(2 * channels), target, np.empty(RANKS + 1, np.int32))
+
+
+def late_calls(floats: np.dtype[Any]) -> list[Call]:
+    """The kernels that a fill in these floats needs last, which other cores can compile meanwhile."""
+    view, cells, table = view_of(np.zeros((1, 1, 1))), np.zeros(1, np.int32), np.zeros((1, COLUMNS), np.int64)
+    job = Job(view, np.zeros((1, 1), np.uint32), cells, view, cells, mixtures(1), VOTES, 0)
+    desk, member = _make_desk(1, floats), as_team(lambda member: member, 1, 0)
+    sites = _texture_sites, (job, table, make_room(table, 1), desk, member, np.zeros(0, np.int64))
+    return [sites, *coarse_to_fine.late_calls(), (_commit, (job, 0, 0, desk.samples))]
+
+
 def _batches(table: NDArray[np.int64]) -> list[NDArray[np.int64]]:
     work = np.cumsum(table[:, END] - table[:, FIRST])
     size = min(BATCH, work[-1] // SHARES + 1)
@@ -125,11 +141,7 @@ def add_texture(image: NDArray[Any], tiles: TileMap, sites: Sites, seed: int, ru
     job = Job(
         view_of(image), tiles.words, sites.cells, view_of(strip), placed, mixtures(channels), VOTES, seed
     )
-
-    def make_desk() -> Desk:
-        samples = aligned_tiles(8 * channels, dtype=precision(image.dtype), zeroed=False)
-        target = aligned_tiles(TARGET_SIZE // 16, dtype=np.int16, zeroed=False)
-        return Desk(samples, aligned_tiles(2 * channels), target, np.empty(RANKS + 1, np.int32))
+    make_desk = partial(_make_desk, channels, precision(image.dtype))
 
     def work(table: NDArray[np.int64], room: Room, desk: Desk | None, member: Member) -> object:
         with run.stopwatch.kernel() as clock:

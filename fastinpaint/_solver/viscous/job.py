@@ -43,7 +43,7 @@ def _solve_jobs(
 ) -> bool:
     """Fill jobs `first` to `end`. Return False on meeting a known pixel that is not finite.
 
-    Each has a short Laplace solve, then rounds of steering and descent. `descent` is where `descend_round` is.
+    Each has a short Laplace solve, then rounds of steering and descent. `descend_round` is at `descent`.
     """
     store, clock, ends, owners = arena.store, span(ticks), span(layout.jobs.ends), span(layout.jobs.cells)
     words, roles, pitch = span(layout.words), span(layout.roles), layout.words.shape[1]
@@ -86,7 +86,16 @@ def _solve_jobs(
 
 def descent_call() -> Call:
     schedule = Schedule(0.0, 0, np.zeros((0, 0, 0)))
-    return descend_round, (thread_arena(1, 1), schedule, np.zeros((0, 0)), np.zeros(0, np.int64), 0, 0, 0, 0.0)
+    return descend_round, (
+        thread_arena(1, 1),
+        schedule,
+        np.zeros((0, 0)),
+        np.zeros(0, np.int64),
+        0,
+        0,
+        0,
+        0.0,
+    )
 
 
 def jobs_call() -> Call:

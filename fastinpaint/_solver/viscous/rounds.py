@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import kernel, routine
+from ..clock import STEERING, lap
 from ..descent.sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
 from ..descent.step import Problem, descend, energy
 from ..descent.viscosity import STEERED, UNIFORM, Viscosity, link_pixels
-from ..clock import STEERING, lap
 from ..simd.spans import Field, Span, field, layer, length, span
 from ..tiles.gather import half_range
 from ..tiles.grid import Grid, open_grid
@@ -60,7 +60,9 @@ def schedule_for(method: Settings) -> Schedule:
 
 
 @routine
-def _minimise(grid: Grid, problem: Problem, u: Field, work: Field, effort: Span, reach: float, trace: Span, clock: Span) -> None:
+def _minimise(
+    grid: Grid, problem: Problem, u: Field, work: Field, effort: Span, reach: float, trace: Span, clock: Span
+) -> None:
     """Descend until a step moves no pixel by the tolerance, or the gradient's squared norm has fallen enough.
 
     The trace takes (update, energy), from step 0 on.
@@ -88,7 +90,12 @@ def descend_round(
     half: float,
 ) -> None:
     """Take the arena's job through its Laplace start in turn 0, and later through a round that is steered."""
-    grid, limits, start, last = open_grid(arena.store, None), span(arena.limits), turn == 0, turn == schedule.rounds
+    grid, limits, start, last = (
+        open_grid(arena.store, None),
+        span(arena.limits),
+        turn == 0,
+        turn == schedule.rounds,
+    )
     viscosity = Viscosity(UNIFORM if start else STEERED, field(arena.quads), field(arena.links))
     metric = Metric(0.0 if start else 1 / SIGMA, ONE_CYCLE, WEIGHTS, field(arena.inverse))
     if turn < 2:
@@ -105,5 +112,8 @@ def descend_round(
         reach = half_range(limits, 0 if mixed else c, 3 if mixed else c + 1) / half
         # F makes no measurable difference to chroma, or to the rounds that only steer the last.
         problem = Problem(last and not chroma, viscosity, metric, True, SECTIONS)
-        u, effort = layer(field(arena.u), c, grid.rows), layer(span(schedule.efforts), 2 * turn + chroma, EFFORT)
+        u, effort = (
+            layer(field(arena.u), c, grid.rows),
+            layer(span(schedule.efforts), 2 * turn + chroma, EFFORT),
+        )
         _minimise(grid, problem, u, field(arena.work), effort, reach, trace, clock)
