@@ -37,6 +37,14 @@ def test_filling_what_is_found_gains_8_db_on_the_dust():
     assert 10 * np.log10(before / after) > 8
 
 
+@pytest.mark.parametrize("shift", [(0, 0), (2, -1)])
+def test_the_holes_are_hardly_wider_than_the_dust(shift):
+    scan = film.scan(photo(), shift=shift)
+    shaded, mask = (scan.image != scan.clean).any(axis=2), find_dust(scan.image, scan.infrared)
+    assert mask[scan.dust].all()
+    assert mask.sum() < 1.15 * shaded.sum()
+
+
 @pytest.mark.parametrize("noise", [0, 0.002, 0.03])
 def test_a_clean_scan_has_no_dust(noise):
     scan = film.scan(photo(), specks=0, hairs=0, noise=noise)

@@ -24,6 +24,7 @@ class FilmModel(NamedTuple):
     beside_holder: np.ndarray  # for each square between four nodes
     ghost: Ghost
     shift: tuple[int, int]  # of the infrared, down and right
+    is_aligned: bool  # whether the shift could be measured. If not, marks get a margin
     noise: float  # of the smoothed shortfall, in the infrared's units, over the sensitivity
     edge_noise: float  # more noise for each unit by which the expected infrared varies over 3 x 3 pixels
 
@@ -48,7 +49,8 @@ def measure(probes: Probes, sensitivity: float = 1.0) -> FilmModel:
     opaque = centres < OPAQUE * brightest
     holder = find_holder(opaque)
 
-    down, right = shift = find_shift(probes.picture, probes.infrared, ~_near(holder))
+    found = find_shift(probes.picture, probes.infrared, ~_near(holder))
+    down, right = shift = found or (0, 0)
     patches = probes.infrared[REACH + down - 1 :, REACH + right - 1 :][:3, :3]
     infrared, colours = _smoothed(patches), _smoothed(np.moveaxis(probes.picture, 0, 2))
     clear = ~opaque & (patches.min((0, 1)) > OPAQUE / 2 * brightest)
@@ -78,4 +80,6 @@ def measure(probes: Probes, sensitivity: float = 1.0) -> FilmModel:
     holder |= _near(holder) & (reaches_patch | (shortfall > 2 * noise))
     beside_holder = holder[1:, 1:] | holder[1:, :-1] | holder[:-1, 1:] | holder[:-1, :-1]
     noise, edge_noise = noise / float(sensitivity), edge_noise / float(sensitivity)
-    return FilmModel(probes.rows, probes.columns, light, beside_holder, ghost, shift, noise, edge_noise)
+    return FilmModel(
+        probes.rows, probes.columns, light, beside_holder, ghost, shift, found is not None, noise, edge_noise
+    )

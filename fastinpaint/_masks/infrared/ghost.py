@@ -47,15 +47,18 @@ def contrast(values: np.ndarray) -> float:
     return float(np.log(high / max(low, high / TONES))) if high else 0.0
 
 
-def find_shift(picture: np.ndarray, infrared: np.ndarray, film: np.ndarray) -> tuple[int, int]:
-    """How far down and right the infrared lies: where its slopes best match those of picture and dust."""
+def find_shift(picture: np.ndarray, infrared: np.ndarray, film: np.ndarray) -> tuple[int, int] | None:
+    """How far down and right the infrared lies: where its slopes best match those of picture and dust.
+
+    None if they match nowhere.
+    """
     grey = picture.sum(0).reshape(3, 3, -1)
     infrared = infrared.reshape(*infrared.shape[:2], -1)
     slopes = np.stack([grey[2, 1] - grey[0, 1], grey[1, 2] - grey[1, 0]])
     interest = np.abs(slopes).sum(0) * np.ptp(infrared[1::2, 1::2], axis=(0, 1)) * film.ravel()
     chosen = np.flatnonzero(interest > quantile(interest, max(0, 1 - MOST_EDGES / interest.size)))
     if not chosen.size:
-        return 0, 0
+        return None
     slopes, near = slopes[:, chosen].astype(float), infrared[..., chosen].astype(float)
     theirs = np.stack([near[2:, 1:-1] - near[:-2, 1:-1], near[1:-1, 2:] - near[1:-1, :-2]])
     energy = np.einsum("ayxn,ayxn->yx", theirs, theirs) * np.sum(slopes**2)
@@ -63,7 +66,7 @@ def find_shift(picture: np.ndarray, infrared: np.ndarray, film: np.ndarray) -> t
     best, unshifted = explained.max(), explained[MOST_SHIFT, MOST_SHIFT]
     # Chance explains about 1 / size, and along a straight edge every shift is as good.
     if best < 1.1 * unshifted + 25 / chosen.size:
-        return 0, 0
+        return (0, 0) if unshifted >= max(best, 25 / chosen.size) else None
     down, right = np.unravel_index(explained.argmax(), explained.shape)
     return int(down) - MOST_SHIFT, int(right) - MOST_SHIFT
 

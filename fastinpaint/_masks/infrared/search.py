@@ -14,6 +14,7 @@ from .probes import MOST_SHIFT, as_planes
 
 # In deviations of the noise. One clean pixel in ten million passes for a speck, and fewer for a line.
 SPECK, SUSPECT, LINE, RIDGE = 5.2, 2.5, 2.4, 1.8
+RIM = 3.0  # a mark's rim that is shaded less is kept, since a narrower hole is filled better
 BORDER = 10  # pixels around a piece: 8 for a line's flanks, 1 for smoothing and 1 for a mark's fringe
 MARGIN = BORDER + MOST_SHIFT  # a window's mask is the whole scan's, but for this far from its cut edges
 PIECE = (192, 512)  # pixels searched at once, whose three planes stay in a core's cache
@@ -116,7 +117,7 @@ def _variation(expected: np.ndarray, y: int, x: int) -> float:
 
 
 @kernel
-def _mark(planes: np.ndarray, noise: float, edge_noise: float, mask: np.ndarray) -> None:
+def _mark(planes: np.ndarray, noise: float, edge_noise: float, is_aligned: bool, mask: np.ndarray) -> None:
     """`mask` is the piece, which the planes exceed by BORDER on each side."""
     expected, shortfall, smooth = planes[0], planes[1], planes[2]
     height, width = mask.shape
@@ -138,9 +139,11 @@ def _mark(planes: np.ndarray, noise: float, edge_noise: float, mask: np.ndarray)
             if depth > SPECK * here or (depth > SUSPECT * here and _on_line(smooth, y, x, here)):
                 # A pixel that is itself dark has a fringe. One beside a dark pixel is the fringe.
                 fringe = 1 if shortfall[y, x] > depth / 2 else 0
+                clean = min(RIM * noise, depth / 4) if is_aligned else -np.inf
                 for row in range(max(y - fringe, BORDER), min(y + fringe + 1, BORDER + height)):
                     for column in range(max(x - fringe, BORDER), min(x + fringe + 1, BORDER + width)):
-                        mask[row - BORDER, column - BORDER] = expected[row, column] > 0
+                        if expected[row, column] > 0 and shortfall[row, column] > clean:
+                            mask[row - BORDER, column - BORDER] = True
 
 
 def search(
@@ -157,7 +160,7 @@ def search(
             shape = (3, *(side + 2 * BORDER for side in piece.shape))
             planes = room[: math.prod(shape)].reshape(shape)
             _compare(model, colours, plane, (int(top), int(left)), (y - BORDER, x - BORDER), planes)
-            _mark(planes, model.noise, model.edge_noise, piece)
+            _mark(planes, model.noise, model.edge_noise, model.is_aligned, piece)
 
     share(list(product(range(0, len(mask), PIECE[0]), range(0, mask.shape[1], PIECE[1]))), work, workers)
     return mask
