@@ -82,7 +82,7 @@ def _beside(gap: Any, gaps: tuple[Any, ...]) -> Any:
     return value
 
 
-def step_off(samples: NDArray[Any], gaps: tuple[Any, ...], filled: NDArray[np.bool_]) -> NDArray[Any]:
+def step_off(samples: NDArray[Any], gaps: tuple[Any, ...], filled: Any = True) -> NDArray[Any]:
     """A fill that passes through a gap value, such as 0 on a coast, moves by the smallest step, in a copy."""
     for gap in gaps:
         if (hit := (samples == gap) & filled).any():

@@ -1,10 +1,11 @@
 """One page of an image file, as the file stores it, and the ways to look at it."""
 
-import math
 from dataclasses import dataclass
 from enum import Enum
 
 import numpy as np
+
+from .._base.gaps import gap_values, is_gap
 
 
 class Model(Enum):
@@ -68,24 +69,13 @@ class Page:
         """Otherwise than with NaN."""
         return self.nodata is not None or self.hidden is not None
 
+    def gaps(self, dtype: np.dtype) -> tuple[np.generic, ...]:
+        """Its nodata values, as samples of this dtype."""
+        return () if self.nodata is None else gap_values({"nodata": [self.nodata, *self.other_nodata]}, dtype)
+
     def missing(self, samples: np.ndarray) -> np.ndarray:
         """Which of this page's `samples` are a nodata value or NaN."""
-        found = self._is_nodata(samples)
-        for value in self.other_nodata:
-            found |= samples == value
-        return found
-
-    def _is_nodata(self, samples: np.ndarray) -> np.ndarray:
-        if samples.dtype.kind != "f":
-            return np.zeros(samples.shape, bool) if self.nodata is None else samples == self.nodata
-        if self.nodata is None or math.isnan(self.nodata):
-            return np.isnan(samples)
-        largest = float(np.finfo(samples.dtype).max)
-        with np.errstate(over="ignore"):
-            found = np.isnan(samples) | (samples == samples.dtype.type(self.nodata))
-        if math.isclose(abs(self.nodata), largest, rel_tol=1e-5):  # often written with too few digits
-            found |= samples == math.copysign(largest, self.nodata)
-        return found
+        return is_gap(samples, self.gaps(samples.dtype))
 
     def reveal(self, filled: np.ndarray) -> None:
         """These pixels are no longer `hidden`."""

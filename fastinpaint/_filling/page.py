@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from .._base.gaps import step_off
 from .._files.page import Page
 from .._files.problems import Refused
 from .._masks.holes import Holes
@@ -120,14 +121,7 @@ def _store_with_clear_color(page: Page, filled: Page, mask: np.ndarray) -> None:
 
 
 def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
-    """A fill that passes through the nodata value, such as 0 on a coast, moves by the smallest step."""
-    for channel in channels or range(page.pixels.shape[2]):
+    """What is filled must not read as a gap."""
+    for channel in set(channels or range(page.pixels.shape[2])) - {page.alpha}:
         plane = page.pixels[..., channel]
-        values = plane[mask]
-        hit = page.missing(values)
-        if channel != page.alpha and hit.any():
-            if values.dtype.kind == "f":
-                values[hit] = np.nextafter(values[hit], np.where(values[hit] == 0, 1, 0).astype(values.dtype))
-            else:
-                values[hit] = values[hit] - 1 if page.nodata == page.white else values[hit] + 1
-            plane[mask] = values
+        plane[mask] = step_off(plane[mask], page.gaps(plane.dtype))

@@ -97,6 +97,8 @@ def refresh(overview: Page, pages: Sequence[Page], frames: tuple[Frame, Frame] |
         rows, columns, values = rows[seen], columns[seen], values[seen]
     overview.changed = np.zeros(overview.shape, bool)
     overview.pixels[rows, columns], overview.changed[rows, columns] = values, True
+    overview.copied = pages[0].copied
+    overview.reveal(overview.changed)
 
 
 def _resampled(
@@ -108,14 +110,15 @@ def _resampled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """New values, and which have a valid tap. They are means, but classes must be picked.
 
-    Unless it is known that it `has_classes`, the pixels beside the holes show what its writer did.
+    The pixels beside the holes show whether its writer picked, and which tap.
     """
     total, count, is_among = np.zeros(old.shape), np.zeros(old.shape, np.int32), np.zeros(len(old), bool)
-    picked, is_varied = old.copy(), np.zeros(len(old), bool)
+    picked, is_varied, best = old.copy(), np.zeros(len(old), bool), 0
     for values, valid in taps:
         is_varied |= (valid & (count > 0) & (values != picked)).any(axis=1)
-        is_among |= (valid & (values == old)).all(axis=1)
-        np.copyto(picked, values, where=valid | (count == 0))
+        is_among |= (is_same := (valid & (values == old)).all(axis=1))
+        best = max(best, agreeing := np.count_nonzero(is_same & is_beside))
+        np.copyto(picked, values, where=(valid & (agreeing == best)) | (count == 0))
         with np.errstate(invalid="ignore", over="ignore"):
             total += np.where(valid, values, 0)
         count += valid

@@ -136,12 +136,15 @@ class TiffFile(ImageFile):
     def _refreshed(self, group: Group, page: Page) -> dict[Stored, Page]:
         """A page that has changed, with its overviews and their masks brought up to date."""
         assert page.changed is not None
-        shown = {group[0]: page}
+        shown, finer = {group[0]: page}, page
         page.reveal(page.changed)
+        levels = (each for each in group if each.role is Role.OVERVIEW)
         with blame(self.path, "an overview cannot be decoded"):
-            for member in (each for each in group if each.role is Role.OVERVIEW):
-                shown[member] = member.read()
-                overviews.refresh(shown[member], [page])
+            for member in sorted(levels, key=lambda each: -each.size.height * each.size.width):
+                shown[member] = level = member.read()
+                is_alike = overviews.are_alike(level, page)
+                overviews.refresh(level, [finer if is_alike else page])  # GDAL too makes each from the last
+                finer = level if is_alike else finer
         for member, owner in list(shown.items()):
             if member.mask is not None:
                 shown[member.mask] = mask = member.mask.read()

@@ -9,8 +9,3 @@ def small_blocks(monkeypatch):
     monkeypatch.setattr(boxes, "LONGEST_SIDE", 64)
     monkeypatch.setattr(sizing, "COPIES", 1)  # their halos would take more than the whole picture
     monkeypatch.setattr(sizing, "OTHER_BYTES", 1)
-
-
-@pytest.fixture(autouse=True)
-def in_tmp_path(monkeypatch, tmp_path):
-    monkeypatch.chdir(tmp_path)

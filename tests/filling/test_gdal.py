@@ -1,0 +1,172 @@
+"""Rasters that GDAL writes and reads back, on both routes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import rasterio
+import tifffile
+from rasterio.enums import Resampling
+
+from tests.pictures import damaged, gdal_load, gdal_save, save, smooth
+
+pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
+SHAPE = 100, 140
+TILED = {"tiled": True, "blockxsize": 32, "blockysize": 32}
+HOLE, GAP = np.zeros((2, *SHAPE), bool)
+HOLE[56:72, 50:70], GAP[32:64, 96:128] = True, True  # one lies across blocks, and the other is a whole tile
+
+
+@pytest.fixture(autouse=True)
+def mask(in_tmp_path):
+    save(Path("mask.png"), HOLE)
+
+
+def slope(channels=1, dtype="f4"):
+    return (smooth(channels, "f8", SHAPE) * 200).astype(dtype)
+
+
+def hidden(name, **options):
+    with rasterio.open(name, **options) as file:
+        return file.read_masks(1) == 0
+
+
+def add_overviews(name, factors=(2, 4), resampling=Resampling.average):
+    with rasterio.open(name, "r+") as file:
+        file.build_overviews(factors, resampling)
+
+
+def assert_close(result, truth, within=2):
+    np.testing.assert_allclose(result.astype(float), truth, atol=within)
+
+
+@pytest.mark.parametrize(
+    ("channels", "dtype", "options"),
+    [
+        (1, "f4", {"compress": "lerc", **TILED}),
+        (1, "f8", {"compress": "lerc_zstd", "max_z_error": 0.1, "nodata": np.nan}),
+        (3, "f4", {"compress": "lerc_deflate", **TILED}),
+        (2, "f4", {"compress": "lerc", "interleave": "band"}),
+        (1, "f4", {"compress": "lerc", "driver": "COG", "blocksize": 64, "nodata": np.nan}),
+    ],
+)
+def test_nan_under_lerc_is_filled_or_kept(fill_by_route, channels, dtype, options):
+    truth = slope(channels, dtype)
+    given = damaged(damaged(truth, GAP, np.nan), HOLE, np.nan)
+    given[3:6, 3:6, -1] = np.nan
+    before = gdal_load(gdal_save("in.tif", given, **options))
+    fill_by_route("in.tif")
+    assert_close(gdal_load("out.tif"), truth)
+    fill_by_route("in.tif", "mask.png")
+    np.testing.assert_array_equal(gdal_load("out.tif")[~HOLE], before[~HOLE])
+    assert_close(gdal_load("out.tif")[HOLE], truth[HOLE])
+
+
+@pytest.mark.parametrize(("channels", "options"), [(4, {"photometric": "rgb"}), (2, {})])
+def test_alpha_under_lerc_is_kept(fill_by_route, channels, options):
+    truth = slope(channels, "u1")
+    truth[..., -1], truth[:, :40] = 255, 0
+    gdal_save("in.tif", damaged(truth, HOLE, 255), compress="lerc", alpha="yes", **options, **TILED)
+    fill_by_route("in.tif", "mask.png")
+    np.testing.assert_array_equal(gdal_load("out.tif")[~HOLE], truth[~HOLE])
+    assert_close(gdal_load("out.tif"), truth)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nodata", "options"),
+    [
+        ("i2", 32767, {"compress": "deflate"}),
+        ("u4", 2**32 - 1, {"interleave": "band"}),
+        ("f4", float(np.finfo("f4").min), {"compress": "lerc"}),
+        ("f8", np.nan, {}),
+    ],
+)
+def test_absent_tiles_are_holes_or_stay_gaps(fill_by_route, dtype, nodata, options):
+    truth = slope(2, dtype)
+    gdal_save("in.tif", damaged(truth, GAP, nodata), nodata=nodata, sparse_ok=True, **TILED, **options)
+    add_overviews("in.tif")
+    fill_by_route("in.tif")
+    assert_close(gdal_load("out.tif"), truth)
+    assert_close(gdal_load("out.tif", overview_level=1), truth[2::4, 2::4], 3)
+    fill_by_route("in.tif", "mask.png")
+    np.testing.assert_array_equal(hidden("out.tif"), GAP)
+
+
+@pytest.mark.parametrize("channels", [2, 3, 4])
+@pytest.mark.parametrize("interleave", ["pixel", "band"])
+def test_jpeg_bands_are_not_taken_for_colours(fill_by_route, channels, interleave):
+    truth = np.full((*SHAPE, channels), (40, 100, 220, 160)[:channels], "u1")
+    options = {"compress": "jpeg", "photometric": "minisblack", "interleave": interleave}
+    gdal_save("in.tif", damaged(truth, GAP), **options, **TILED)
+    fill_by_route("in.tif", save(Path("gap.png"), GAP))
+    assert_close(gdal_load("out.tif"), truth, 4)
+
+
+@pytest.mark.parametrize("is_internal", [True, False])
+@pytest.mark.parametrize("method", ["viscous", "nearest"])
+def test_a_mask_band_marks_the_holes_and_hides_only_what_is_left(fill_by_route, is_internal, method):
+    truth = slope(3, "u1")
+    gdal_save("in.tif", damaged(truth, HOLE | GAP), **TILED)
+    with rasterio.Env(GDAL_TIFF_INTERNAL_MASK=is_internal):
+        with rasterio.open("in.tif", "r+") as file:
+            file.write_mask(~(HOLE | GAP))
+        add_overviews("in.tif", [2] * is_internal)
+    fill_by_route("in.tif", "--method", method)
+    assert_close(gdal_load("out.tif"), truth, 8)
+    assert not hidden("out.tif").any()
+    fill_by_route("in.tif", "mask.png", "--method", method)
+    np.testing.assert_array_equal(hidden("out.tif"), GAP)
+    if is_internal:
+        np.testing.assert_array_equal(hidden("out.tif", overview_level=0), GAP[::2, ::2])
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+def test_nodata_beside_the_file_marks_the_holes(fill_by_route, channels):
+    truth = slope(channels, "i2")
+    gdal_save("in.tif", damaged(truth, HOLE, -99), **TILED)
+    band = '<PAMRasterBand band="{}"><NoDataValue>-9.90000000000000E+01</NoDataValue></PAMRasterBand>'
+    bands = "".join(band.format(k + 1) for k in range(channels))
+    Path("in.tif.aux.xml").write_text(f"<PAMDataset>{bands}</PAMDataset>")
+    np.testing.assert_array_equal(hidden("in.tif"), HOLE)
+    fill_by_route("in.tif")
+    assert_close(gdal_load("out.tif"), truth)
+
+
+def test_an_overview_after_the_last_page_is_sampled_from_the_first(fill_by_route):
+    with tifffile.TiffWriter("in.tif") as tiff:
+        for shade in (50, 200):
+            tiff.write(damaged(np.full(SHAPE, shade, "u1"), HOLE), metadata=None)
+    add_overviews("in.tif")
+    fill_by_route("in.tif", "mask.png")
+    for level in range(2):
+        np.testing.assert_array_equal(gdal_load("out.tif", overview_level=level), 50)
+
+
+@pytest.mark.parametrize(
+    ("method", "resampling"), [("viscous", "lanczos"), ("texture", "gauss"), ("nearest", "nearest")]
+)
+def test_no_overview_shows_what_was_removed(fill_by_route, method, resampling):
+    gdal_save("in.tif", damaged(np.full(SHAPE, 1000, "u2"), HOLE, 60000), **TILED)
+    add_overviews("in.tif", [2, 3, 8], Resampling[resampling])
+    fill_by_route("in.tif", "mask.png", "--method", method)
+    for level in range(3):
+        assert_close(gdal_load("out.tif", overview_level=level), 1000)
+
+
+@pytest.mark.parametrize("layout", ["SubIFDs", "pages", "slide"])
+def test_every_level_of_a_pyramid_loses_the_object(fill_by_route, layout):
+    truth = slope(3, "u1")
+    given, options = damaged(truth, HOLE, 255), {"tile": (32, 32), "metadata": None}
+    first = {"SubIFDs": {"subifds": 2}, "slide": {"description": "Aperio Image Library"}}.get(layout, {})
+    with tifffile.TiffWriter("in.tif") as tiff:
+        tiff.write(given, **first, **options)
+        for step in (2, 4):
+            tiff.write(given[::step, ::step], **options)
+        if layout == "slide":
+            tiff.write(truth[:30, :30], description="Aperio\nlabel 30x30", subfiletype=1, metadata=None)
+    said = fill_by_route("in.tif", "mask.png")
+    assert ("30 x 30 pixels, is copied as it is" in said) if layout == "slide" else not said
+    with tifffile.TiffFile("out.tif") as tiff:
+        levels = list(tiff.pages.first.pages or tiff.pages[1:3])
+        for step, level in zip((2, 4), levels, strict=True):
+            assert_close(level.asarray(), truth[::step, ::step], 3)
