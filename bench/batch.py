@@ -18,6 +18,7 @@ from PIL import Image
 
 from .masks import MASKS
 from .photos import large_photo
+from .tables import print_table
 from .timing import race
 
 SHAPE, FILES = (3456, 5184), 24
@@ -78,8 +79,8 @@ def speed(work: Path, runs: int) -> None:
         "fastinpaint batch": lambda: run(*batch(work), "--overwrite"),
     }
     times = race(rivals, runs)
-    for name, seconds in times.items():
-        print(f"{name:28}{seconds:6.1f} s  {times['OpenCV loop'] / seconds:4.1f} times the loop's throughput")
+    rows = ([name, f"{each:.1f}", f"{times['OpenCV loop'] / each:.1f}"] for name, each in times.items())
+    print_table(["Program", "Seconds", "Throughput"], rows)
 
 
 def memory(work: Path, runs: int) -> None:

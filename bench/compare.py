@@ -5,6 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 import click
@@ -13,17 +14,21 @@ import numpy as np
 from skimage.restoration import inpaint_biharmonic
 
 import fastinpaint
+from fastinpaint.compat import skimage as drop_in
 
 from .masks import MASKS, Mask
 from .photos import Photo, damage, hole_psnr, large_photo, photos, shape_of
+from .tables import print_table
 from .timing import peak_memory, race
 
-OURS, SLOWEST = "fastinpaint", "scikit-image"
+OURS, SLOWEST, DROP_IN = "fastinpaint", "scikit-image", "Its drop-in"
+KINDS = "dust", "scratches", "blobs", "text", "disc"  # the peers take minutes over "sparse"
 RIVALS: dict[str, Callable[[Photo, Mask], Any]] = {
     OURS: fastinpaint.inpaint,
     "OpenCV NS": lambda image, mask: cv2.inpaint(image, mask.view(np.uint8), 3, cv2.INPAINT_NS),
     "OpenCV Telea": lambda image, mask: cv2.inpaint(image, mask.view(np.uint8), 3, cv2.INPAINT_TELEA),
     SLOWEST: partial(inpaint_biharmonic, channel_axis=-1),
+    DROP_IN: partial(drop_in.inpaint_biharmonic, channel_axis=-1),
 }
 
 
@@ -42,14 +47,48 @@ def warm_up(rival: str) -> None:
     RIVALS[rival](*case("disc", np.zeros((300, 300, 3), np.uint8)))
 
 
-def memory(rival: str, image: Photo, mask: Mask) -> float:
+def _cost(rival: str, image: Photo, mask: Mask) -> tuple[float, float]:
     warm_up(rival)
-    return peak_memory(partial(RIVALS[rival], image, mask))
+    start = perf_counter()
+    added = peak_memory(partial(RIVALS[rival], image, mask))
+    return perf_counter() - start, added
+
+
+def cost_in_a_fresh_process(rival: str, image: Photo, mask: Mask) -> tuple[float, float]:
+    """The seconds of one warm call, and the MB that it adds."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_cost, rival, image, mask).result()
 
 
 def memory_in_a_fresh_process(rival: str, image: Photo, mask: Mask) -> float:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(memory, rival, image, mask).result()
+    return cost_in_a_fresh_process(rival, image, mask)[1]
+
+
+def speed_and_memory(photo: Photo, kinds: tuple[str, ...], runs: int, skimage_holes: int) -> None:
+    speeds, memories = [], []
+    for kind in kinds:
+        image, mask = case(kind, photo)
+        rivals = [name for name in RIVALS if name not in (SLOWEST, DROP_IN) or mask.sum() <= skimage_holes]
+        costs = {name: cost_in_a_fresh_process(name, image, mask) for name in rivals}
+        seconds = race({name: partial(RIVALS[name], image, mask) for name in rivals if name != SLOWEST}, runs)
+        if SLOWEST in costs:
+            seconds[SLOWEST] = costs[SLOWEST][0]
+        times = {name: f"{1e3 * each:,.0f} (×{each / seconds[OURS]:,.0f})" for name, each in seconds.items()}
+        times[OURS] = f"{1e3 * seconds[OURS]:,.0f}"
+        speeds.append([kind, *(times.get(name, "") for name in RIVALS)])
+        memories.append([kind, *(f"{costs[name][1]:,.0f}" if name in costs else "" for name in RIVALS)])
+    print_table(["Time, ms", *RIVALS], speeds)
+    print_table(["Memory, MB", *RIVALS], memories)
+
+
+def quality(pictures: list[Photo], kinds: tuple[str, ...], skimage_holes: int) -> None:
+    def mean(rival: str, kind: str) -> str:
+        if rival == SLOWEST and max(case(kind, photo)[1].sum() for photo in pictures) > skimage_holes:
+            return ""
+        return f"{np.mean([score(rival, kind, photo, seed) for seed, photo in enumerate(pictures)]):.2f}"
+
+    rivals = [name for name in RIVALS if name != DROP_IN]  # its answer is scikit-image's
+    print_table(["PSNR, dB", *rivals], ([kind, *(mean(name, kind) for name in rivals)] for kind in kinds))
 
 
 @click.command(help=__doc__)
@@ -60,10 +99,10 @@ def memory_in_a_fresh_process(rival: str, image: Photo, mask: Mask) -> float:
 @click.option(
     "--mask", "kinds", type=click.Choice(list(MASKS)), multiple=True, help="Only this kind of mask."
 )
-@click.option("--runs", default=5, show_default=True, help="The best of this many times is kept.")
+@click.option("--runs", default=3, show_default=True, help="The best of this many times is kept.")
 @click.option(
     "--skimage-holes",
-    default=500_000,
+    default=800_000,
     show_default=True,
     help="Leave scikit-image out above this many hole pixels, where it takes minutes and gigabytes.",
 )
@@ -74,26 +113,10 @@ def main(
     click.echo(
         f"Time and added memory: {large.shape[1]}×{large.shape[0]} RGB. PSNR: {len(pictures)} photographs."
     )
-    click.echo(f"{'mask':10} {'':13} {'seconds':>8} {'× ours':>7} {'MB':>6} {'hole PSNR':>10}")
     for rival in RIVALS:
         warm_up(rival)
-    for kind in kinds or MASKS:
-        image, mask = case(kind, large)
-        quick = {name: partial(fill, image, mask) for name, fill in RIVALS.items() if name != SLOWEST}
-        seconds = race(quick, runs)
-        if mask.sum() <= skimage_holes:
-            seconds |= race({SLOWEST: partial(RIVALS[SLOWEST], image, mask)}, 1)
-        most_holes = max(case(kind, photo)[1].sum() for photo in pictures)
-        for rival in RIVALS:
-            cost, quality = f"{'-':>8} {'-':>7} {'-':>6}", "-"
-            if rival in seconds:
-                added = memory_in_a_fresh_process(rival, image, mask)
-                cost = f"{seconds[rival]:8.3f} {seconds[rival] / seconds[OURS]:7.1f} {added:6.0f}"
-            if rival != SLOWEST or most_holes <= skimage_holes:
-                quality = (
-                    f"{np.mean([score(rival, kind, p, seed) for seed, p in enumerate(pictures)]):.2f} dB"
-                )
-            click.echo(f"{kind:10} {rival:13} {cost} {quality:>10}")
+    speed_and_memory(large, kinds or KINDS, runs, skimage_holes)
+    quality(pictures, kinds or KINDS, skimage_holes)
 
 
 if __name__ == "__main__":

@@ -23,11 +23,11 @@ from fastinpaint.compat.skimage import inpaint_biharmonic
 
 from .masks import MASKS, Mask
 from .photos import Photo, damage, large_photo
+from .tables import print_table
 from .timing import peak_memory, race
 
 SHAPE = 3456, 5184
 TILE = 3000, 3000
-VOID_RADII = 2, 5, 10, 20
 BIHARMONIC = {"scikit-image": skimage.restoration.inpaint_biharmonic, "drop-in": inpaint_biharmonic}
 FILLNODATA = {"rasterio": rasterio.fill.fillnodata, "drop-in": fillnodata}
 
@@ -110,10 +110,10 @@ def _on_copy(fill: Callable[..., NDArray[Any]], heights: NDArray[Any], valid: Ma
 def terrain(options: argparse.Namespace) -> None:
     """RMS error in the voids over 20 seeds, for each way of filling them, and the median time of two."""
     fills = FILLNODATA | {name: partial(_with_method, name) for name in ("biharmonic", "viscous", "harmonic")}
-    print(f"{'':20} radius", *(f"{name:>10}" for name in fills), "  ms: rasterio, drop-in")
+    rows = []
     for name, model in elevation_models(options.rasters).items():
         data = ~np.ma.getmaskarray(model)
-        for radius in VOID_RADII:
+        for radius in options.radii:
             squares, times = [], []
             for seed in range(20):
                 voids = round_voids(data, radius, np.random.default_rng(seed))
@@ -123,8 +123,9 @@ def terrain(options: argparse.Namespace) -> None:
                 truth = model.data[voids].astype(np.float64)
                 squares.append([np.mean((call()[voids] - truth) ** 2) for call in calls.values()])
                 times.append(list(race({key: calls[key] for key in FILLNODATA}, 1).values()))
-            errors = (f"{error:10.2f}" for error in np.sqrt(np.mean(squares, axis=0)))
-            print(f"{name:20} {radius:6}", *errors, *(f"{1e3 * t:8.1f}" for t in np.median(times, axis=0)))
+            errors = (f"{error:.2f}" for error in np.sqrt(np.mean(squares, axis=0)))
+            rows.append([name, str(radius), *errors, *(f"{1e3 * t:.1f}" for t in np.median(times, axis=0))])
+    print_table(["Model", "Void radius", *fills, *(f"{key}, ms" for key in FILLNODATA)], rows)
 
 
 def tile(options: argparse.Namespace) -> None:
@@ -132,6 +133,7 @@ def tile(options: argparse.Namespace) -> None:
     model = next(iter(elevation_models(options.rasters).values()))
     heights = np.pad(model.filled(model.mean()), [(0, size) for size in TILE], "reflect")
     heights = heights[: TILE[0], : TILE[1]].astype(np.float32)
+    rows = []
     for kind in options.masks or ["dust", "blobs", "text", "disc"]:
         valid = ~MASKS[kind](TILE, np.random.default_rng(0))
         fills = {key: fill(np.where(valid, heights, np.nan), valid) for key, fill in FILLNODATA.items()}
@@ -140,8 +142,9 @@ def tile(options: argparse.Namespace) -> None:
         times = race(
             {key: partial(fill, fills[key], valid) for key, fill in FILLNODATA.items()}, options.runs
         )
-        figures = (f"{key} {1e3 * times[key]:4.0f} ms, RMS {errors[key]:6.2f}  " for key in fills)
-        print(f"{kind:10}", *figures, f"x{times['rasterio'] / times['drop-in']:.2f}")
+        rows.append([kind, *(f"{1e3 * times[key]:.0f}" for key in fills)])
+        rows[-1] += [f"{errors[key]:.2f}" for key in fills]
+    print_table(["Voids", *(f"{key}, {unit}" for unit in ("ms", "RMS error") for key in FILLNODATA)], rows)
 
 
 def main() -> None:
@@ -151,6 +154,7 @@ def main() -> None:
     parser.add_argument("--masks", nargs="+", choices=MASKS, help="the kinds of damage")
     parser.add_argument("--photos", type=Path, help="a folder of photographs, in place of scikit-image's")
     parser.add_argument("--rasters", type=Path, nargs="+", default=[], help="elevation models")
+    parser.add_argument("--radii", type=int, nargs="+", default=[5, 20], help="of the voids of `terrain`")
     parser.add_argument("--runs", type=int, default=3, help="how many times to time `biharmonic` and `tile`")
     options = parser.parse_args()
     parts[options.part](options)

@@ -22,6 +22,7 @@ import fastinpaint as fi
 
 from .masks import MASKS
 from .photos import damage, hole_psnr, large_photo
+from .tables import print_table
 from .timing import race
 
 TILE = 512
@@ -56,7 +57,7 @@ def make_files(folder: Path, side: int, options: argparse.Namespace) -> list[Pat
 
 
 def stream(folder: Path, options: argparse.Namespace) -> None:
-    rates = []
+    rows = []
     for pixels in (options.megapixels * 1e5, options.megapixels * 1e6):
         side = round(pixels**0.5)
         inputs = make_files(folder, side, options)
@@ -71,18 +72,15 @@ def stream(folder: Path, options: argparse.Namespace) -> None:
             "--memory",
             "1GB",
         ]
-        if not rates:
+        if not rows:
             subprocess.run(command, check=True, capture_output=True)  # compiles, if that is still to do
         start = time.perf_counter()
         peak = int(subprocess.check_output(command))
         seconds = time.perf_counter() - start
-        rates.append(seconds / side**2)
-        print(
-            f"{side**2 / 1e6:6.0f} MP: {seconds:.1f} s, {rates[-1] * 1e9:.1f} ns/pixel, {peak / 1e6:.0f} MB"
-        )
+        rows.append([f"{side**2 / 1e6:,.0f}", f"{seconds:.1f}", f"{peak / 1e6:.0f}"])
         for path in (*inputs, folder / "out.tif"):
             path.unlink()
-    print(f"time for each pixel, large over small: {rates[1] / rates[0]:.2f}")
+    print_table(["Megapixels", "Seconds", "Peak memory, MB"], rows)
 
 
 def seams(folder: Path, options: argparse.Namespace) -> None:
@@ -114,7 +112,7 @@ def lazy(folder: Path, options: argparse.Namespace) -> None:
         return fi.inpaint(chunked, mask).compute()
 
     floor = race({"copy": lambda: chunked.map_blocks(np.copy).compute()}, options.runs)["copy"]
-    print(f"Dask alone, to copy each chunk and join them: {floor:.2f} s")
+    rows = [["none: a plain copy", "", "", f"{floor:.2f}"]]
     for kind in options.masks:
         mask = MASKS[kind](photo.shape[:2], np.random.default_rng(0))
         rivals = {
@@ -122,12 +120,8 @@ def lazy(folder: Path, options: argparse.Namespace) -> None:
             "NumPy": partial(compute, mask),
             "Dask": partial(compute, da.from_array(mask)),
         }
-        times = race(rivals, options.runs)
-        ratios = [
-            f"{name} mask {times[name]:.2f} s ({times[name] / times['held']:.2f} times)"
-            for name in ("NumPy", "Dask")
-        ]
-        print(f"{kind:10} in memory {times['held']:.2f} s; lazy with a {', with a '.join(ratios)}")
+        rows.append([kind, *(f"{seconds:.2f}" for seconds in race(rivals, options.runs).values())])
+    print_table(["Holes", "In memory, s", "Lazy, NumPy mask, s", "Lazy, Dask mask, s"], rows)
 
 
 def _start_until(command: list[object], words: str) -> subprocess.Popen[str]:

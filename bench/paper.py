@@ -22,6 +22,7 @@ from tests.reference import Assembled
 
 from .masks import Mask, scratches
 from .photos import hole_psnr
+from .tables import print_table
 from .timing import race
 from .upscale import bicubic, psnr
 
@@ -32,12 +33,6 @@ METHODS = {"baseline": fi.Bertalmio(), "baseline, fixed steps": fi.Bertalmio(slo
 CONDITION_EVERY = 10  # steps
 TIMED_STEPS = 100
 CROP = 96  # pixels on a side of the interpolated picture
-
-
-def print_table(header: list[str], rows: list[list[str]]) -> None:
-    for row in [header, ["---"] * len(header), *rows]:
-        print(f"| {' | '.join(row)} |")
-    print(flush=True)
 
 
 def save_pictures(path: Path, pictures: dict[str, Grey], columns: int, inches: float) -> None:

@@ -12,8 +12,9 @@ from PIL import Image
 import fastinpaint as fi
 
 from .masks import MASKS, Mask
-from .paper import FILE, print_table
+from .paper import FILE
 from .photos import Photo, hole_psnr, large_photo, shape_of
+from .tables import print_table
 from .timing import race
 
 MEGAPIXELS = 20

@@ -20,22 +20,23 @@ import fastinpaint
 from fastinpaint._arrays.solve import solve_array
 from fastinpaint._base.dimensions import Axes
 from fastinpaint._base.threads import for_each
+from fastinpaint._profile.report import STAGES
 from fastinpaint._solver.run import Run
 from fastinpaint._solver.stopwatch import Stopwatch
 
-from .compare import OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
+from .compare import KINDS, OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
 from .masks import scratches
 from .photos import damage, large_photo, photos, shape_of
+from .tables import print_table
 from .timing import race
 
-KINDS = "dust", "scratches", "blobs", "text", "disc"
 LARGE = shape_of(18)
 AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2"}
 FIRST_CALL = """
 import fastinpaint, numpy as np
 mask = np.zeros((512, 512), bool)
 mask[100:{}, 100:400] = True
-fastinpaint.inpaint(np.random.default_rng(0).integers(0, 256, (512, 512, 3), np.uint8), mask)
+fastinpaint.inpaint(np.random.default_rng(0).integers(0, 256, (512, 512, 3), np.uint8), mask, method={!r})
 """
 
 
@@ -44,25 +45,27 @@ def small() -> None:
     photo = photos()[0]
     mask = scratches(photo.shape[:2], np.random.default_rng(0), 5)
     cases = {
-        "512×512": (damage(photo, mask), mask, 100),
-        "sparse": (*case("sparse", large_photo(shape_of(2))), 5),
+        "512×512, five scratches": (damage(photo, mask), mask, 100),
+        "2 megapixels, sparse": (*case("sparse", large_photo(shape_of(2))), 3),
     }
+    rows = []
     for name, (image, mask, runs) in cases.items():
         ours, theirs = race({k: partial(RIVALS[k], image, mask) for k in (OURS, "OpenCV NS")}, runs).values()
-        click.echo(f"{name:10} {ours * 1e3:7.1f} ms, {theirs / ours:.1f} times as fast as OpenCV")
+        rows.append([name, f"{ours * 1e3:.1f}", f"{theirs / ours:.1f}"])
+    print_table(["Job", "ms", "Times as fast as OpenCV NS"], rows)
 
 
 def workers() -> None:
-    """Two workers against one, at 18 megapixels. The ceiling is the gain of two separate fills at once."""
-    photo = large_photo(LARGE)
+    """Two workers against one, at 18 megapixels. In brackets is the gain of two separate fills at once."""
+    photo, rows = large_photo(LARGE), {"grey": [], "colour": []}
     for kind in KINDS:
         colour, mask = case(kind, photo)
         for name, image in (("grey", colour[..., 1].copy()), ("colour", colour)):
             alone, shared = (partial(fastinpaint.inpaint, image, mask, workers=n) for n in (1, 2))
             rivals = {"one": alone, "two": shared, "pair": partial(for_each, [alone] * 2, call, 2)}
-            one, two, pair = race(rivals, 30).values()
-            times = f"{one * 1e3:6.1f} ms / {two * 1e3:6.1f} ms"
-            click.echo(f"{kind:10} {name:7} {times} = {one / two:.2f}, ceiling {2 * one / pair:.2f}")
+            one, two, pair = race(rivals, 12).values()
+            rows[name].append(f"{one / two:.2f} ({2 * one / pair:.2f})")
+    print_table(["Gain of two workers", *KINDS], ([name, *row] for name, row in rows.items()))
 
 
 def area() -> None:
@@ -81,7 +84,7 @@ def area() -> None:
 
 def stages() -> None:
     """One worker's time by stage, the time in plain copies, and the speed-up that Amdahl's law allows."""
-    photo = large_photo(LARGE)
+    photo, columns, totals = large_photo(LARGE), [], []
     for kind in KINDS:
         image, mask = case(kind, photo)
         runs = []
@@ -101,9 +104,13 @@ def stages() -> None:
             shares[stage] += round(1e4 * seconds / wall)
         serial = (shares["plan"] + 1e4 - shares.total()) / 1e4  # planning, and whatever no stage claims
         ours, floor = race({"fill": partial(fastinpaint.inpaint, image, mask), "copy": image.copy}).values()
-        limits = ", ".join(f"×{1 / (serial + (1 - serial) / cores):.1f} on {cores}" for cores in (16, 64))
-        click.echo(f"{kind:10} {ours / floor:.1f} copies; serial {serial:.1%}: at most {limits} cores")
-        click.echo(" " * 11 + ", ".join(f"{stage} {share / 1e4:.0%}" for stage, share in shares.items()))
+        limits = (f"×{1 / (serial + (1 - serial) / cores):.1f}" for cores in (16, 64))
+        columns.append(shares)
+        totals.append([f"{ours / floor:.1f}", f"{serial:.1%}", *limits])
+    shown = [stage for stage in STAGES if any(shares[stage] >= 50 for shares in columns)]
+    rows = [[stage, *(f"{shares[stage] / 1e4:.0%}" for shares in columns)] for stage in shown]
+    names = "**The fill, in copies**", "**Serial share**", "Projected on 16 cores", "Projected on 64 cores"
+    print_table(["Stage", *KINDS], [*rows, *zip(names, *totals, strict=True)])
 
 
 def _python(program: str, **environment: str) -> None:
@@ -112,12 +119,12 @@ def _python(program: str, **environment: str) -> None:
 
 def start() -> None:
     """A whole process that imports the package and fills one picture."""
-    for name, bottom in (("thin hole", 105), ("wide hole", 400)):
+    rows = []
+    for method, hole, bottom in ("viscous", "thin", 105), ("viscous", "wide", 400), ("texture", "wide", 400):
         with tempfile.TemporaryDirectory() as folder:
-            process = {name: partial(_python, FIRST_CALL.format(bottom), NUMBA_CACHE_DIR=folder)}
-            click.echo(
-                f"{name:10} first ever {race(process, 1)[name]:.1f} s, later {race(process)[name]:.2f} s"
-            )
+            process = {hole: partial(_python, FIRST_CALL.format(bottom, method), NUMBA_CACHE_DIR=folder)}
+            rows.append([method, hole, f"{race(process, 1)[hole]:.1f}", f"{race(process, 3)[hole]:.2f}"])
+    print_table(["Method", "Hole", "First ever, s", "Later, s"], rows)
 
 
 @cache
