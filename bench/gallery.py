@@ -46,10 +46,10 @@ def blot(photo: Photo, row: int, column: int, radius: int) -> Case:
 
 def cases() -> list[Case]:
     """Text, a blot on grain, one on a texture, one on an edge, and one on an eye, which nothing restores."""
-    astronaut, rng = data.astronaut(), np.random.default_rng(0)
+    astronaut, rng = data.astronaut()[:220, 125:325], np.random.default_rng(0)
     grainy = (data.rocket() + 30.0 + rng.normal(0, 7, (427, 640, 1))).clip(0, 255).astype(np.uint8)
     return [
-        Case(astronaut, MASKS["text"](astronaut.shape[:2], rng), (120, 225)),
+        Case(astronaut, MASKS["text"](astronaut.shape[:2], rng), (120, 100)),
         blot(grainy, 150, 250, 28),
         blot(np.dstack([data.gravel()] * 3), 256, 256, 36),
         blot(data.coffee(), 250, 478, 28),
@@ -117,7 +117,7 @@ def main(output: Path) -> None:
     output.mkdir(parents=True, exist_ok=True)
     names = "repair.jpg", "gallery.jpg", "gallery-others.jpg"
     for name, picture in zip(names, (before_and_after(), *galleries()), strict=True):
-        picture.save(output / name, quality=88, optimize=True)
+        picture.save(output / name, quality=82, optimize=True)
         click.echo(f"Wrote {output / name}")
 
 
