@@ -105,7 +105,7 @@ def remarks(page: Page, found: list[Holes], options: HoleOptions, is_drawn: bool
     fills_gaps = options.nodata or not (is_drawn or options.search_picture)
     if fills_gaps and _leaves_infinite(page, found):
         named = options.nodata or ([] if page.nodata is None else [page.nodata, *page.other_nodata])
-        values = [*(value for value in named if math.isfinite(value)), "inf", "-inf"]
+        values = [*map(str, filter(math.isfinite, named)), "inf", "-inf"]
         flags = " ".join(f"--nodata={value}" for value in values)
         notes.append(f"it has infinite samples, which are left as they are: to fill them, give {flags}")
     if options.save_mask is not None:

@@ -50,5 +50,5 @@ def find_dust(
     if not infrared.size:
         return np.zeros(infrared.shape, bool)
     probes = Probes(infrared.shape)
-    probes.add(image, infrared)
+    probes.add(image, infrared, workers=threads)
     return search(measure(probes, sensitivity), image, infrared, workers=threads)

@@ -60,7 +60,7 @@ def measure(probes: Probes, sensitivity: float = 1.0) -> FilmModel:
     ghosts = ghost.of(probes.picture)
     passed = _smoothed(ghosts)
     ghost_contrast = contrast(passed[clear])
-    refuse_silver(colours[:, clear], ghost_contrast)
+    refuse_silver(colours.reshape(3, -1).compress(clear.ravel(), 1), ghost_contrast)
 
     light = fit_light(infrared / passed, clear)
     expected = light * passed

@@ -1,5 +1,6 @@
 """The picture's ghost in the infrared: where it lies, how strong it is, and whether it is silver."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,15 @@ class Ghost(NamedTuple):
             for colour, table, scale in zip(colours, self.tables, self.scales, strict=True)
         )
         return red * green * blue
+
+    def for_samples(self, dtype: np.dtype) -> tuple["Ghost", int]:
+        """For integers, with tables that any sample indexes once it has lost the given number of bits."""
+        if dtype.kind == "f":
+            return self, 0
+        bits = max(math.floor(-math.log2(self.scales.max() or 1)), 0)
+        samples = np.arange(0, np.iinfo(dtype).max + 1, 1 << bits) + (1 << bits) // 2
+        tones = np.minimum(samples * self.scales[:, None], TONES - 1).astype(np.intp)
+        return self._replace(tables=np.take_along_axis(self.tables, tones, 1)), bits
 
 
 def quantile(values: np.ndarray, share: float) -> float:

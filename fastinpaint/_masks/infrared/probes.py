@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._base.jit import kernel
+from ..._base.threads import for_each
 
 MOST_SHIFT = 3  # pixels by which the infrared may lie off the picture
 REACH = MOST_SHIFT + 1  # of an infrared patch, which holds 3 x 3 pixels at any shift
 MOST_NODES = 16_000  # enough to place the holder within 1% of the scan's side
 LEAST_SPACING = 6  # pixels: a scratch must not be three nodes thick, as a holder is
+BAND = 16  # rows of nodes in a task
 
 
 def _readable(name: str, given: ArrayLike) -> np.ndarray:
@@ -39,18 +41,21 @@ def as_planes(image: ArrayLike, infrared: ArrayLike) -> tuple[np.ndarray, np.nda
 
 
 @kernel
-def _gather(plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, patches: np.ndarray) -> None:
-    """`rows` and `columns` are (nodes, patch side), and may point outside the plane."""
+def _gather(
+    plane: np.ndarray, rows: np.ndarray, columns: np.ndarray, patches: np.ndarray, first: int
+) -> None:
+    """`rows`, which start at node `first`, and `columns` are (nodes, patch side). They may point outside."""
     for i in range(rows.shape[0]):
         for down in range(rows.shape[1]):
-            y = rows[i, down]
-            if 0 <= y < plane.shape[0]:
+            if 0 <= rows[i, down] < plane.shape[0]:
+                row = plane[rows[i, down]]
                 for across in range(columns.shape[1]):
+                    out = patches[down, across, first + i]
                     for j in range(columns.shape[0]):
-                        x = columns[j, across]
-                        if 0 <= x < plane.shape[1]:
-                            value = np.float32(plane[y, x])
-                            patches[down, across, i, j] = value if 0 < value < np.inf else 0
+                        x = np.uint64(columns[j, across])  # a negative one becomes huge
+                        if x < np.uint64(len(row)):
+                            value = np.float32(row[x])
+                            out[j] = value if 0 < value < np.inf else np.float32(0)
 
 
 class Probes:
@@ -67,11 +72,19 @@ class Probes:
         self.picture = np.zeros((3, 3, 3, *nodes), np.float32)  # colour, patch row, patch column, node
         self.infrared = np.zeros((2 * REACH + 1, 2 * REACH + 1, *nodes), np.float32)
 
-    def add(self, image: ArrayLike, infrared: ArrayLike, top: int = 0, left: int = 0) -> None:
+    def add(
+        self, image: ArrayLike, infrared: ArrayLike, top: int = 0, left: int = 0, workers: int = 1
+    ) -> None:
         image, infrared = as_planes(image, infrared)
-        planes = [*image.transpose(2, 0, 1), infrared]
-        for plane, patches in zip(planes, [*self.picture, self.infrared], strict=True):
-            offsets = np.arange(len(patches)) - len(patches) // 2
-            rows = (self.rows[:, None] + offsets).clip(0, self.shape[0] - 1) - top
-            columns = (self.columns[:, None] + offsets).clip(0, self.shape[1] - 1) - left
-            _gather(plane, rows, columns, patches)
+        offsets = np.arange(-REACH, REACH + 1)
+        rows = (self.rows[:, None] + offsets).clip(0, self.shape[0] - 1) - top
+        columns = (self.columns[:, None] + offsets).clip(0, self.shape[1] - 1) - left
+        middle_rows, middle_columns = (each[:, REACH - 1 : REACH + 2].copy() for each in (rows, columns))
+
+        def gather(first: int) -> None:
+            band = slice(first, first + BAND)
+            _gather(infrared, rows[band], columns, self.infrared, first)
+            for plane, patches in zip(image.transpose(2, 0, 1), self.picture, strict=True):
+                _gather(plane, middle_rows[band], middle_columns, patches, first)
+
+        for_each(range(0, len(rows), BAND), gather, workers)

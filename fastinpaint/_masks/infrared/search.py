@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from itertools import product
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..._base.jit import inline, kernel, routine
 from ..._base.threads import share
 from .film import FilmModel
+from .ghost import Ghost
 from .probes import MOST_SHIFT, as_planes
 
 # In deviations of the noise. One clean pixel in ten million passes for a speck, and fewer for a line.
@@ -31,14 +33,6 @@ LINES = _lines()
 
 
 @inline
-def _passed(model: FilmModel, colour: int, sample: float) -> float:
-    tables = model.ghost.tables
-    tone, last = np.float32(sample) * model.ghost.scales[colour], np.float32(tables.shape[1] - 1)
-    tone = tone if tone < last else last  # NaN too
-    return tables[colour, np.uint32(tone if tone > 0 else np.float32(0))]
-
-
-@inline
 def _square(nodes: np.ndarray, at: int, first: int) -> int:
     """The last node but one that is not beyond `at`, looking from `first` on."""
     while first < len(nodes) - 2 and nodes[first + 1] <= at:
@@ -46,10 +40,55 @@ def _square(nodes: np.ndarray, at: int, first: int) -> int:
     return first
 
 
+@routine
+def _light_along(model: FilmModel, i: int, start: int, upper: np.ndarray, lower: np.ndarray) -> None:
+    """The light on the lattice's rows i and i + 1, from column `start` on. It is 0 beside the holder."""
+    columns, light, j = model.columns, model.light, 0
+    for x in range(len(upper)):
+        j = _square(columns, start + x, j)
+        across = np.float32(start + x - columns[j]) / np.float32(max(columns[j + 1] - columns[j], 1))
+        upper[x] = light[i, j] + across * (light[i, j + 1] - light[i, j])
+        lower[x] = light[i + 1, j] + across * (light[i + 1, j + 1] - light[i + 1, j])
+        if model.beside_holder[i, j]:
+            upper[x] = lower[x] = 0
+
+
+@inline
+def _passed(ghost: Ghost, colour: int, sample: float, bits: int) -> float:
+    """See `Ghost.for_samples`."""
+    if not isinstance(sample, (np.float32, np.float64)):
+        return ghost.tables[colour, np.uint64(sample) >> np.uint64(bits)]
+    tone, last = np.float32(sample) * ghost.scales[colour], np.float32(ghost.tables.shape[1] - 1)
+    tone = tone if tone < last else last  # NaN too
+    return ghost.tables[colour, np.uint32(tone if tone > 0 else np.float32(0))]
+
+
+@routine
+def _read_row(ghost: Ghost, colours: np.ndarray, bits: int, passed: np.ndarray) -> None:
+    for x in range(len(passed)):
+        red, green = _passed(ghost, 0, colours[x, 0], bits), _passed(ghost, 1, colours[x, 1], bits)
+        passed[x] = red * green * _passed(ghost, 2, colours[x, 2], bits)
+
+
+@routine
+def _copy_from(row: np.ndarray, start: int, out: np.ndarray) -> None:
+    """Beyond its ends, the row repeats them."""
+    first = min(max(-start, 0), len(out))
+    last = max(min(len(row) - start, len(out)), first)
+    for x in range(first):
+        out[x] = row[0]
+    inner, source = out[first:last], row[max(start, 0) :]
+    for x in range(len(inner)):
+        inner[x] = source[x]
+    for x in range(last, len(out)):
+        out[x] = row[-1]
+
+
 @kernel
 def _compare(
     model: FilmModel,
     image: np.ndarray,
+    bits: int,
     infrared: np.ndarray,
     origin: tuple[int, int],
     corner: tuple[int, int],
@@ -57,36 +96,30 @@ def _compare(
 ) -> None:
     """Set planes 0 and 1 to the expected infrared and the shortfall. Both are 0 where there is no film.
 
-    The window lies at `origin` in the scan, and the planes at `corner` in the window.
+    The window lies at `origin` in the scan, and the planes at `corner` in the window. Plane 2 is for scratch.
     """
-    rows, columns, light = model.rows, model.columns, model.light
-    height, width = infrared.shape
+    rows, (height, width), i = model.rows, infrared.shape, -1
     left, right = max(corner[1], 0), min(corner[1] + planes.shape[2], width)
-    i, first = 0, _square(columns, origin[1] + left, 0)
+    inside = slice(left - corner[1], right - corner[1])
+    upper, lower = planes[2, 0][inside], planes[2, 1][inside]
     for row in range(planes.shape[1]):
         y, expected, shortfall = corner[0] + row, planes[0, row], planes[1, row]
-        for at in range(len(expected)):
-            expected[at] = shortfall[at] = 0
+        if right - left < len(expected) or not 0 <= y < height:
+            for x in range(len(expected)):
+                expected[x] = shortfall[x] = 0
         if not 0 <= y < height:
             continue
-        i = _square(rows, origin[0] + y, i)
-        down = (origin[0] + y - rows[i]) / max(rows[i + 1] - rows[i], 1)
-        colours, seen = image[y], infrared[min(max(y + model.shift[0], 0), height - 1)]
-        start, j = left, first
-        while start < right:
-            stop = right if j == len(columns) - 2 else min(columns[j + 1] - origin[1], right)
-            if not model.beside_holder[i, j]:
-                near = np.float32(light[i, j] + down * (light[i + 1, j] - light[i, j]))
-                far = np.float32(light[i, j + 1] + down * (light[i + 1, j + 1] - light[i, j + 1]))
-                slope, node = (far - near) / np.float32(max(columns[j + 1] - columns[j], 1)), columns[j]
-                for x in range(start, stop):
-                    here, to = np.uint64(x), np.uint64(x - corner[1])  # unsigned: no check for wrapping
-                    level = near + slope * np.float32(origin[1] + x - node)
-                    for colour in range(3):
-                        level *= _passed(model, colour, colours[here, colour])
-                    lack = level - np.float32(seen[np.uint64(min(max(x + model.shift[1], 0), width - 1))])
-                    expected[to], shortfall[to] = level, lack if abs(lack) < np.inf else np.float32(0)
-            start, j = stop, j + 1
+        before, i = i, _square(rows, origin[0] + y, max(i, 0))
+        if i != before:
+            _light_along(model, i, origin[1] + left, upper, lower)
+        down = np.float32((origin[0] + y - rows[i]) / max(rows[i + 1] - rows[i], 1))
+        expected, shortfall = expected[inside], shortfall[inside]
+        _read_row(model.ghost, image[y, left:right], bits, expected)
+        _copy_from(infrared[min(max(y + model.shift[0], 0), height - 1)], left + model.shift[1], shortfall)
+        for x in range(len(expected)):
+            level = expected[x] * (upper[x] + down * (lower[x] - upper[x]))
+            lack = level - shortfall[x]
+            expected[x], shortfall[x] = level, lack if (level != 0) & (abs(lack) < np.inf) else np.float32(0)
 
 
 @routine
@@ -116,6 +149,19 @@ def _variation(expected: np.ndarray, y: int, x: int) -> float:
     return high - low
 
 
+@inline
+def _next_above(row: np.ndarray, x: int, limit: Any) -> Any:
+    """From `x` on, or the row's length. Few are, so it looks at four at a time."""
+    at, one, four = np.uint64(x), np.uint64(1), np.uint64(4)  # unsigned: no check for wrapping
+    while at + four <= np.uint64(len(row)):
+        if max(max(row[at], row[at + one]), max(row[at + one + one], row[at + four - one])) > limit:
+            break
+        at += four
+    while at < np.uint64(len(row)) and not row[at] > limit:
+        at += one
+    return np.int64(at)
+
+
 @kernel
 def _mark(planes: np.ndarray, noise: float, edge_noise: float, is_aligned: bool, mask: np.ndarray) -> None:
     """`mask` is the piece, which the planes exceed by BORDER on each side."""
@@ -130,11 +176,12 @@ def _mark(planes: np.ndarray, noise: float, edge_noise: float, is_aligned: bool,
             east = above[x + 2] + two * level[x + 2] + below[x + 2]
             out[x + 1] = (west + two * middle + east) * sixteenth
     for y in range(BORDER - 1, BORDER + height + 1):
-        depths = smooth[y]
-        for x in range(BORDER - 1, BORDER + width + 1):
-            depth = depths[np.uint64(x)]
-            if depth <= suspect:
-                continue
+        x, depths = BORDER - 2, smooth[y][: BORDER + width + 1]
+        while True:
+            x = _next_above(depths, x + 1, suspect)
+            if x == len(depths):
+                break
+            depth = depths[x]
             here = math.sqrt(noise**2 + (edge_noise * _variation(expected, y, x)) ** 2)
             if depth > SPECK * here or (depth > SUSPECT * here and _on_line(smooth, y, x, here)):
                 # A pixel that is itself dark has a fringe. One beside a dark pixel is the fringe.
@@ -152,6 +199,8 @@ def search(
     """The dust in a window whose first pixel is at (top, left) in the scan. See MARGIN."""
     colours, plane = as_planes(image, infrared)
     mask = np.zeros(plane.shape, bool)
+    ghost, bits = model.ghost.for_samples(colours.dtype)
+    model = model._replace(ghost=ghost)
 
     def work(corners: Iterable[tuple[int, int]]) -> None:
         room = np.empty(3 * math.prod(side + 2 * BORDER for side in PIECE), np.float32)
@@ -159,7 +208,7 @@ def search(
             piece = mask[y : y + PIECE[0], x : x + PIECE[1]]
             shape = (3, *(side + 2 * BORDER for side in piece.shape))
             planes = room[: math.prod(shape)].reshape(shape)
-            _compare(model, colours, plane, (int(top), int(left)), (y - BORDER, x - BORDER), planes)
+            _compare(model, colours, bits, plane, (int(top), int(left)), (y - BORDER, x - BORDER), planes)
             _mark(planes, model.noise, model.edge_noise, model.is_aligned, piece)
 
     share(list(product(range(0, len(mask), PIECE[0]), range(0, mask.shape[1], PIECE[1]))), work, workers)
