@@ -31,7 +31,8 @@ def settle_axes(
     require_axis_number(channel_axis)
     given = None if isinstance(channel_axis, _Unsaid) else channel_axis
     if len(shape) == 3 and names is None:
-        return Axes(*(axis for axis in range(3) if axis != given), given)  # type: ignore[call-arg]
+        rows, columns = (axis for axis in range(3) if axis != given)
+        return Axes(rows, columns, given)
     axes = find_axes(shape, names, attributes, mask_shape, given, mask_names=mask_names)
     if axes.doubt:
         warn(axes.doubt)

@@ -164,7 +164,7 @@ def list_tasks(
     if infrared is not None and infrared.is_dir() and not folder_format(infrared):
         paired["infrared"], infrared = infrared, None
     elif infrared is not None:
-        identify(infrared, mask=True)
+        identify(infrared)
     sources, targets = [folder, *filter(None, paired.values())], [output, *filter(None, [options.save_mask])]
     for each in sources:
         if not each.is_dir():

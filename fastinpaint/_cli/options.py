@@ -61,7 +61,9 @@ def _field_options(kind: type, argument: str) -> Callable[[Command], Command]:
                 arguments[argument] = picked(kind, arguments)
             command(**{name: value for name, value in arguments.items() if name not in names})
 
-        flags = [click.option(_flag(each.name), default=each.default, **each.metadata) for each in fields]
+        flags: list[Any] = [
+            click.option(_flag(each.name), default=each.default, **each.metadata) for each in fields
+        ]
         return _with_options(run, flags)
 
     return add

@@ -79,7 +79,7 @@ def blame(path: Path, context: str = "") -> Iterator[None]:
     except MemoryError as error:
         raise FileProblem(path, "there is not enough memory for it") from error
     except Exception as error:  # codecs raise every kind there is
-        if isinstance(error, OSError) and (error.errno or 0) > 0:  # libraries use those below 0
+        if isinstance(error, OSError) and error.errno and error.errno > 0:  # libraries use those below 0
             cause = _CAUSES.get(error.errno, str(error.strerror).lower())
             raise FileProblem(path, cause, error.errno) from error
         words = " ".join(str(error).split()) or type(error).__name__

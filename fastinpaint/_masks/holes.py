@@ -4,9 +4,11 @@
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -104,7 +106,9 @@ def remarks(page: Page, found: list[Holes], options: HoleOptions, is_drawn: bool
     notes = []
     fills_gaps = options.nodata or not (is_drawn or options.search_picture)
     if fills_gaps and _leaves_infinite(page, found):
-        named = options.nodata or ([] if page.nodata is None else [page.nodata, *page.other_nodata])
+        named: Sequence[Any] = options.nodata or (
+            [] if page.nodata is None else [page.nodata, *page.other_nodata]
+        )
         values = [*map(str, filter(math.isfinite, named)), "inf", "-inf"]
         flags = " ".join(f"--nodata={value}" for value in values)
         notes.append(f"it has infinite samples, which are left as they are: to fill them, give {flags}")

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from pathlib import Path
+from typing import Any
 
 from .._base.checks import require_real, require_whole
 from .._base.flags import flag
@@ -24,9 +25,9 @@ def number(text: str) -> float:
     return int(text) if re.fullmatch(r"[-+]?\d{1,20}", text) else float(text)
 
 
-def _as_numbers(nodata: object) -> tuple[float, ...]:
+def _as_numbers(nodata: Any) -> tuple[float, ...]:
     several = isinstance(nodata, Iterable) and not isinstance(nodata, str | bytes)
-    values = tuple(nodata) if several else () if nodata is None else (nodata,)  # type: ignore[arg-type]
+    values = tuple(nodata) if several else () if nodata is None else (nodata,)
     if not all(isinstance(value, Real) for value in values):
         raise TypeError(f"nodata must be a number, or several, not {nodata!r}")
     return values

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from numpy.typing import ArrayLike
 
@@ -58,12 +59,13 @@ def profile(
         check_plot(plot)
         check_writable(plot.parent)
     if not isinstance(image, str | os.PathLike):
+        axes: Any = channel_axis
         if is_labelled(image) or is_labelled(mask):
             from .._arrays.labelled import unlabel
 
-            image, mask, channel_axis = unlabel(image, mask, channel_axis)
+            image, mask, axes = unlabel(image, mask, channel_axis)
         array = image if is_masked(image) else as_real("image", image)  # a lazy fill would do nothing
-        return profile_job(ArrayJob(array, mask, method, channel_axis, workers), method, compare, plot)
+        return profile_job(ArrayJob(array, mask, method, axes, workers), method, compare, plot)
     drawn = None if mask is None else Path(mask) if isinstance(mask, str | os.PathLike) else as_mask(mask)
     if drawn is not None and not isinstance(drawn, Path) and drawn.ndim != 2:
         raise ValueError(

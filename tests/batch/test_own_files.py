@@ -38,6 +38,18 @@ def test_each_scan_finds_its_own_infrared(names):
         np.testing.assert_array_equal(load(result.output), fastinpaint.inpaint(scan.image, dust))
 
 
+def test_one_infrared_serves_every_exposure_of_a_frame():
+    scan = film.scan(data.astronaut()[:200, :240], dtype="uint8")
+    exposures = {"a.png": scan.image, "b.png": scan.image // 2}
+    for name, pixels in {**exposures, "dust.png": scan.infrared}.items():
+        save(Path("in", name), pixels)
+    run("batch", "in", "-o", "out", "--infrared-file", "in/dust.png")
+    assert files_in("out").keys() == exposures.keys()
+    for name, pixels in exposures.items():
+        expected = fastinpaint.inpaint(pixels, fastinpaint.find_dust(pixels, scan.infrared))
+        np.testing.assert_array_equal(load(Path("out", name)), expected)
+
+
 @pytest.mark.parametrize("folder", ["saved", "in/saved"])
 def test_the_saved_masks_repeat_the_batch(folder):
     masks = [np.roll(holes(), 5 * k, 0) for k in range(5)]

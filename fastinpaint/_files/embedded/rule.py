@@ -1,6 +1,7 @@
 """What is dropped from EXIF, XMP, Photoshop's resources and a TIFF page's tags."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from .. import exif
 from ..directory import EXIF_IFD, UNDEFINED, Directory
 from ..image_file import Metadata
 from . import search, xmp
+
+Rule = Callable[[bytes, list[str]], bytes]  # cleans a block, and names what it drops
 
 XMP_TAG, PHOTOSHOP_TAG, MAKER_NOTE_TAG = 700, 34377, 37500
 # The tags with a thumbnail's offsets and lengths: as a JPEG, in strips and in tiles.
@@ -99,7 +102,8 @@ def clean_exif(block: bytes, lost: list[str]) -> bytes:
 
 def clean_photoshop(resources: bytes, lost: list[str]) -> bytes:
     """`resources` start at their first signature, 8BIM."""
-    kept, start, rules = [], 0, {1058: clean_exif, 1059: clean_exif, 1060: clean_xmp}
+    rules: dict[int, Rule] = {1058: clean_exif, 1059: clean_exif, 1060: clean_xmp}
+    kept, start = [], 0
     for _ in range(MOST_RESOURCES):
         if not (found := _RESOURCE.match(resources, start)):
             break
@@ -118,7 +122,7 @@ def clean_photoshop(resources: bytes, lost: list[str]) -> bytes:
 
 def clean_tags(directory: Directory, lost: list[str]) -> None:
     """In place, for a TIFF page: its XMP, its Photoshop resources and the previews in its maker note."""
-    rules = {
+    rules: dict[int, Rule] = {
         XMP_TAG: clean_xmp,
         PHOTOSHOP_TAG: clean_photoshop,
         MAKER_NOTE_TAG: lambda note, _: search.without_jpegs(note),

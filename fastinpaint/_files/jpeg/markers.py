@@ -66,7 +66,7 @@ class Stream:
 
 
 def parse(data: bytes) -> Stream:
-    segments, position = [], 2
+    segments, position = list[Segment](), 2
     found = _MARKER.search(data, position)
     while found and (marker := data[found.start() + 1]) != EOI:
         if len(segments) == MOST_SEGMENTS:

@@ -179,8 +179,8 @@ class FitsFile(ImageFile):
         for unit, place in zip(self._units, self._places, strict=True):
             self._source.seek(place["hdrLoc"])
             header = self._source.read(place["datLoc"] - place["hdrLoc"])
-            if picture := changed.get(id(unit)):
-                picture.write(file, header, self.notes)
+            if id(unit) in changed:
+                changed[id(unit)].write(file, header, self.notes)
             else:
                 file.write(header + self._source.read(place["datSpan"]))
         self._source.seek(place["datLoc"] + place["datSpan"])

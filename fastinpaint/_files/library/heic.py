@@ -74,7 +74,7 @@ class HeicFile(ImageFile):
             self.sizes.append(Size(height, width, 4, 1 + (image.info["bit_depth"] > 8), turn))
 
     def _decode(self, index: int) -> Page:
-        image, pixels = self._images[index], np.atleast_3d(self._images[index])
+        image, pixels = self._images[index], np.atleast_3d(np.asarray(self._images[index]))
         page = Page.guess(np.array(as_stored(pixels, self.sizes[index].orientation), order="C"))
         if pixels.itemsize == 2:
             page.bits = 10 if image.info["bit_depth"] <= 10 else 12

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
@@ -86,7 +86,7 @@ def _valid_range(attributes: dict[str, Any], stored: np.dtype, dtype: np.dtype) 
 
 
 @contextmanager
-def _dataset(path: Path, mode: str) -> Iterator[Any]:
+def _dataset(path: Path, mode: Literal["r", "r+", "w"]) -> Iterator[Any]:
     try:
         with _LIBRARY:
             dataset = netCDF4.Dataset(path.absolute(), mode)

@@ -35,7 +35,7 @@ class NetpbmFile(ImageFile):
         self._white = 1 if kind in b"14fF" else 65535 if layout == "I;16B" else 255
         if isinstance(layout, tuple) and kind in b"2356":
             self._white = layout[1]
-        self._dtype = np.dtype(">u2" if self._white > 255 else "u1")
+        self._dtype: np.dtype = np.dtype(">u2" if self._white > 255 else "u1")
         if isinstance(layout, tuple) and kind in b"fF":
             self._dtype = np.dtype(">f4" if "B" in layout[0] else "<f4")
         self.sizes = [Size(image.height, image.width, 3 if kind in b"36F" else 1, self._dtype.itemsize)]

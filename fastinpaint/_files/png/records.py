@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from .. import exif
 from ..embedded import clean_exif, clean_photoshop, clean_xmp, search
+from ..embedded.rule import Rule
 from ..image_file import Metadata
 from .chunks import Chunk, title
 
@@ -63,7 +64,12 @@ def _clean_exif(block: bytes, lost: list[str]) -> bytes:
     return block[: len(block) - len(bare)] + clean_exif(bare, lost)
 
 
-_RULES = {"exif": _clean_exif, "xmp": clean_xmp, "8bim": clean_photoshop, "iptc": clean_photoshop}
+_RULES: dict[str, Rule] = {
+    "exif": _clean_exif,
+    "xmp": clean_xmp,
+    "8bim": clean_photoshop,
+    "iptc": clean_photoshop,
+}
 
 
 class Records:

@@ -211,5 +211,5 @@ def search(
             _compare(model, colours, bits, plane, (int(top), int(left)), (y - BORDER, x - BORDER), planes)
             _mark(planes, model.noise, model.edge_noise, model.is_aligned, piece)
 
-    share(list(product(range(0, len(mask), PIECE[0]), range(0, mask.shape[1], PIECE[1]))), work, workers)
+    share(list(product(range(0, len(plane), PIECE[0]), range(0, plane.shape[1], PIECE[1]))), work, workers)
     return mask
