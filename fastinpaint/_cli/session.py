@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
 
+import click
+
 from .progress import SlowDescents
 from .terminal import plain_errors, say
 
@@ -13,7 +15,10 @@ from .terminal import plain_errors, say
 def session() -> Iterator[None]:
     """Plain errors, plain warnings, and word of slow work."""
     with plain_errors():
-        from .._base.jit import on_compile
+        try:
+            from .._base.jit import on_compile
+        except RuntimeError as error:  # Numba is told not to compile
+            raise click.ClickException(str(error)) from None
         from .._base.solution import ConvergenceWarning
         from .._filling.file import current_notes
         from .._solver.run import on_descent

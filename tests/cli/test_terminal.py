@@ -137,3 +137,11 @@ def test_ctrl_c_leaves_nothing_even_where_open_files_cannot_be_removed():
     while os.listdir() and time.monotonic() < deadline:
         time.sleep(0.05)
     assert not os.listdir()
+
+
+def test_numba_that_is_told_not_to_compile_is_named_in_one_line(monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    save(Path("a.png"), noise())
+    done = python("from fastinpaint._cli import main; main(['fill', 'a.png', '-o', 'b.png'])")
+    (line,) = done.stderr.splitlines()
+    assert done.returncode == 1 and line.startswith(b"Error: NUMBA_DISABLE_JIT is set")

@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import rasterio
 import tifffile
 from rasterio.enums import Resampling
 
-from tests.pictures import damaged, gdal_load, gdal_save, save, smooth
+from tests.pictures import damaged, gdal_load, gdal_save, run, save, smooth
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
 SHAPE = 100, 140
@@ -170,3 +171,16 @@ def test_every_level_of_a_pyramid_loses_the_object(fill_by_route, layout):
         levels = list(tiff.pages.first.pages or tiff.pages[1:3])
         for step, level in zip((2, 4), levels, strict=True):
             assert_close(level.asarray(), truth[::step, ::step], 3)
+
+
+@pytest.mark.parametrize("output", ["out.tif", "out.zarr"])
+@pytest.mark.parametrize("claimed_by", ["tags", "JPEG"])
+def test_a_tile_far_larger_than_its_picture_is_refused(claimed_by, output):
+    tile = bytes(imagecodecs.jpeg8_encode(np.zeros((160, 160), "u1")))
+    if claimed_by == "JPEG":
+        tile = tile.replace((160).to_bytes(2) * 2, (20_000).to_bytes(2) * 2, 1)
+    tifffile.imwrite("in.tif", iter([tile]), shape=SHAPE, dtype="u1", tile=(160, 160), compression="jpeg")
+    with tifffile.TiffFile("in.tif", mode="r+") as tiff:
+        for name in ("TileWidth", "TileLength") * (claimed_by == "tags"):
+            tiff.pages.first.tags[name].overwrite(20_000)
+    assert "claims tiles of 400MB" in run("fill", "in.tif", "mask.png", "-o", output, status=1).stderr

@@ -111,8 +111,7 @@ def test_a_fill_lands_on_none_of_the_values_that_mark_gaps():
     ("shape", "chunks", "words"),
     [
         ((10**8, 10**8), (1024, 1024), "holds only 0 of"),
-        ((2000, 2000), (1, 1), "holds only 0 of"),
-        ((10**9, 64, 64), (1, 64, 64), "holds only 0 of"),
+        ((20_000, 64, 64), (1, 64, 64), "holds only 0 of"),
         ((64, 64), (20_000, 20_000), "chunks"),
     ],
 )

@@ -1,7 +1,6 @@
 """Boxes of a TIFF page, from the strips or tiles that they touch."""
 
 import copy
-import io
 from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
@@ -78,9 +77,9 @@ class TiffRaster(Raster):
         offset, length = self.extents[index]
         if not (offset and length):
             return b""
-        with io.FileIO(self.stored.source.path) as file:  # its own handle, so threads need no lock
+        with self.stored.source.path.open("rb") as file:  # its own handle, so threads need no lock
             file.seek(offset)
-            data = io.BufferedReader(file).read(length)
+            data = file.read(length)
         if len(data) < length:
             raise cut_short()
         return data

@@ -2,9 +2,15 @@
 
 import copy
 import logging
+import math
+import re
+import struct
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
+from functools import partial
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -12,7 +18,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .. import exif
 from ..directory import Directory
-from ..image_file import Size
+from ..image_file import Size, check_piece
 from ..page import Model, Page
 from ..problems import Refused, cut_short
 from . import lerc, tags
@@ -27,6 +33,7 @@ MODELS: dict[int, Model] = {
     PHOTOMETRIC.SEPARATED: Model.CMYK,
 }
 LOSSY = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # these also decode YCbCr to RGB
+_JPEG_FRAME = re.compile(rb"\xff[\xc0-\xc3\xc9-\xcb]\x00..(.{5})", re.DOTALL)  # rows, columns and components
 
 # tifffile complains of usual nodata values, but its reading of them is not used here.
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
@@ -55,6 +62,15 @@ def _palette(directory: Directory, bits: int) -> np.ndarray:
     if not high.any():  # some writers leave 8-bit values unscaled
         return low.astype(np.uint8)
     return high.astype(np.uint8) if ((low == high) | (low == 0)).all() else palette
+
+
+def _decode_jpeg(
+    decode: Callable[..., Any], page_bytes: int, data: bytes | None, *rest: Any, **more: Any
+) -> Any:
+    """A JPEG stream states a size of its own, which libjpeg allocates."""
+    if frame := _JPEG_FRAME.search(data or b""):
+        check_piece("tiles", math.prod(struct.unpack(">HHB", frame[1])), page_bytes)
+    return decode(data, *rest, **more)
 
 
 class Stored:
@@ -129,6 +145,8 @@ class Stored:
         elif decoder.compression == COMPRESSION.LERC:
             is_swapped = self.source.layout.order == ">" and not self._by_tifffile
             decoder.decode = lerc.decoding(decoder.decode, is_swapped)
+        if decoder.compression in JPEGS:
+            decoder.decode = partial(_decode_jpeg, decoder.decode, max(self.size.nbytes, self.tile_bytes))
         if not all(offset and length for offset, length in self.extents):
             decoder.is_contiguous = False
         return decoder

@@ -14,7 +14,7 @@ from ..page import Model, Page
 from ..problems import Refused
 from . import store
 
-CHUNK_PIXELS = 4096  # to look for a chunk takes as long as to read this many
+CHUNK_PIXELS = 50_000  # to look for a chunk takes about as long as to read this many
 
 
 def file_shape(array: Any) -> tuple[int, ...]:

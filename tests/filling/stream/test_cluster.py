@@ -14,7 +14,7 @@ import dask.array as da
 import numpy as np
 import pytest
 import zarr
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, SchedulerPlugin
 from skimage import data
 
 import fastinpaint as fi
@@ -129,6 +129,20 @@ def test_a_scheduler_that_does_not_answer_or_has_no_workers(monkeypatch):
     monkeypatch.setattr(cluster_module, "WORKER_SECONDS", 0.2)
     with LocalCluster(n_workers=0, **LOOPBACK) as cluster:
         assert "has no workers" in refusal(cluster.scheduler_address)
+
+
+def test_a_cluster_that_loses_its_last_worker_is_waited_for_and_then_given_up(monkeypatch, caplog):
+    class EndWorkers(SchedulerPlugin):
+        def update_graph(self, scheduler, **_):
+            for address in list(scheduler.workers):
+                scheduler.close_worker(address)
+
+    monkeypatch.setattr(cluster_module, "LOOK_SECONDS", 0.05)
+    monkeypatch.setattr(cluster_module, "PATIENCE_SECONDS", 0.1)
+    with LocalCluster(n_workers=1, processes=False, protocol="tcp://", **LOOPBACK) as cluster:
+        cluster.scheduler.add_plugin(EndWorkers())
+        assert "lost its last worker: start some" in refusal(cluster.scheduler_address)
+    assert "lost its last worker: waiting" in caplog.text
 
 
 @contextmanager
