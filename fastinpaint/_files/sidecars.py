@@ -45,7 +45,7 @@ def _enlarged(kind: str, content: bytes, factor: int) -> bytes | None:
             words = content.split()
             return b"".join(b"%r\n" % (float(words[i]) / (factor if i < 4 else 1)) for i in range(6))
         if kind == AUXILIARY and (found := _TRANSFORM.search(content)):
-            old, new = list(map(float, found[0].split(b","))), []
+            old, new = list(map(float, found[0].split(b","))), list[float]()
             for corner, across, down in (old[:3], old[3:]):
                 new += corner + (across + down) * (1 - 1 / factor) / 2, across / factor, down / factor
             content = content.replace(found[0], b", ".join(b"%r" % number for number in new))

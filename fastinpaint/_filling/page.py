@@ -65,7 +65,7 @@ def without_unseen(work: Page, found: list[Holes]) -> list[Holes]:
         channels = holes.channels or range(work.pixels.shape[2])
         if colours := [channel for channel in channels if channel != work.alpha]:
             result.append(replace(seen, channels=colours))
-        if work.alpha in channels:
+        if work.alpha is not None and work.alpha in channels:
             result.append(replace(holes, channels=[work.alpha]))
     return result
 

@@ -60,7 +60,7 @@ def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page
         unusable = gaps | (pixels[..., [page.alpha]] == 0) & (np.arange(pixels.shape[2]) != page.alpha)
     result = replace(page, pixels=interpolate(pixels, factor, method, workers, unusable, gaps))
     if page.hidden is not None:
-        result.hidden = nearest(page.hidden.all(axis=2), factor)[..., None]
+        result.hidden = nearest(np.asarray(page.hidden.all(axis=2)), factor)[..., None]
     if page.nodata is not None:
         for c in range(pixels.shape[2]):
             new = ~nearest(gaps[..., c], factor)

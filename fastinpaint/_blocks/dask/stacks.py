@@ -65,7 +65,7 @@ def _fill_whole(pictures: da.Array, mask: Any, method: Method) -> da.Array:
 def _fill_by_blocks(pictures: da.Array, mask: Any, method: Method, workers: int) -> da.Array:
     if isinstance(mask, np.ndarray) and mask.ndim == 2:
         mask = PackedMask(mask, workers)
-    together = math.prod(pictures.chunksize[:-3])
+    together = int(math.prod(pictures.chunksize[:-3]))
 
     def fill(index: tuple[int, ...]) -> da.Array:
         if len(index) < pictures.ndim - 3:

@@ -117,12 +117,12 @@ def _resampled(
     for values, valid in taps:
         is_varied |= (valid & (count > 0) & (values != picked)).any(axis=1)
         is_among |= (is_same := (valid & (values == old)).all(axis=1))
-        best = max(best, agreeing := np.count_nonzero(is_same & is_beside))
+        best = max(best, agreeing := int(np.sum(is_same & is_beside)))
         np.copyto(picked, values, where=(valid & (agreeing == best)) | (count == 0))
         with np.errstate(invalid="ignore", over="ignore"):
             total += np.where(valid, values, 0)
         count += valid
-    seen, evidence = count.any(axis=1), is_among[is_varied & is_beside]
+    seen, evidence = count.sum(axis=1) > 0, is_among[is_varied & is_beside]
     if has_classes or (evidence.size and evidence.mean() >= MOSTLY):
         return np.where(is_among[:, None], old, picked), seen
     mean = total / np.maximum(count, 1)

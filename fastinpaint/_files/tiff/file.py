@@ -157,7 +157,7 @@ class TiffFile(ImageFile):
         if page.hidden is not None:
             (mask := Directory()).set(tags.SUBFILE_TYPE, LONG, [FILETYPE.MASK])
             mask.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.MASK])
-            pages[mask] = Page((~page.hidden.all(axis=2, keepdims=True)).view(np.uint8), Model.GREY, bits=1)
+            pages[mask] = Page(np.atleast_3d(~page.hidden.all(axis=2)).view(np.uint8), Model.GREY, bits=1)
         writer = Writer(file, list(pages), Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
         for directory, each in pages.items():
             add_with_deflate(writer, directory, each, workers)

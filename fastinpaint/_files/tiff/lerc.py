@@ -16,7 +16,7 @@ def decoding(locate: Callable[..., Any], is_swapped: bool) -> Callable[..., Any]
 
     def decode(data: bytes | None, index: int, **options: Any) -> Any:
         _, place, shape = locate(None, index, **options)
-        return None if data is None else _decode(data, *shape[2:], is_swapped)[None], place, shape
+        return None if data is None else _decode(data, shape[2], shape[3], is_swapped)[None], place, shape
 
     return decode
 

@@ -1,7 +1,6 @@
 """Whether a directory is a reduced copy of a page, where no tag says so: compare some of their pixels."""
 
 import math
-from itertools import product
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def errors(small: TiffRaster, page: TiffRaster) -> tuple[float, float]:
     if own.shape[2] != taps.shape[2]:
         own, taps = own.mean(2, keepdims=True), taps.mean(2, keepdims=True)
     taps = taps.reshape(*rows.shape, *columns.shape, -1)
-    mean = sum(taps[:, i, :, j] for i, j in product(range(TAPS), repeat=2)) / TAPS**2
+    mean = taps[:, :TAPS, :, :TAPS].mean(axis=(1, 3))
 
     def error(guess: np.ndarray) -> float:
         gaps = np.abs(guess - own)

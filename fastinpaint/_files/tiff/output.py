@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
@@ -156,7 +157,7 @@ def rewrite(
             rewriting.changed([raster.stored for raster in group])
         for raster in group:
             if raster.mask is not None and raster in changed:
-                changed[raster.mask] = Revealed(**vars(changed[raster]) | {"raster": raster.mask})
+                changed[raster.mask] = replace(Revealed(**vars(changed[raster])), raster=raster.mask)
         kept = (raster for raster in group if rewriting.kept(raster.stored))
         for raster in sorted(kept, key=lambda each: each.extents[:1]):  # the order of the old file
             writer, new = rewriting.place(raster.stored)

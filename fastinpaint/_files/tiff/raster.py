@@ -121,7 +121,7 @@ class TiffRaster(Raster):
                 (ys,), (xs,) = np.nonzero(down == row), np.nonzero(across == column)
                 for index in self._touching(box):
                     values = self.samples(index)[np.ix_(rows[ys] - box.top, columns[xs] - box.left)]
-                    pixels[*np.ix_(ys, xs), self.segments.place(index)[2]] = values
+                    pixels[ys[:, None], xs, self.segments.place(index)[2]] = values
         return self.stored.as_page(pixels)
 
 

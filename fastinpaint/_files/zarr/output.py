@@ -98,7 +98,7 @@ def rewrite(
         place /= folder.name
     else:
         _copy(image.path, place, pool)
-    changed, copied = [], False
+    changed, copied = list[Selection](), False
     for filled in chain.from_iterable(pages):
         boxes = _units(filled.raster.whole, cast(ZarrRaster, filled.raster).file_shape, filled)
         work, copied = partial(_update_chunks, filled, place / image.array.path), filled.copied

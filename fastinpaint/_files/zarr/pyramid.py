@@ -91,7 +91,7 @@ class _Level:
         spans[self.plane[0]], spans[self.plane[1]] = range(*source[::2]), range(*source[1::2])
         wanted = tuple(slice(span.start, span.stop) for span in spans)
         old, new = (
-            np.moveaxis(each[wanted], self.plane, (-2, -1))
+            np.moveaxis(np.asarray(each[wanted]), self.plane, (-2, -1))
             for each in (self.finer, zarr.open_array(self.output / self.finer.path, mode="r"))
         )
         changed = (old != new) & ~(np.isnan(old) & np.isnan(new))

@@ -112,7 +112,7 @@ def dimensions(array: Any) -> Dimensions:
 
 def coordinates(array: Any) -> list[str]:
     """The arrays beside this one that say where its samples are."""
-    folder, found = folder_of(array), []
+    folder, found = folder_of(array), list[str]()
     group = group_in(folder.parent)
     wanted = [] if group is None else [*_names(array), *_named_by(array)]
     while wanted:
