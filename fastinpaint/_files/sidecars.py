@@ -15,6 +15,7 @@ from .problems import blame
 
 AUXILIARY, MASK = ".aux.xml", ".msk"
 OVERVIEWS = ".ovr", ".ovr.aux.xml", ".msk.ovr"
+ERDAS_OVERVIEWS = ".aux", ".rrd"  # named by the stem
 _STATISTICS = re.compile(
     rb'<(?:(Histograms)>|(MDI|Item) (?:key|name)="STATISTICS_[^<>]*+(?<!/)>).*?(?:</(?:\1|\2)>\s*|\Z)',
     re.DOTALL,
@@ -26,9 +27,8 @@ def sidecar_names(image: Path) -> list[Path]:
     """The same kinds, in the same order, for any image."""
     letters = image.suffix[1:]
     worlds = [f".{letters[0]}{letters[-1]}w", f".{letters}w"] if letters else [".wld"] * 2  # .tfw, .tifw
-    suffixes = [
-        case(suffix) for suffix in (*worlds, ".wld", ".prj", ".xmp") for case in (str.lower, str.upper)
-    ]
+    kinds = *worlds, ".wld", ".prj", ".rpb", ".xmp", *ERDAS_OVERVIEWS
+    suffixes = [case(kind) for kind in kinds for case in (str.lower, str.upper)]
     endings = (AUXILIARY, ".xmp", MASK, *OVERVIEWS)
     return [*map(image.with_suffix, suffixes), *(Path(f"{image}{ending}") for ending in endings)]
 
@@ -56,7 +56,7 @@ def _enlarged(kind: str, content: bytes, factor: int) -> bytes | None:
 
 def _carried(kind: str, old: Path, turned: bool, factor: int, lost: list[str]) -> bytes | None:
     """What the output's sidecar of this kind should hold, if it should have one."""
-    if kind in OVERVIEWS:
+    if kind in OVERVIEWS + ERDAS_OVERVIEWS:
         return None
     with blame(old):
         content = old.read_bytes()

@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import tifffile
 from rasterio.enums import Resampling
+from rasterio.rpc import RPC
 
 from tests.pictures import damaged, gdal_load, gdal_save, run, save, smooth
 
@@ -184,3 +185,24 @@ def test_a_tile_far_larger_than_its_picture_is_refused(claimed_by, output):
         for name in ("TileWidth", "TileLength") * (claimed_by == "tags"):
             tiff.pages.first.tags[name].overwrite(20_000)
     assert "claims tiles of 400MB" in run("fill", "in.tif", "mask.png", "-o", output, status=1).stderr
+
+
+def test_overviews_in_the_manner_of_erdas_are_named_if_they_outlive_their_pixels(fill_by_route):
+    gdal_save("in.tif", damaged(slope(), HOLE), **TILED)
+    with rasterio.Env(USE_RRD=True):
+        add_overviews("in.tif")
+    assert "in.aux is not copied" in fill_by_route("in.tif", "mask.png")
+    assert "in.aux is left as it was" in fill_by_route("in.tif", "mask.png", "--overwrite", output="in.tif")
+
+
+def test_a_satellite_cameras_model_follows_the_picture(fill_by_route):
+    names = [
+        f"{name}_{kind}" for name in ("height", "lat", "long", "line", "samp") for kind in ("off", "scale")
+    ]
+    terms = {f"{name}_{part}_coeff": [1.0] * 20 for name in ("line", "samp") for part in ("num", "den")}
+    model = RPC(**dict.fromkeys(names, 2.0), **terms)
+    gdal_save("in.tif", slope(), rpcs=model, profile="baseline", **TILED)
+    Path("in.tif.aux.xml").unlink()
+    fill_by_route("in.tif", "mask.png")
+    with rasterio.open("out.tif") as file:
+        assert file.rpcs.line_num_coeff == model.line_num_coeff
