@@ -8,7 +8,8 @@ import numpy as np
 
 from .._blocks.boxes import Box
 from .._files.page import Model, Page, as_shown
-from .shapes import grow, near
+from .._solver.reach import near
+from .shapes import grow
 
 # Colours are out of 255.
 WINDOWS, WINDOW_SIDE = 4, 64  # along each axis: the pixels that stand for a picture

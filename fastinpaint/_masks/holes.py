@@ -14,6 +14,7 @@ import numpy as np
 
 from .._files.page import Model, Page
 from .._files.problems import Refused
+from .._solver.reach import near
 from .._solver.region import Region, group_channels
 from . import shapes
 from .options import LOSSY_TOLERANCE, HoleOptions, parse_color
@@ -94,7 +95,7 @@ def shaped(holes: Holes, options: HoleOptions, spared: np.ndarray | None = None)
     if spared is not None:
         holes = holes.leaving(spared)
     if options.max_distance is not None and holes.count:
-        holes = holes.leaving(holes.mask & ~shapes.near(holes.known(), options.max_distance))
+        holes = holes.leaving(holes.mask & ~near(holes.known(), options.max_distance))
     if options.grow:
         grown = shapes.grow(holes.mask, options.grow)
         holes = replace(holes, mask=grown if holes.ignore is None else grown & ~holes.ignore)

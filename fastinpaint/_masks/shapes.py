@@ -1,12 +1,11 @@
 """The geometry of holes: their sizes, what lies near them, and the same holes at another scale."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._base.jit import kernel
 from .._blocks.boxes import Box
+from .._solver.reach import near
 
 
 def label(mask: np.ndarray) -> tuple[np.ndarray, int]:
@@ -29,36 +28,6 @@ def measured(mask: np.ndarray, open_sides: Sequence[bool]) -> tuple[np.ndarray, 
         if is_open:
             areas[side[side > 0]] = np.inf
     return labels, areas
-
-
-@kernel
-def _spread(mask: np.ndarray, spans: np.ndarray, rises: np.ndarray, found: np.ndarray) -> None:
-    """Down the rows and then up, each column's last true pixel covers a span of the row."""
-    height, width = mask.shape
-    far = spans.size - 1
-    for turn in range(2):
-        for x in range(width):
-            rises[x] = far
-        for step in range(height):
-            y, least = height - 1 - step if turn else step, far
-            for x in range(width):
-                rises[x] = 0 if mask[y, x] else min(rises[x] + 1, far)
-                least = min(least, rises[x])
-            rightwards = leftwards = 0
-            for x in range(width if least < far else 0):
-                rightwards = max(rightwards - 1, spans[rises[x]])
-                leftwards = max(leftwards - 1, spans[rises[width - 1 - x]])
-                found[y, x] |= rightwards > 0
-                found[y, width - 1 - x] |= leftwards > 0
-
-
-def near(mask: np.ndarray, distance: float) -> np.ndarray:
-    """The pixels within `distance` of a true one. It takes the same time for any distance."""
-    squared = int(min(distance, sum(mask.shape)) ** 2)
-    spans = [math.isqrt(squared - rise * rise) + 1 for rise in range(math.isqrt(squared) + 1)]
-    found, rises = np.zeros(mask.shape, bool), np.empty(mask.shape[1], np.uint32)
-    _spread(np.require(mask, bool, ["C", "W"]), np.array([*spans, 0], np.int64), rises, found)
-    return found
 
 
 def grow(mask: np.ndarray, radius: int) -> np.ndarray:

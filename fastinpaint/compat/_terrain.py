@@ -1,6 +1,5 @@
-"""What filling a raster needs besides the solver: the reach of its data, its roughness, and smoothing."""
+"""What filling a raster needs besides the solver: its roughness, and smoothing."""
 
-import math
 from functools import cache
 from typing import Any
 
@@ -16,44 +15,6 @@ LEAST_TENSION = 0.02  # even the smoothest terrain forgets its slope, which this
 MOST_TENSION = 10.0  # beyond this the fill is Laplace's
 USUAL_TENSION = 0.3  # for data too scattered to show its roughness
 SAMPLE_CELLS, LEAST_SAMPLE = 20_000, 100
-
-
-@kernel
-def _cover(known: Mask, spans: NDArray[np.intp], gaps: NDArray[np.intp], reached: Mask, upward: bool) -> None:
-    """Mark what is in reach of known cells in this row or those passed. `gaps` counts rows since the last."""
-    rows, columns = known.shape
-    for turn in range(rows):
-        row = rows - 1 - turn if upward else turn
-        done = True
-        for column in range(columns):
-            gaps[column] = 0 if known[row, column] else min(gaps[column] + 1, len(spans) - 1)
-        for column in range(columns):
-            reached[row, column] |= gaps[column] < len(spans) - 1
-            done &= reached[row, column]
-        if done:
-            continue
-        rightward = leftward = -1
-        for column in range(columns):
-            mirrored = columns - 1 - column
-            rightward = max(rightward - 1, spans[gaps[column]])
-            leftward = max(leftward - 1, spans[gaps[mirrored]])
-            reached[row, column] |= rightward >= 0
-            reached[row, mirrored] |= leftward >= 0
-
-
-def within_reach(known: Mask, distance: float) -> Mask:
-    """The cells no further than `distance` from a known one, without the cost of a distance transform."""
-    if not distance >= 1:
-        return known.copy()
-    distance = min(distance, sum(known.shape))
-    nearest = round(distance**2)
-    square = nearest if math.sqrt(nearest) <= distance else nearest - 1
-    heights = range(min(math.isqrt(square) + 1, len(known)))
-    spans = np.array([*(math.isqrt(square - height**2) for height in heights), -1])  # half-widths of a disc
-    known, reached = np.ascontiguousarray(known), np.zeros(known.shape, bool)
-    for upward in (False, True):
-        _cover(known, spans, np.full(known.shape[1], len(spans) - 1), reached, upward)
-    return reached
 
 
 @cache

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from .._base.threads import count_workers
 from .._solver.nearest import fill_nearest
+from .._solver.reach import near
 from .._solver.region import Region
 from .._solver.run import Run
 from ._errors import peer_error
 from ._spline import fill_spline
-from ._terrain import Mask, fit_tension, smooth, within_reach
+from ._terrain import Mask, fit_tension, smooth
 
 __all__ = ["fillnodata"]
 
@@ -82,7 +83,7 @@ def _valid_cells(mask: Any) -> Mask:
 
 def _fill_band(band: NDArray[Any], valid: Mask, settings: _Settings) -> None:
     known = _holds_data(band, valid, settings.nodata)
-    filled = within_reach(known, settings.distance or max(band.shape) + 1) > valid
+    filled = near(known, settings.distance or max(band.shape) + 1) > valid
     if not filled.any():
         return
     workers = count_workers(None)

@@ -5,7 +5,7 @@ import pytest
 from rasterio.fill import fillnodata as theirs
 from scipy import ndimage
 
-from fastinpaint.compat._terrain import fit_tension, within_reach
+from fastinpaint.compat._terrain import fit_tension
 from fastinpaint.compat.rasterio import fillnodata as ours
 
 
@@ -114,17 +114,6 @@ def test_fills_the_same_cells_as_rasterio(distance):
             expected[:] = 1
         np.testing.assert_array_equal(result == -9, expected == -9)
         assert result[result != -9].min() >= 1
-
-
-@pytest.mark.parametrize("seed", range(20))
-def test_reach_is_euclidean(seed):
-    rng = np.random.default_rng(seed)
-    known = rng.random(rng.integers(1, 70, 2)) < 0.005
-    known.flat[rng.integers(known.size)] = True
-    distance = rng.uniform(1, 40)
-    np.testing.assert_array_equal(
-        within_reach(known, distance), ndimage.distance_transform_edt(~known) <= distance
-    )
 
 
 def test_smoothing_is_rasterios_filter():

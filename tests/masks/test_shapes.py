@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage
 
 from fastinpaint._blocks.boxes import Box
-from fastinpaint._masks.shapes import grow, measured, near, overlapped, scaled
+from fastinpaint._masks.shapes import grow, measured, overlapped, scaled
 from tests.pictures import noise
 
 
@@ -21,13 +21,6 @@ def test_a_hole_is_measured_by_area_with_corners_joined():
     assert areas[labels][[0, 0, 3], [0, 5, 2]].tolist() == [7, 2, 7]
     labels, areas = measured(mask, [False, True, False, False])
     assert areas[labels][[0, 0, 1], [0, 5, 0]].tolist() == [np.inf, 2, 0]
-
-
-@pytest.mark.parametrize("distance", [1, 2, 5, 25])
-def test_nearness_is_euclidean(distance):
-    mask = noise(0) < 1
-    np.testing.assert_array_equal(near(mask, distance), ndimage.distance_transform_edt(~mask) <= distance)
-    assert not near(mask & False, distance).any()
 
 
 @pytest.mark.parametrize("shape", [(26, 34), (20, 27), (9, 11), (3, 4)])
