@@ -66,6 +66,7 @@ FORMAT_CHOICES = either(kind.name.lower() for kind in TABLE)
 
 _STRANGERS = {
     rb"%PDF": "a PDF",
+    rb"P7\s": "a PAM image (convert it with pamtopng)",
     rb"8BPS": "a Photoshop document",
     rb"\x1f\x8b\x08": "a gzip archive (unpack it first)",
     rb"\x0e\x03\x13\x01": "an HDF4 file",

@@ -48,12 +48,15 @@ class GifFile(ImageFile):
         self._data = self.path.read_bytes()
         self._image = image = GifImageFile(io.BytesIO(self._data))  # Image.open has its own limit on pixels
         self._is_interlaced = bool(image.tile and image.tile[0].args[1])  # type: ignore[index]
+        self._has_margin = bool(image.tile) and image.tile[0].extents != (0, 0, *image.size)
         if image.is_animated:
             raise animated("GIF")
         self.sizes = [Size(image.height, image.width, 4)]
 
     def _decode(self, index: int) -> Page:
         image = self._image
+        if self._has_margin and "transparency" not in image.info:
+            self.notes.append("its picture covers only part of its canvas: the rest takes its first colour")
         indices, colours = np.array(image)[..., None], image.getpalette()
         used = int(indices.max()) + 1
         if not colours:  # Pillow reads a plain ramp of greys as no palette

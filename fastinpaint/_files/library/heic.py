@@ -15,6 +15,7 @@ from ..problems import animated, encoded_again
 from .boxes import BT601_MATRIX, SRGB, colour_space, header_of, second_pictures
 
 QUALITY = 75  # the file does not record its own setting, so err towards a larger file
+LOSSLESS = -1  # as a quality
 ENCODER = {"preset": "fast", "x265:log-level": "none"}
 _COLOUR_KEYS = "color_primaries", "transfer_characteristics", "matrix_coefficients", "full_range_flag"
 # What pillow-heif reads, writes again, and stays true of a filled picture.
@@ -35,6 +36,11 @@ def _metadata(info: dict[str, Any]) -> Metadata:
     return Metadata(info.get("icc_profile"), tags or None, info.get("xmp"))
 
 
+def _codes_rgb(image: Any) -> bool:
+    """As only a lossless file does."""
+    return bool(image.info.get("nclx_profile", {}).get("matrix_coefficients") == 0)
+
+
 def _add(heif: Any, page: Page, metadata: Metadata, **info: Any) -> None:
     height, width, channels = page.pixels.shape
     mode = ("L", "LA", "RGB", "RGBA")[channels - 1]
@@ -51,8 +57,8 @@ def _add(heif: Any, page: Page, metadata: Metadata, **info: Any) -> None:
         image.info.update({name: nclx[name] for name in _COLOUR_KEYS})
 
 
-def _save(heif: Any, file: BinaryIO, chroma: int) -> None:
-    heif.save(file, quality=QUALITY, chroma=chroma, enc_params=dict(ENCODER))
+def _save(heif: Any, file: BinaryIO, chroma: int, quality: int = QUALITY) -> None:
+    heif.save(file, quality=quality, chroma=chroma, enc_params=dict(ENCODER))
 
 
 class HeicFile(ImageFile):
@@ -79,7 +85,7 @@ class HeicFile(ImageFile):
         if pixels.itemsize == 2:
             page.bits = 10 if image.info["bit_depth"] <= 10 else 12
             page.pixels >>= 16 - page.bits
-        page.premultiplied, page.lossy = image.premultiplied_alpha, True
+        page.premultiplied, page.lossy = image.premultiplied_alpha, not _codes_rgb(image)
         return page
 
     def metadata(self) -> Metadata:
@@ -96,8 +102,12 @@ class HeicFile(ImageFile):
             info = self._heif[index].info
             kept = {name: info[name] for name in _KEPT if name in info}
             _add(heif, page, clean_metadata(_metadata(info), lost), **kept)
-        _save(heif, file, self._images[0].info.get("chroma", 420))
-        self.notes += [encoded_again("HEIC"), *dropped(lost)]
+        if all(map(_codes_rgb, self._images)):
+            _save(heif, file, 444, LOSSLESS)
+        else:
+            _save(heif, file, self._images[0].info.get("chroma", 420))
+            self.notes.append(encoded_again("HEIC"))
+        self.notes += dropped(lost)
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

@@ -21,6 +21,12 @@ def test_the_palette_the_indices_the_transparency_and_the_comment_are_kept(fill)
     assert np.abs(result[..., :3].astype(int) - smooth())[holes() & (result[..., 3] > 0)].max() < 8
 
 
+def test_a_picture_on_a_larger_canvas_is_named(fill):
+    data = save(Path("a.gif"), smooth(shape=(40, 60))).read_bytes()
+    Path("a.gif").write_bytes(data[:6] + np.array(holes().shape[::-1], "<u2").tobytes() + data[10:])
+    assert "only part of its canvas" in fill("a.gif", "mask.png", "-o", "b.gif")
+
+
 def test_a_ramp_of_greys_stays_grey(fill):
     save(Path("a.gif"), damaged(smooth(0)), optimize=False)
     fill("a.gif", "mask.png", "-o", "b.gif")

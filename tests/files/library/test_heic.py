@@ -6,7 +6,7 @@ import pytest
 from PIL import Image, ImageCms
 
 from fastinpaint._files.library.boxes import second_pictures
-from tests.pictures import damaged, holes, load, run, save, smooth
+from tests.pictures import assert_repaired, damaged, holes, load, run, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 HDR = {"color_primaries": 9, "transfer_characteristics": 18, "matrix_coefficients": 9, "full_range_flag": 1}
@@ -39,6 +39,14 @@ def test_exif_profile_orientation_and_depth_are_kept(fill, orientation, bits, ch
     assert np.abs(result - expected).max() < 0.04
     for name in ("exif", "icc_profile", "xmp", "bit_depth"):
         assert new[name] == old[name]
+
+
+def test_a_lossless_file_stays_lossless(fill):
+    truth = smooth()
+    given = pillow_heif.from_pillow(Image.fromarray(damaged(truth)))
+    given.save("a.heic", quality=-1, chroma=444, matrix_coefficients=0)
+    assert not fill("a.heic", "mask.png", "-o", "b.heic")
+    assert_repaired(np.array(pillow_heif.open_heif("b.heic")), truth)
 
 
 def test_an_hdr_colour_space_is_kept_or_named(fill):
