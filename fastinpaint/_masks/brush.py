@@ -64,5 +64,6 @@ def with_soft_edge(options: HoleOptions, measure: Measure, notes: list[str]) -> 
     """`measure` gives the `ring_sums` of a whole page. A `grow` that the user chose is kept."""
     if options.color is None or options.grow or not (width := _soft_width(measure)):
         return options
-    notes.append(f"the paint has a soft edge, so the holes are widened as by --grow {width}")
+    advice = ". If a thin stroke is left, raise --tolerance" if width > 1 else ""
+    notes.append(f"the paint has a soft edge, so the holes are widened as by --grow {width}{advice}")
     return replace(options, grow=width)

@@ -8,6 +8,8 @@ from itertools import repeat
 import numpy as np
 
 from .._files.page import Model, Page
+from .._solver.reach import near
+from .shapes import grow
 
 LOSSY_NOISE = 1 / 8  # of white: a JPEG with less contrast is blank
 LOSSY_GROUND = 1 / 32  # of its contrast: how uneven a JPEG's ground is, away from the strokes
@@ -16,6 +18,7 @@ LEAST_GROUND = 1 / 4  # of the faint pixels, for a ground to be flat
 PAINT = 15 / 16  # of white: a mask that is nowhere so light holds numbers, and has no noise
 NOISE_WINDOW, NOISE_PEAKS = 25, 5  # so many specks in a square of this side are noise, not flags
 SMOOTH_SIDE = 5  # JPEG's ringing swings back to the ground within this many pixels
+SOFT_REACH = 10  # pixels from a half-tone in which a JPEG's edge is taken as anti-aliased or feathered
 
 
 def drawn_holes(page: Page, invert: bool, sample: Page | None = None) -> np.ndarray:
@@ -89,7 +92,11 @@ def _off_the_ground(
     if np.count_nonzero(levels[0] <= ground) < LEAST_GROUND * np.count_nonzero(levels[0] <= faint):
         return strong
     if lossy:
-        return strong | _smooth(marked & ~strong)
+        found = strong | _smooth(marked & ~strong)
+        halfway = (level > low + contrast / 3) & (level < high - contrast / 3)  # further than ringing goes
+        if halfway.any():
+            found |= grow(strong | _smooth(marked), 1) & near(halfway, SOFT_REACH)
+        return found
     return strong | (marked & ~_noisy(level, marked & ~strong)) if is_paint else marked
 
 

@@ -135,7 +135,7 @@ class HeldMask(MaskPages):
         covered = sum(int(np.bitwise_count(packed).sum()) for packed in self._packed)
         self.notes = self.judge_cover(covered, sum(height * width for height, width in self._shapes))
         if self._shaded is not None:
-            self.notes = self.notes or self.judge_look(self._shaded[1])
+            self.notes += self.judge_look(self._shaded[1])
 
     def for_picture(self, page: Page, notes: list[str]) -> "HeldMask":
         """Itself, or its edits if it is a copy of this page."""

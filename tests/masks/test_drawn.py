@@ -79,6 +79,16 @@ def test_a_feathered_jpeg_counts_until_it_is_nearly_black(tmp_path):
     assert not result[soft < 4].any()
 
 
+@pytest.mark.parametrize("blur", [0, 1.5, 3])
+@pytest.mark.parametrize("quality", [60, 90])
+def test_the_narrow_soft_edge_of_a_jpeg_counts(tmp_path, blur, quality):
+    y, x = np.mgrid[:150, :150]
+    cover = ndimage.gaussian_filter((30.5 - np.hypot(y - 75, x - 75)).clip(0, 1), blur)
+    result = found(save(tmp_path / "m.jpg", (255 * cover).round().astype(np.uint8), quality=quality))
+    assert result[cover > 0.04].all()
+    assert not result[ndimage.distance_transform_edt(cover < 0.01) > 5].any()
+
+
 def test_a_mask_that_was_once_a_jpeg_is_rid_of_its_ringing(tmp_path):
     ringing = load(save(tmp_path / "m.jpg", two_tone(255, 0), quality=75))
     np.testing.assert_array_equal(found(save(tmp_path / "m.png", ringing)), holes())

@@ -160,7 +160,7 @@ class StreamedMask(MaskPages):
                 self.notes = self.judge_copy()
             elif len({own for own, _ in self._made}) == len(self._shapes):
                 self.notes = self.judge_cover(self._covered, self._total)
-                self.notes = self.notes or ([] if windows is None else self.judge_look(windows))
+                self.notes += [] if windows is None else self.judge_look(windows)
         bits = self._made[key]
         return bits if bits.grid.shape == size[:2] else ScaledBits(bits, size[:2])
 
