@@ -64,10 +64,18 @@ def _parents(place: Any) -> tuple[Any, Any]:
     return (place >> one) + one, (place >> one) + ((place & one) << one)
 
 
+@inline
+def _place(cell: Any, y: Any, width: int) -> tuple[Any, Any]:
+    """Its row and column. A division is slow, and it is mostly in row `y`, as the last cell was."""
+    x = np.uintp(cell) - y * np.uintp(width)
+    return (y, x) if x < np.uintp(width) else divmod(np.uintp(cell), np.uintp(width))
+
+
 @kernel
 def _interpolate(cells: Cells, fine: Grid, coarse: Grid, adds: bool) -> None:
+    y = np.uintp(0)
     for cell in cells:
-        y, x = divmod(np.uintp(cell), np.uintp(fine.shape[1]))
+        y, x = _place(cell, y, fine.shape[1])
         (row, next_row), (column, next_column) = _parents(y), _parents(x)
         near = 0.75 * coarse[row, column] + 0.25 * coarse[row, next_column]
         far = 0.75 * coarse[next_row, column] + 0.25 * coarse[next_row, next_column]
@@ -77,8 +85,9 @@ def _interpolate(cells: Cells, fine: Grid, coarse: Grid, adds: bool) -> None:
 @kernel
 def _restrict(cells: Cells, equation: _Equation, coarse: Grid, scale: float) -> None:
     """Add what the cells lack to the coarse grid, by the transpose of `_interpolate`."""
+    y = np.uintp(0)
     for cell in cells:
-        y, x = divmod(np.uintp(cell), np.uintp(equation.width))
+        y, x = _place(cell, y, equation.width)
         (row, next_row), (column, next_column) = _parents(y), _parents(x)
         share = _lack(equation, np.uintp(cell)) * (scale / 16)
         coarse[row, column] += 9 * share
@@ -198,7 +207,7 @@ def fill_spline(band: NDArray[Any], known: Mask, wanted: Mask, tension: float, w
         levels.append(levels[-1].halved())
     for top in reversed(range(len(levels) - 1)):
         levels[top].take(levels[top + 1], adds=False)
-        for _ in range(CYCLES):
+        for _ in range(CYCLES if top else 1):  # a second at full size costs a third more, and gains nothing
             _correct(*levels[top:])
 
     def store(rows: slice) -> None:
