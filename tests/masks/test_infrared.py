@@ -28,6 +28,12 @@ def test_dust_is_found_and_film_and_holder_are_left_alone(kind):
     assert not mask[scan.holder].any()
 
 
+def test_the_film_beside_a_gap_is_left_alone_wherever_the_gap_starts():
+    scan = film.scan(photo("coffee"), gap=True, specks=0, hairs=0, holder="")
+    for left in range(0, 400, 50):
+        assert find_dust(scan.image[:, left:], scan.infrared[:, left:]).mean() < 0.005
+
+
 def test_filling_what_is_found_gains_8_db_on_the_dust():
     scan = film.scan(photo("coffee"), negative=True)
     filled = inpaint(scan.image, find_dust(scan.image, scan.infrared))

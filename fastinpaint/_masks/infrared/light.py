@@ -47,7 +47,12 @@ def _medians(values: np.ndarray) -> np.ndarray:
 
 def _carried_on(levels: np.ndarray) -> np.ndarray:
     """With one more group on each side, where the slope goes on."""
-    return np.pad(levels, 1, "reflect", reflect_type="odd")
+    wide = padded(levels)
+    for lines in (wide, wide.T):
+        if len(lines) > 3:  # a steep rise is a step, which does not go on
+            edges = lines[[1, -2]]
+            lines[[0, -1]] = np.minimum(2 * edges - lines[[2, -3]], (1 + STEP) * edges)
+    return wide
 
 
 def _gaps_filled(levels: np.ndarray) -> np.ndarray:
@@ -90,6 +95,6 @@ def fit_light(flat: np.ndarray, clear: np.ndarray) -> np.ndarray:
     # Beside a step the darker level holds, since film that is brighter than expected does no harm.
     wide = _carried_on(levels)
     at_step = np.abs(spread(wide, np.add) / 16 - levels) > STEP / 4 * levels
-    levels = np.where(at_step, spread(padded(levels), np.minimum), levels)
+    levels = np.where(spread(padded(at_step), np.logical_or), spread(padded(levels), np.minimum), levels)
     light = _onto_nodes(_onto_nodes(_carried_on(levels), rows), columns)
     return np.ascontiguousarray(light, np.float32)
