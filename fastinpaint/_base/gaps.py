@@ -71,21 +71,24 @@ def is_gap(samples: NDArray[Any], gaps: tuple[Any, ...]) -> NDArray[np.bool_]:
     return found
 
 
-def _beside(gap: Any, gaps: tuple[Any, ...]) -> Any:
-    """The next value that is no gap: towards zero, where there is always room, or up from it."""
-    value, step = gap, -1 if gap > 0 else 1
+def _beside(gap: Any, gaps: tuple[Any, ...], white: float | None) -> Any:
+    """The nearest value that is no gap. An integer goes up if it can, and a float towards zero."""
+    if isinstance(gap, np.integer):
+        ends = np.iinfo(gap.dtype)
+        near = (int(gap) + sign * step for step in range(1, len(gaps) + 1) for sign in (1, -1))
+        return next((n for n in near if ends.min <= n <= (white or ends.max) and n not in gaps), gap)
+    value = gap
     while value in gaps:
-        is_float = isinstance(value, np.floating)
-        if not is_float and value == 0 and step < 0:
-            step = 1
-        value = np.nextafter(value, type(gap)(step * np.inf)) if is_float else type(gap)(int(value) + step)
+        value = np.nextafter(value, type(gap)(-np.inf if gap > 0 else np.inf))
     return value
 
 
-def step_off(samples: NDArray[Any], gaps: tuple[Any, ...], filled: Any = True) -> NDArray[Any]:
+def step_off(
+    samples: NDArray[Any], gaps: tuple[Any, ...], filled: Any = True, white: float | None = None
+) -> NDArray[Any]:
     """A fill that passes through a gap value, such as 0 on a coast, moves by the smallest step, in a copy."""
     for gap in gaps:
         if (hit := (samples == gap) & filled).any():
             samples = samples.copy("K")
-            samples[hit] = _beside(gap, gaps)
+            samples[hit] = _beside(gap, gaps, white)
     return samples

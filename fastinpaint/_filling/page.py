@@ -124,4 +124,4 @@ def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> No
     """What is filled must not read as a gap."""
     for channel in set(channels or range(page.pixels.shape[2])) - {page.alpha}:
         plane = page.pixels[..., channel]
-        plane[mask] = step_off(plane[mask], page.gaps(plane.dtype))
+        plane[mask] = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
