@@ -43,6 +43,7 @@ class Page:
     other_nodata: tuple[np.generic, ...] = ()  # an array's attributes may give several values
     hidden: np.ndarray | None = None  # (H, W, 1 or C) bool: gaps that the file marks with a mask band
     depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
+    retoned: bool = False  # a thumbnail that is brighter or darker than its page
 
     @classmethod
     def guess(cls, pixels: np.ndarray) -> "Page":

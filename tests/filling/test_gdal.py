@@ -206,3 +206,40 @@ def test_a_satellite_cameras_model_follows_the_picture(fill_by_route):
     fill_by_route("in.tif", "mask.png")
     with rasterio.open("out.tif") as file:
         assert file.rpcs.line_num_coeff == model.line_num_coeff
+
+
+@pytest.mark.parametrize(
+    ("dtype", "nodata", "expected"), [("u1", 100, 101), ("i2", 100, 101), ("i2", -100, -99), ("u1", 255, 254)]
+)
+def test_a_fill_that_lands_on_nodata_steps_up_if_there_is_room(fill_by_route, dtype, nodata, expected):
+    sides = np.where(np.indices(SHAPE)[1] < 70, nodata - 1, nodata + 1)
+    line = np.indices(SHAPE)[1] == 70
+    if nodata == 255:  # the slopes meet above white
+        sides = (274 - 20 * abs(np.indices(SHAPE)[1] - 70)).clip(0, 254)
+    gdal_save("in.tif", damaged(sides.astype(dtype), line, nodata), nodata=nodata, **TILED)
+    fill_by_route("in.tif", "--method", "biharmonic" if nodata == 255 else "harmonic")
+    np.testing.assert_array_equal(gdal_load("out.tif")[line], expected)
+
+
+@pytest.mark.parametrize("name", ["thumbnail", "Image1"])
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_an_ome_thumbnail_in_other_tones_loses_the_object(fill_by_route, name, dtype):
+    truth = slope(1, dtype).reshape(SHAPE) // 4
+    given, shades = damaged(truth, HOLE, 75), (np.arange(76) / 75) ** 0.7 * 255
+    with tifffile.TiffWriter("in.tif", ome=True) as tiff:
+        tiff.write(np.stack([given, given]), tile=(32, 32), subifds=1, metadata={"axes": "ZYX"})
+        tiff.write(np.stack([given, given])[:, ::4, ::4], tile=(32, 32), subfiletype=1)
+        tiff.write(shades[given[::2, ::2]].astype("u1"), metadata={"Name": name})
+    assert not fill_by_route("in.tif", "mask.png")
+    assert_close(tifffile.imread("out.tif", series=1), shades[truth[::2, ::2]], 12)
+    assert_close(tifffile.imread("out.tif", level=1)[0], truth[::4, ::4])
+
+
+@pytest.mark.parametrize("name", ["Thumbnail image", "another well"])
+def test_only_its_name_makes_a_thumbnail_of_an_unlike_ome_image(fill_by_route, name):
+    small = damaged(np.random.default_rng(0).integers(0, 100, SHAPE, "u1"), HOLE, 110)[::2, ::2]
+    with tifffile.TiffWriter("in.tif", ome=True) as tiff:
+        tiff.write(slope(1, "u2").reshape(SHAPE), tile=(32, 32))
+        tiff.write(small, metadata={"Name": name})
+    is_kept = "page 2 is not the size" in fill_by_route("in.tif", "mask.png")
+    assert is_kept == (name == "another well") == (tifffile.imread("out.tif", series=1) == 110).any()

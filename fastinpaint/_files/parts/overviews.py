@@ -32,7 +32,7 @@ def whole_step(size: int, reduced: int) -> float:
 
 def are_alike(overview: Page, page: Page) -> bool:
     """Whether their samples mean the same."""
-    meanings = {(each.model, each.white, each.pixels.shape[2]) for each in (overview, page)}
+    meanings = {(each.model, each.white, each.retoned, each.pixels.shape[2]) for each in (overview, page)}
     return len(meanings) == 1 and np.array_equal(overview.palette, page.palette)  # type: ignore[arg-type]
 
 

@@ -13,6 +13,7 @@ from .source import Source
 from .stored import Role, Stored
 
 LONGEST_THUMBNAIL = 512  # pixels
+LEAST_CORRELATION = 0.9  # of a thumbnail with its page
 Group = list[Stored]  # a page, then what belongs to it
 Reader = Callable[[Stored], TiffRaster]
 
@@ -74,6 +75,25 @@ def _level_of(small: Stored, groups: list[Group], read: Reader) -> Group | None:
     return group if is_slide or likeness.is_copy(read(small), read(group[0])) else None
 
 
+def _named_thumbnails(source: Source) -> list[Directory]:
+    """Those that an OME-TIFF's description calls so."""
+    images = re.split(r"<(?:\w+:)?Image\s", source.tiff.pages.first.description)[1:]
+    named = (each for each in images if re.match(r"(?i)[^>]*\bName=.(thumbnail|preview)( image)?[\"']", each))
+    numbers = (int(number) for each in named for number in re.findall(r"\bIFD=.(\d{1,9})", each))
+    return [source.chain[number] for number in numbers if number < len(source.chain)]
+
+
+def _thumbnail_of(small: Stored, groups: list[Group], read: Reader, is_named: bool) -> Group | None:
+    """An OME-TIFF keeps its thumbnail as one more image, in 8 bits and in tones that suit a screen."""
+    is_small = small.size.itemsize == 1 and max(small.size[:2]) <= LONGEST_THUMBNAIL
+    if not (is_named or (is_small and small.source.tiff.is_ome)):
+        return None
+    ends = (group for group in groups[:1] + groups[1:][-1:] if _is_smaller_and_in_proportion(small, group[0]))
+    scored = [(likeness.correlation(read(small), read(group[0])), group) for group in ends]
+    score, group = max(scored, key=lambda pair: pair[0], default=(0, None))
+    return group if is_named or score >= LEAST_CORRELATION else None
+
+
 def _role_within(member: Stored, page: Stored) -> Role:
     """Of a directory that is known to belong to `page`, and is no mask."""
     directory, is_reduced = member.directory, _is_reduced(member.directory)
@@ -102,6 +122,7 @@ def attach_mask(mask: Stored, groups: list[Group]) -> None:
 def find_groups(source: Source, read: Reader) -> list[Group]:
     groups: list[Group] = []
     early: list[Stored] = []  # some scanners put a thumbnail ahead of its page, or the page within it
+    thumbnails = _named_thumbnails(source)
 
     def join(member: Stored, group: Group, role: Role | None = None) -> None:
         member.role = Role.OTHER if is_mask(member.directory) else role or _role_within(member, group[0])
@@ -121,6 +142,9 @@ def find_groups(source: Source, read: Reader) -> list[Group]:
         elif parent and groups:
             join(member, groups[-1])
         elif groups and (group := _level_of(member, groups, read)):
+            join(member, group, Role.OVERVIEW)
+        elif group := _thumbnail_of(member, groups, read, directory in thumbnails):
+            member.retoned = True
             join(member, group, Role.OVERVIEW)
         else:
             groups.append([member])

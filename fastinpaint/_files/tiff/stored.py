@@ -79,7 +79,7 @@ class Stored:
         self._file, self._lock = tiff.filehandle, threading.Lock()
         self._file.seek(directory.offset)
         self.decoder = decoder = tifffile.TiffPage(tiff, index=0)
-        self.role = Role.PAGE
+        self.role, self.retoned = Role.PAGE, False
         self.mask: Stored | None = None
         self.size = Size(
             decoder.imagelength,
@@ -173,7 +173,9 @@ class Stored:
             model = Model.RGB
         if pixels.shape[2] < model.channels or tags.PHOTOMETRIC not in self.directory.tags:
             model = Model.GREY
-        page = Page(pixels, model, nodata=self.nodata, lossy=decoder.compression in LOSSY)
+        page = Page(
+            pixels, model, nodata=self.nodata, lossy=decoder.compression in LOSSY, retoned=self.retoned
+        )
         page.from_booleans = decoder.bitspersample == 1 and self._by_tifffile
         if pixels.dtype.kind == "u" and isinstance(decoder.bitspersample, int):
             page.bits = decoder.bitspersample
