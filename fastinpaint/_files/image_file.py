@@ -55,6 +55,15 @@ def check_piece(name: str, piece_bytes: int, picture_bytes: int) -> None:
         )
 
 
+def most_unpacked(piece_bytes: int) -> int:
+    """What a codec may make of a tile or chunk of this size. A filter may store bytes as doubles."""
+    return 8 * piece_bytes + (1 << 16)
+
+
+def overflowing(name: str) -> Refused:
+    return Refused(f"the file is damaged: a {name} unpacks to more than its header allows")
+
+
 @dataclass
 class Metadata:
     """What can move from one format to another."""

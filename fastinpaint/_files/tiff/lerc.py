@@ -1,6 +1,5 @@
 """LERC as libtiff stores it: NaN, and an alpha that is only clear or opaque, are kept in LERC's own masks."""
 
-from collections.abc import Callable
 from typing import Any
 
 import imagecodecs
@@ -9,20 +8,16 @@ import numpy as np
 from ..page import for_codec
 
 _OUTER_CODECS = None, "deflate", "zstd"
+_SIGNATURES = b"Lerc2", b"CntZImage"
 
 
-def decoding(locate: Callable[..., Any], is_swapped: bool) -> Callable[..., Any]:
-    """In place of tifffile's `decode`, which leaves the masks out, but is used to `locate` a segment."""
-
-    def decode(data: bytes | None, index: int, **options: Any) -> Any:
-        _, place, shape = locate(None, index, **options)
-        return None if data is None else _decode(data, shape[2], shape[3], is_swapped)[None], place, shape
-
-    return decode
-
-
-def _decode(data: bytes, width: int, channels: int, is_swapped: bool) -> np.ndarray:
-    values, valid = imagecodecs.lerc_decode(data, masks=True)
+def decode(data: bytes, out: memoryview, channels: int, is_swapped: bool) -> np.ndarray:
+    """tifffile would leave the masks out, and imagecodecs would unpack an outer codec with no bound."""
+    if not data.startswith(_SIGNATURES):
+        unpack = imagecodecs.zstd_decode if imagecodecs.zstd_check(data) else imagecodecs.zlib_decode
+        if not (data := bytes(unpack(data, out=len(out)))).startswith(_SIGNATURES):
+            raise ValueError("a tile is not LERC")
+    values, valid = imagecodecs.lerc_decode(data, masks=True, out=out)
     values = values.byteswap() if is_swapped else values
     if valid is not None and valid.ndim == 3:  # each band has its own gaps
         values, valid = np.moveaxis(values, 0, 2), np.moveaxis(valid, 0, 2)
@@ -30,8 +25,6 @@ def _decode(data: bytes, width: int, channels: int, is_swapped: bool) -> np.ndar
     valid = np.ones((*values.shape[:2], 1), bool) if valid is None else np.atleast_3d(valid)
     if values.dtype == np.uint8 and values.shape[2] == channels - 1:
         return np.dstack([values, valid * np.uint8(255)])
-    if values.shape[1:] != (width, channels):
-        raise ValueError(f"a LERC tile has shape {values.shape}")
     return np.where(valid, values, np.nan) if values.dtype.kind == "f" else values
 
 

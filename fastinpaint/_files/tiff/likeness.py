@@ -27,7 +27,7 @@ def _taps(points: np.ndarray, size: int, reduced: int) -> np.ndarray:
 
 
 def _guesses(small: TiffRaster, page: TiffRaster) -> tuple[np.ndarray, list[np.ndarray]] | None:
-    """Some shades of `small`, and those that each way of reducing `page` gives. None if they cannot be had."""
+    """Some shades of `small`, and those that each way of reducing `page` gives, if they can be had."""
     count = MANY_POINTS if page.size.nbytes <= QUICK_BYTES else FEW_POINTS
     points = [np.unique(np.linspace(0, side - 1, count).astype(np.intp)) for side in small.whole.shape]
     rows, columns = map(_taps, points, page.whole.shape, small.whole.shape)

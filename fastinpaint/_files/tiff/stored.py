@@ -2,15 +2,9 @@
 
 import copy
 import logging
-import math
-import re
-import struct
 import threading
-from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum, auto
-from functools import partial
-from typing import Any
 
 import numpy as np
 import tifffile
@@ -18,10 +12,10 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
 from .. import exif
 from ..directory import Directory
-from ..image_file import Size, check_piece
+from ..image_file import Size
 from ..page import Model, Page
 from ..problems import Refused, cut_short
-from . import lerc, tags
+from . import bounded, tags
 from .segments import JPEGS, Segments
 from .source import Source
 
@@ -33,7 +27,6 @@ MODELS: dict[int, Model] = {
     PHOTOMETRIC.SEPARATED: Model.CMYK,
 }
 LOSSY = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # these also decode YCbCr to RGB
-_JPEG_FRAME = re.compile(rb"\xff[\xc0-\xc3\xc9-\xcb]\x00..(.{5})", re.DOTALL)  # rows, columns and components
 
 # tifffile complains of usual nodata values, but its reading of them is not used here.
 logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in record.getMessage())
@@ -62,15 +55,6 @@ def _palette(directory: Directory, bits: int) -> np.ndarray:
     if not high.any():  # some writers leave 8-bit values unscaled
         return low.astype(np.uint8)
     return high.astype(np.uint8) if ((low == high) | (low == 0)).all() else palette
-
-
-def _decode_jpeg(
-    decode: Callable[..., Any], page_bytes: int, data: bytes | None, *rest: Any, **more: Any
-) -> Any:
-    """A JPEG stream states a size of its own, which libjpeg allocates."""
-    if frame := _JPEG_FRAME.search(data or b""):
-        check_piece("tiles", math.prod(struct.unpack(">HHB", frame[1])), page_bytes)
-    return decode(data, *rest, **more)
 
 
 class Stored:
@@ -136,17 +120,13 @@ class Stored:
             raise Refused("the file is damaged: it lists fewer strips or tiles than its size needs")
         self.check_whole()
         decoder = copy.copy(decoder)
-        decoder.nodata = self.blank
+        decoder.nodata, is_ycbcr = self.blank, decoder.photometric == PHOTOMETRIC.YCBCR
         if decoder.compression in JPEGS and decoder.planarconfig == 2:
             decoder.photometric = PHOTOMETRIC.MINISBLACK  # or tifffile asks libjpeg for RGB from each plane
-        elif decoder.compression in JPEGS and decoder.samplesperpixel == 3:
-            if decoder.photometric != PHOTOMETRIC.YCBCR:  # or libjpeg takes any three bands for YCbCr
-                decoder.photometric, decoder.extrasamples = PHOTOMETRIC.RGB, ()
-        elif decoder.compression == COMPRESSION.LERC:
-            is_swapped = self.source.layout.order == ">" and not self._by_tifffile
-            decoder.decode = lerc.decoding(decoder.decode, is_swapped)
-        if decoder.compression in JPEGS:
-            decoder.decode = partial(_decode_jpeg, decoder.decode, max(self.size.nbytes, self.tile_bytes))
+        elif decoder.compression in JPEGS and self.size.channels == 3 and not is_ycbcr:
+            decoder.photometric, decoder.extrasamples = PHOTOMETRIC.RGB, ()  # or libjpeg takes them for YCbCr
+        is_swapped = self.source.layout.order == ">" and not self._by_tifffile
+        decoder.decode = bounded.decoding(decoder, max(self.size.nbytes, self.tile_bytes), is_swapped)
         if not all(offset and length for offset, length in self.extents):
             decoder.is_contiguous = False
         return decoder

@@ -12,7 +12,7 @@ from ..image_file import LEAST_STORED_SHARE, Metadata, Size, check_piece
 from ..library.planes import ArrayFile, Planes
 from ..page import Model, Page
 from ..problems import Refused
-from . import store
+from . import bounded, store
 
 CHUNK_PIXELS = 50_000  # to look for a chunk takes about as long as to read this many
 
@@ -79,7 +79,7 @@ class ZarrFile(ArrayFile):
             self.lay(planes.spanning(extents))
 
     def _decode(self, index: int) -> Page:
-        pixels = self.planes.pixels(self.array[self.planes.selection(index)])
+        pixels = self.planes.pixels(bounded.read(self.array, self.planes.selection(index)))
         return as_page(self.planes, np.ascontiguousarray(pixels), self.gaps)
 
     def metadata(self) -> Metadata:

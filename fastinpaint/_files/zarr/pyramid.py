@@ -14,6 +14,7 @@ from ..._blocks.boxes import Box
 from ..library.planes import Selection
 from ..page import Model, Page
 from ..parts.overviews import REACH, covering, frame, refresh, whole_step
+from . import bounded
 from .file import ZarrFile, file_shape
 from .writing import write
 
@@ -91,13 +92,13 @@ class _Level:
         spans[self.plane[0]], spans[self.plane[1]] = range(*source[::2]), range(*source[1::2])
         wanted = tuple(slice(span.start, span.stop) for span in spans)
         old, new = (
-            np.moveaxis(np.asarray(each[wanted]), self.plane, (-2, -1))
+            np.moveaxis(bounded.read(each, wanted), self.plane, (-2, -1))
             for each in (self.finer, zarr.open_array(self.output / self.finer.path, mode="r"))
         )
         changed = (old != new) & ~(np.isnan(old) & np.isnan(new))
         if not changed.any():
             return False
-        samples = np.require(self.array[unit], requirements="W")
+        samples = np.require(bounded.read(self.array, unit), requirements="W")
         planes = np.moveaxis(samples, self.plane, (-2, -1))
         corner = [unit[axis].start for axis in others]
         for place in np.ndindex(planes.shape[:-2]):

@@ -8,6 +8,7 @@ import numpy as np
 from ..._blocks.boxes import Box
 from ..page import Page
 from ..parts.raster import Raster
+from . import bounded
 from .file import ZarrFile, as_page, file_shape
 
 READ_AT_ONCE = 1024  # pixels each way. Zarr decodes many chunks together, so large ones go one by one
@@ -31,7 +32,7 @@ class ZarrRaster(Raster):
     def _read(self, box: Box) -> Page:
         pixels = np.empty((*box.shape, self.size.channels), self.array.dtype.newbyteorder("="))
         for part in box.cut(*(side * max(READ_AT_ONCE // side, 1) for side in self.segment)):
-            samples = self.array[self.planes.selection(self.index, *part.within(Box()))]
+            samples = bounded.read(self.array, self.planes.selection(self.index, *part.within(Box())))
             pixels[part.within(box)] = self.planes.pixels(samples)
         return as_page(self.planes, pixels, self._gaps)
 
