@@ -90,7 +90,7 @@ class Rewriting:
             if not layout.big and source.tiff.filehandle.size + self._growth > SAFE_CLASSIC_BYTES:
                 layout = layout._replace(big=True)
                 self._notes.append("it is written as a BigTIFF, since it is close to 4 GB")
-            self._writers[source] = Writer(self._files[source], self._chains[source], layout)
+            self._writers[source] = Writer(self._files[source], self._chains[source], layout, source.is_cog)
         return self._writers[source], self._copies[member.directory]
 
     def finish(self) -> dict[str, bytes]:

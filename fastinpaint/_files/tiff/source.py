@@ -1,5 +1,6 @@
 """One open TIFF on disk: a picture's own file, or the file of its mask."""
 
+import re
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from ..directory import DirectoryReader
 from ..problems import Refused
 
 RAW_TAGS = {50706, 33421, 50648}  # DNG's version, a sensor's pattern, Canon's slices
+_COG = rb"GDAL_STRUCTURAL_METADATA_SIZE=.*LAYOUT=IFDS_BEFORE_DATA.*KNOWN_INCOMPATIBLE_EDITION=NO"
 
 
 class Source:
@@ -21,6 +23,8 @@ class Source:
             raise Refused("it holds no pages")
         if any(RAW_TAGS & each.tags.keys() for top in self.chain for each in top.walk()):
             raise Refused("it is a camera's raw file: develop it to a TIFF first")
+        file.seek(0)
+        self.is_cog = re.search(_COG, file.read(512), re.DOTALL) is not None
         file.seek(0)
         self.tiff = stack.enter_context(tifffile.TiffFile(file))
         if self._hides_planes():
