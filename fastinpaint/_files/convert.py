@@ -49,6 +49,8 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
         page = _straight(page)
     if page.nodata is not None and not math.isnan(page.nodata) and not target.holds & {"nodata", "float32"}:
         lost.append("nodata value")
+    if page.band_nodata is not None and target is not TIFF and "float32" not in target.holds:
+        lost.append("nodata value")
     if target is not NPY:
         becomes_rgb = "cmyk" not in target.holds if page.model is Model.CMYK else target is WEBP
         if metadata.icc and becomes_rgb and page.model is not Model.RGB:
@@ -183,7 +185,7 @@ def _as_light(page: Page, target: Format, lost: list[str]) -> Page:
         pixels /= page.white
     elif not np.array_equal(pixels, page.pixels, equal_nan=True):
         lost.append(f"depth ({page.pixels.dtype} becomes float32)")
-    pixels[page.missing(page.pixels)] = np.nan
+    pixels[page.missing_in(page.pixels)] = np.nan
     if page.alpha is not None and not page.premultiplied:
         pixels[..., : page.model.channels] *= pixels[..., [page.alpha]]
     return Page(pixels, page.model, alpha=page.alpha, premultiplied=page.alpha is not None)
@@ -192,7 +194,7 @@ def _as_light(page: Page, target: Format, lost: list[str]) -> Page:
 def _measurements_as_shades(page: Page, white: int, lost: list[str]) -> np.ndarray:
     """Whole numbers that fit keep their values, and floats from 0 to 1 their scale. Others are stretched."""
     pixels, is_float = page.pixels, page.pixels.dtype.kind == "f"
-    valid = np.isfinite(pixels) & ~page.missing(pixels)
+    valid = np.isfinite(pixels) & ~page.missing_in(pixels)
     low, high = (float(pixels[valid].min()), float(pixels[valid].max())) if valid.any() else (0.0, 1.0)
     if not is_float and low >= 0 and high <= white:
         return np.where(valid, pixels, 0).astype(np.min_scalar_type(int(high)))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
 
 from .._base.memory import show_bytes
+from . import nodata
 from .directory import Tag
 from .format_spec import Format
 from .options import OpenOptions
@@ -129,6 +130,9 @@ class ImageFile(ABC):
         with blame(self.path, f"the {self.format.name} data cannot be decoded"):
             page = self._decode(index)
         page.orientation = self.sizes[index].orientation
+        if not (index or self.options.is_mask or "nodata" in self.format.holds):
+            xml = nodata.beside(self.path)
+            page.nodata, page.band_nodata = nodata.declared(xml, page.pixels.shape[2], page.nodata)
         return page
 
     def metadata(self) -> Metadata:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from enum import Enum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,22 @@ class Model(Enum):
     @property
     def channels(self) -> int:
         return {Model.RGB: 3, Model.OTHER: 3, Model.CMYK: 4}.get(self, 1)
+
+
+class BandNodata(NamedTuple):
+    """A nodata value for each channel, where they differ or only mark a gap together."""
+
+    values: tuple[float | None, ...]
+    jointly: bool
+
+    def gaps(self, channel: int, dtype: np.dtype) -> tuple[np.generic, ...]:
+        return gap_values({"nodata": self.values[channel : channel + 1]}, dtype)
+
+    def missing(self, pixels: np.ndarray) -> np.ndarray:
+        """Of whole pixels, whose last axis has the channels."""
+        planes = enumerate(np.moveaxis(pixels, -1, 0))
+        found = np.stack([is_gap(plane, self.gaps(c, pixels.dtype)) for c, plane in planes], -1)
+        return np.asarray(found[..., : len(self.values)].all(-1))[..., None] if self.jointly else found
 
 
 @dataclass
@@ -44,6 +61,7 @@ class Page:
     hidden: np.ndarray | None = None  # (H, W, 1 or C) bool: gaps that the file marks with a mask band
     depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
     retoned: bool = False  # a thumbnail that is brighter or darker than its page
+    band_nodata: BandNodata | None = None
 
     @classmethod
     def guess(cls, pixels: np.ndarray) -> "Page":
@@ -68,7 +86,7 @@ class Page:
     @property
     def marks_gaps(self) -> bool:
         """Otherwise than with NaN."""
-        return self.nodata is not None or self.hidden is not None
+        return self.nodata is not None or self.hidden is not None or self.band_nodata is not None
 
     def gaps(self, dtype: np.dtype) -> tuple[np.generic, ...]:
         """Its nodata values, as samples of this dtype."""
@@ -77,6 +95,11 @@ class Page:
     def missing(self, samples: np.ndarray) -> np.ndarray:
         """Which of this page's `samples` are a nodata value or NaN."""
         return is_gap(samples, self.gaps(samples.dtype))
+
+    def missing_in(self, pixels: np.ndarray) -> np.ndarray:
+        """The same for whole pixels, where each channel may have a value of its own."""
+        found = self.missing(pixels)
+        return found if self.band_nodata is None else found | self.band_nodata.missing(pixels)
 
     def reveal(self, filled: np.ndarray) -> None:
         """These pixels are no longer `hidden`."""
@@ -112,6 +135,7 @@ class Page:
             lossy=self.lossy,
             hidden=self.hidden,
             depth=self.depth,
+            band_nodata=self.band_nodata if self.palette is None else None,
         )
 
     def shown_channels(self) -> list[np.ndarray]:

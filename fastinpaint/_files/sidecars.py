@@ -11,9 +11,10 @@ from pathlib import Path
 
 from .atomic import atomic_write, identity
 from .embedded import clean_xmp, dropped, xmp
+from .nodata import AUXILIARY
 from .problems import blame
 
-AUXILIARY, MASK = ".aux.xml", ".msk"
+MASK = ".msk"
 OVERVIEWS = ".ovr", ".ovr.aux.xml", ".msk.ovr"
 ERDAS_OVERVIEWS = ".aux", ".rrd"  # named by the stem
 _STATISTICS = re.compile(

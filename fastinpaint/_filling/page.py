@@ -82,7 +82,7 @@ def store_filled(
             _store_nearest_entries(page, work, holes.mask, classes)
         elif page.clear_color is not None:
             _store_with_clear_color(page, work, holes.mask)
-        elif page.nodata is not None:
+        elif page.nodata is not None or page.band_nodata is not None:
             avoid_nodata(page, holes.channels, holes.mask)
     page.changed = reduce(np.logical_or, (holes.mask for holes in found))
     page.copied = copies
@@ -122,6 +122,10 @@ def _store_with_clear_color(page: Page, filled: Page, mask: np.ndarray) -> None:
 
 def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
     """What is filled must not read as a gap."""
+    bands = page.band_nodata
+    hit = None if bands is None else np.broadcast_to(bands.missing(own := page.pixels[mask]), own.shape)
     for channel in set(channels or range(page.pixels.shape[2])) - {page.alpha}:
         plane = page.pixels[..., channel]
         plane[mask] = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
+        if bands is not None and hit is not None:
+            plane[mask] = step_off(plane[mask], bands.gaps(channel, plane.dtype), hit[:, channel], page.white)

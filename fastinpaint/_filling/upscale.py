@@ -31,7 +31,7 @@ def upscale_file(
             raise Refused(f"{stored.model.value} colour cannot be upscaled: save it as RGB first")
         page, metadata, lost = convert(stored, image.metadata(), target)
         if page.pixels.dtype != stored.pixels.dtype.newbyteorder("="):
-            page.nodata = None  # the samples are shades now
+            page.nodata = page.band_nodata = None  # the samples are shades now
         if stored.hidden is not None:
             page.hidden = as_shown(stored.hidden, stored.orientation)
             lost = [name for name in lost if name != "mask band" or target is not TIFF]
@@ -61,7 +61,7 @@ def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page
     result = replace(page, pixels=interpolate(pixels, factor, method, workers, unusable, gaps))
     if page.hidden is not None:
         result.hidden = nearest(np.asarray(page.hidden.all(axis=2)), factor)[..., None]
-    if page.nodata is not None:
+    if page.nodata is not None or page.band_nodata is not None:
         for c in range(pixels.shape[2]):
             new = ~nearest(gaps[..., c], factor)
             new[::factor, ::factor] = False

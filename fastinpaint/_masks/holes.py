@@ -127,7 +127,7 @@ def remarks(page: Page, found: list[Holes], options: HoleOptions, is_drawn: bool
 def _leaves_infinite(page: Page, found: list[Holes]) -> bool:
     if page.pixels.dtype.kind != "f" or not (infinite := np.isinf(page.pixels)).any():
         return False
-    infinite &= ~page.missing(page.pixels)
+    infinite &= ~page.missing_in(page.pixels)
     return any(infinite[~each.mask][:, each.channels or slice(None)].any() for each in found)
 
 
@@ -146,7 +146,7 @@ def mask_decides(page: Page, options: HoleOptions) -> bool:
     if page.depth or (page.hidden is not None and page.hidden.any()):
         return False
     return not reads_pixels(page, options) or not (
-        _searches(page, options) or page.missing(page.pixels).any()
+        _searches(page, options) or page.missing_in(page.pixels).any()
     )
 
 
@@ -185,7 +185,7 @@ def missing_by_channel(page: Page) -> np.ndarray:
 
 
 def _by_value(page: Page) -> np.ndarray:
-    missing = page.missing(page.pixels)
+    missing = page.missing_in(page.pixels)
     if page.model is not Model.GREY and page.pixels.dtype.kind != "f":
         # In a photograph with nodata 0, a pixel that merely has no red is still known.
         return reduce(np.logical_and, (missing[..., c] for c in range(page.model.channels)))[..., None]
@@ -199,7 +199,7 @@ def _by_channel(page: Page, marked: np.ndarray | None, options: HoleOptions) -> 
         return [Holes(marked)]  # the solver itself keeps clear of NaN
     unusable = missing_by_channel(page)
     if options.nodata:
-        named = (replace(page, nodata=value, other_nodata=()) for value in options.nodata)
+        named = (replace(page, nodata=value, other_nodata=(), band_nodata=None) for value in options.nodata)
         gaps = reduce(np.logical_or, map(_by_value, named))
         gaps = np.broadcast_to(gaps, unusable.shape)
         gaps = gaps if marked is None else gaps | marked[..., None]

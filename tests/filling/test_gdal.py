@@ -6,7 +6,9 @@ import imagecodecs
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import tifffile
+from PIL import Image
 from rasterio.enums import Resampling
 from rasterio.rpc import RPC
 
@@ -126,9 +128,7 @@ def test_a_mask_band_marks_the_holes_and_hides_only_what_is_left(fill_by_route, 
 def test_nodata_beside_the_file_marks_the_holes(fill_by_route, channels):
     truth = slope(channels, "i2")
     gdal_save("in.tif", damaged(truth, HOLE, -99), **TILED)
-    band = '<PAMRasterBand band="{}"><NoDataValue>-9.90000000000000E+01</NoDataValue></PAMRasterBand>'
-    bands = "".join(band.format(k + 1) for k in range(channels))
-    Path("in.tif.aux.xml").write_text(f"<PAMDataset>{bands}</PAMDataset>")
+    declare("in.tif", [-99] * channels)
     np.testing.assert_array_equal(hidden("in.tif"), HOLE)
     fill_by_route("in.tif")
     assert_close(gdal_load("out.tif"), truth)
@@ -243,3 +243,103 @@ def test_only_its_name_makes_a_thumbnail_of_an_unlike_ome_image(fill_by_route, n
         tiff.write(small, metadata={"Name": name})
     is_kept = "page 2 is not the size" in fill_by_route("in.tif", "mask.png")
     assert is_kept == (name == "another well") == (tifffile.imread("out.tif", series=1) == 110).any()
+
+
+def test_a_grown_mask_is_saved_beside_a_mask_band(fill_by_route):
+    with rasterio.open(gdal_save("in.tif", slope(1, "u1"), **TILED), "r+") as file:
+        file.write_mask(~GAP)
+    fill_by_route("in.tif", "mask.png", "--grow", "1", "--save-mask", "saved.png")
+    assert gdal_load("saved.png")[HOLE].all()
+    np.testing.assert_array_equal(hidden("out.tif"), GAP)
+
+
+def declare(name, values):
+    band = '<PAMRasterBand band="{}"><NoDataValue>{:.14E}</NoDataValue></PAMRasterBand>'
+    bands = "".join(band.format(k + 1, value) for k, value in enumerate(values) if value is not None)
+    Path(f"{name}.aux.xml").write_text(f"<PAMDataset>{bands}</PAMDataset>")
+
+
+@pytest.mark.parametrize("values", [(-99, 7, 500), (None, 7, None)])
+def test_each_band_may_have_a_nodata_value_of_its_own(fill_by_route, values):
+    truth = slope(3, "i2") + np.int16(10)
+    truth[:20, :20, 0] = 7  # which is data in this band
+    given = truth.copy()
+    for band, (value, hole) in enumerate(zip(values, (HOLE, GAP, HOLE), strict=True)):
+        given[hole & (value is not None), band] = value or 0
+    declare(gdal_save("in.tif", given, **TILED), values)
+    add_overviews("in.tif", [2])
+    with rasterio.open("in.tif") as file:
+        assert file.nodatavals == values
+    fill_by_route("in.tif")
+    assert_close(gdal_load("out.tif"), truth)
+    assert_close(gdal_load("out.tif", overview_level=0), truth[::2, ::2], 3)
+    fill_by_route("in.tif", "mask.png")
+    np.testing.assert_array_equal(gdal_load("out.tif")[GAP], given[GAP])
+
+
+@pytest.mark.parametrize("photometric", ["rgb", "minisblack"])
+@pytest.mark.parametrize("profile", ["GDALGeoTIFF", "BASELINE"], ids=["in a tag", "beside the file"])
+def test_nodata_values_mark_the_pixels_that_have_them_all(fill_by_route, photometric, profile):
+    truth = slope(3, "u1")
+    truth[:20, :20, :2] = 255, 0
+    given = np.where(HOLE[..., None], np.uint8([255, 0, 250]), truth)
+    gdal_save("in.tif", given, photometric=photometric, **TILED)
+    with rasterio.open("in.tif", "r+") as file:
+        file.update_tags(NODATA_VALUES="255 0 250")
+    rasterio.shutil.copy("in.tif", "copy.tif", profile=profile, photometric=photometric, **TILED)
+    np.testing.assert_array_equal(hidden("copy.tif"), HOLE)
+    fill_by_route("copy.tif")
+    assert_close(gdal_load("out.tif"), truth)
+
+
+def test_a_fill_does_not_land_on_nodata_values(fill_by_route):
+    columns = np.indices(SHAPE)[1]
+    gdal_save("in.tif", (np.sign(columns - 70)[..., None] + [50, 90]).astype("u1"), **TILED)
+    with rasterio.open("in.tif", "r+") as file:
+        file.update_tags(NODATA_VALUES="50 90")
+    np.testing.assert_array_equal(hidden("in.tif"), columns == 70)
+    fill_by_route("in.tif", "--method", "harmonic")
+    assert not hidden("out.tif").any()
+
+
+@pytest.mark.parametrize(
+    ("name", "values"), [("in.jpg", [0]), ("in.bmp", [0, 0, 0]), ("in.png", [0]), ("in.bmp", [255, 0, 255])]
+)
+def test_nodata_beside_any_picture_marks_its_holes(name, values):
+    given = np.where(GAP[..., None], values, 120).astype("u1")
+    Image.fromarray(given.squeeze()).save(name, quality=100)
+    declare(name, values)
+    assert hidden(name)[GAP].all()
+    run("fill", name, "-o", output := name.replace("in", "out"))
+    assert_close(gdal_load(output), 120)
+
+
+def test_upscale_does_not_smear_the_nodata_of_each_band():
+    declare(gdal_save("in.tif", np.where(HOLE[..., None], [-99, 7], 120).astype("i2")), [-99, 7])
+    run("upscale", "in.tif", "--factor", "2", "-o", "out.tif")
+    assert np.unique(gdal_load("out.tif").reshape(-1, 2), axis=0).tolist() == [[-99, 7], [120, 120]]
+
+
+@pytest.mark.parametrize(
+    "options", [{"compress": "deflate"}, {"bigtiff": "yes", "sparse_ok": True}, {"compress": "jpeg"}]
+)
+def test_a_cog_stays_one(fill_by_route, options):
+    given = damaged(slope(4, "u1"), HOLE)
+    given[..., 3], given[:64, :32] = 255, 0  # with JPEG, GDAL turns this alpha into a mask band
+    gdal_save("in.tif", given, driver="COG", blocksize=32, **options)
+    fill_by_route("in.tif", "mask.png")
+    with rasterio.open("out.tif") as file:
+        assert file.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+    data, ends = Path("out.tif").read_bytes(), []
+    with tifffile.TiffFile("out.tif") as tiff:
+        for page in sorted(tiff.pages, key=lambda page: (page.imagewidth, page.is_mask)):
+            for start, length in zip(page.dataoffsets, page.databytecounts, strict=True):
+                if length:
+                    ends.append(end := start + length)
+                    assert data[start - 4 : start] == length.to_bytes(4, "little")
+                    assert data[end - 4 : end] == data[end : end + 4]
+        assert ends == sorted(ends)
+        pixels = tiff.asarray()
+    with rasterio.Env(GTIFF_HAS_OPTIMIZED_READ_MULTI_RANGE=True):  # as over HTTP, where it trusts the layout
+        assert_close(gdal_load("out.tif"), pixels, 8 * (options.get("compress") == "jpeg"))
+        np.testing.assert_array_equal(hidden("out.tif"), hidden("in.tif"))

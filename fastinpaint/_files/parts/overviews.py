@@ -88,7 +88,7 @@ def refresh(overview: Page, pages: Sequence[Page], frames: tuple[Frame, Frame] |
         for offsets in product(spread, spread):
             at = places(*offsets)
             for page in pages:
-                valid = ~page.missing(values := page.pixels[at])
+                valid = ~page.missing_in(values := page.pixels[at])
                 yield values, valid if page.hidden is None else valid & ~page.hidden[at]
 
     has_classes, is_beside = overview.palette is not None or pages[0].copied, ~changed[places(0.5, 0.5)]
@@ -127,7 +127,7 @@ def _resampled(
         return np.where(is_among[:, None], old, picked), seen
     mean = total / np.maximum(count, 1)
     mean = (mean if old.dtype.kind == "f" else mean.round()).astype(old.dtype)
-    return np.where(is_varied[:, None] & (count > 0) & ~overview.missing(mean), mean, picked), seen
+    return np.where(is_varied[:, None] & (count > 0) & ~overview.missing_in(mean), mean, picked), seen
 
 
 def rescaled(box: Box, old: Box, new: Box) -> Box:

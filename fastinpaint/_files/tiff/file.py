@@ -1,21 +1,20 @@
 """A TIFF file: its pages, their overviews, and its metadata."""
 
-import re
 from collections.abc import Iterable
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 from tifffile import EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
-from .. import exif
+from .. import exif, nodata
 from ..directory import ASCII, BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Layout, Tag, serialise
 from ..image_file import ImageFile, Metadata, Size, check_piece
 from ..page import Model, Page
 from ..parts import overviews
 from ..problems import blame
-from ..sidecars import AUXILIARY, MASK
+from ..sidecars import MASK
 from . import tags
 from .georeferencing import magnified
 from .groups import Group, attach_mask, find_groups, members
@@ -23,10 +22,8 @@ from .raster import TiffRaster
 from .rewrite import add_with_deflate, rewrite
 from .rewriting import Rewriting
 from .source import Source
-from .stored import MODELS, Role, Stored, parse_nodata
+from .stored import MODELS, Role, Stored
 from .writer import SAFE_CLASSIC_BYTES, Writer
-
-MOST_AUXILIARY_BYTES = 1 << 24  # that are searched for a nodata value
 
 
 def describe(page: Page, metadata: Metadata) -> Directory:
@@ -67,13 +64,10 @@ class TiffFile(ImageFile):
 
     def _read_sidecars(self, stack: ExitStack) -> None:
         """GDAL may keep the first page's nodata value or its mask beside the file."""
-        group, auxiliary, mask = self.groups[0], *(Path(f"{self.path}{end}") for end in (AUXILIARY, MASK))
-        if auxiliary.is_file():
-            with suppress(OSError), auxiliary.open("rb") as file:
-                texts = set(re.findall(rb"<NoDataValue[^<>]*>([^<]*)<", file.read(MOST_AUXILIARY_BYTES)))
-                if len(texts) == 1 and (nodata := parse_nodata(texts.pop())) is not None:
-                    for member in (each for each in group if each.role in (Role.PAGE, Role.OVERVIEW)):
-                        member.nodata = nodata
+        group, mask = self.groups[0], Path(f"{self.path}{MASK}")
+        if auxiliary := nodata.beside(self.path):
+            for member in (each for each in group if each.role in (Role.PAGE, Role.OVERVIEW)):
+                member.declare(auxiliary)
         if group[0].mask is None and mask.is_file():
             with blame(mask, "this mask file is damaged"):
                 source = Source(mask, stack)
@@ -128,7 +122,7 @@ class TiffFile(ImageFile):
             if page.changed is not None:
                 rewriting.changed(group)
                 shown = self._refreshed(group, page)
-            for member in sorted(filter(rewriting.kept, group), key=lambda each: each.extents[:1]):
+            for member in sorted(filter(rewriting.kept, group), key=lambda each: each.start):
                 writer, new = rewriting.place(member)  # in the order of the old file
                 self.notes += rewrite(writer, member, new, shown.get(member), workers)
         self.sidecars |= rewriting.finish()

@@ -11,7 +11,7 @@ _OUTER_CODECS = None, "deflate", "zstd"
 _SIGNATURES = b"Lerc2", b"CntZImage"
 
 
-def decode(data: bytes, out: memoryview, channels: int, is_swapped: bool) -> np.ndarray:
+def decode(data: bytes, out: Any, channels: int, is_swapped: bool) -> np.ndarray:
     """tifffile would leave the masks out, and imagecodecs would unpack an outer codec with no bound."""
     if not data.startswith(_SIGNATURES):
         unpack = imagecodecs.zstd_decode if imagecodecs.zstd_check(data) else imagecodecs.zlib_decode

@@ -159,7 +159,7 @@ def rewrite(
             if raster.mask is not None and raster in changed:
                 changed[raster.mask] = replace(Revealed(**vars(changed[raster])), raster=raster.mask)
         kept = (raster for raster in group if rewriting.kept(raster.stored))
-        for raster in sorted(kept, key=lambda each: each.extents[:1]):  # the order of the old file
+        for raster in sorted(kept, key=lambda each: each.stored.start):  # the order of the old file
             writer, new = rewriting.place(raster.stored)
             if raster.is_recut:
                 new.set(tags.ROWS_PER_STRIP, LONG, [raster.segment[0]])

@@ -3,17 +3,16 @@
 import copy
 import logging
 import threading
-from contextlib import suppress
 from enum import Enum, auto
 
 import numpy as np
 import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC
 
-from .. import exif
+from .. import exif, nodata
 from ..directory import Directory
 from ..image_file import Size
-from ..page import Model, Page
+from ..page import BandNodata, Model, Page
 from ..problems import Refused, cut_short
 from . import bounded, tags
 from .segments import JPEGS, Segments
@@ -41,14 +40,6 @@ class Role(Enum):
     OTHER = auto()  # such as a slide's label, or a scanner's infrared
 
 
-def parse_nodata(text: bytes | None) -> float | None:
-    text = (text or b"").strip(b"\0 ").replace(b",", b".")
-    for number in (int, float):  # a float would round a 64-bit integer
-        with suppress(ValueError):
-            return number(text)
-    return None
-
-
 def _palette(directory: Directory, bits: int) -> np.ndarray:
     palette = directory.tags[tags.COLOR_MAP].numbers.reshape(3, -1).T[: 2**bits].astype(np.uint16)
     high, low = np.divmod(palette, 256)
@@ -74,11 +65,19 @@ class Stored:
         )
         self.extents = list(zip(decoder.dataoffsets, decoder.databytecounts, strict=False))
         self._by_tifffile = tiff.pages.first.software.startswith("tifffile")
-        self.nodata = parse_nodata(directory.raw(tags.NODATA))
+        self.nodata = nodata.parse(directory.raw(tags.NODATA))
+        self.band_nodata: BandNodata | None = None
+        self.declare()
+
+    def declare(self, auxiliary: bytes = b"") -> None:
+        """Take the nodata values in GDAL's metadata. What is beside the file overrides its tags."""
+        xml = auxiliary + (self.directory.raw(tags.GDAL_METADATA) or b"")
+        self.nodata, self.band_nodata = nodata.declared(xml, self.size.channels, self.nodata)
 
     def inherit_nodata(self, page: "Stored") -> None:
         if self.nodata is None and self.role is Role.OVERVIEW and self.decoder.dtype == page.decoder.dtype:
             self.nodata = page.nodata
+            self.band_nodata = page.band_nodata if self.size.channels == page.size.channels else None
 
     @property
     def blank(self) -> float:
@@ -90,6 +89,11 @@ class Stored:
             largest = float(np.finfo(dtype).max)
             return min(max(value, -largest), largest) if np.isfinite(value) else value
         return int(value) if np.iinfo(dtype).min <= value <= np.iinfo(dtype).max else 0
+
+    @property
+    def start(self) -> int:
+        """Where its pixels begin in the file."""
+        return min((offset for offset, length in self.extents if length), default=0)
 
     @property
     def tile_bytes(self) -> int:
@@ -156,6 +160,7 @@ class Stored:
         page = Page(
             pixels, model, nodata=self.nodata, lossy=decoder.compression in LOSSY, retoned=self.retoned
         )
+        page.band_nodata = self.band_nodata
         page.from_booleans = decoder.bitspersample == 1 and self._by_tifffile
         if pixels.dtype.kind == "u" and isinstance(decoder.bitspersample, int):
             page.bits = decoder.bitspersample

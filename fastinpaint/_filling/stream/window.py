@@ -47,7 +47,9 @@ class FileWindow:
 
     @cached_property
     def page(self) -> Page:
-        return replace(self._outer_page, pixels=self._outer_page.pixels[self._crop])
+        outer = self._outer_page
+        hidden = None if outer.hidden is None else outer.hidden[self._crop]
+        return replace(outer, pixels=outer.pixels[self._crop], hidden=hidden)
 
     @cached_property
     def work(self) -> Page:
