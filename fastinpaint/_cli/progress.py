@@ -7,10 +7,13 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import TYPE_CHECKING
 
-from .._base.solution import Callback
-from .._filling.result import FileResult
 from .terminal import count, say
+
+if TYPE_CHECKING:  # --help must not wait for NumPy
+    from .._base.solution import Callback
+    from .._filling.result import FileResult
 
 LINE_SECONDS = 5.0  # between the lines of one pass
 REDRAW_SECONDS = 0.2
@@ -70,7 +73,7 @@ class SlowDescents:
         self._first_step = math.inf  # of any descent: many short ones, in a batch or a stream, add up
 
     @contextmanager
-    def __call__(self, max_steps: int, tol: float, sooner_apart: bool) -> Iterator[Callback]:
+    def __call__(self, max_steps: int, tol: float, sooner_apart: bool) -> Iterator["Callback"]:
         started, show = math.inf, None
 
         def on_step(step: int, energy: float, update: float) -> None:
@@ -105,7 +108,7 @@ class Progress:
             # Files end in bunches, so only the mean rate gives a steady time left.
             self._bar = tqdm(total=total, initial=done_before, unit="file", smoothing=0, dynamic_ncols=True)
 
-    def show(self, result: FileResult) -> None:
+    def show(self, result: "FileResult") -> None:
         self.counts[result.status] += 1
         for note in result.notes:
             say(f"Warning: {result.input}: {note}")

@@ -7,6 +7,7 @@ from functools import cache
 
 import click
 
+from .progress import SlowDescents
 from .terminal import plain_errors, say
 
 
@@ -21,7 +22,6 @@ def session() -> Iterator[None]:
         from .._base.solution import ConvergenceWarning
         from .._filling.file import current_notes
         from .._solver.run import on_descent
-        from .progress import SlowDescents
 
         def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
             if (notes := current_notes.get()) is None:
