@@ -10,6 +10,7 @@ import rasterio.shutil
 import tifffile
 from PIL import Image
 from rasterio.enums import Resampling
+from rasterio.env import GDALVersion
 from rasterio.rpc import RPC
 
 from tests.pictures import damaged, gdal_load, gdal_save, run, save, smooth
@@ -19,6 +20,9 @@ SHAPE = 100, 140
 TILED = {"tiled": True, "blockxsize": 32, "blockysize": 32}
 HOLE, GAP = np.zeros((2, *SHAPE), bool)
 HOLE[56:72, 50:70], GAP[32:64, 96:128] = True, True  # one lies across blocks, and the other is a whole tile
+NEEDS_NAN_IN_BANDS = pytest.mark.skipif(
+    not GDALVersion.runtime().at_least("3.10"), reason="its libtiff cannot read the LERC that it writes"
+)
 
 
 @pytest.fixture(autouse=True)
@@ -49,7 +53,7 @@ def assert_close(result, truth, within=2):
     [
         (1, "f4", {"compress": "lerc", **TILED}),
         (1, "f8", {"compress": "lerc_zstd", "max_z_error": 0.1, "nodata": np.nan}),
-        (3, "f4", {"compress": "lerc_deflate", **TILED}),
+        pytest.param(3, "f4", {"compress": "lerc_deflate", **TILED}, marks=NEEDS_NAN_IN_BANDS),
         (2, "f4", {"compress": "lerc", "interleave": "band"}),
         (1, "f4", {"compress": "lerc", "driver": "COG", "blocksize": 64, "nodata": np.nan}),
     ],
