@@ -46,7 +46,8 @@ def solve_region(
     copies = [] if overwrite else list(_copies(result, image, run))
     copiers = run.workers // 2 if len(copies) > 1 else 0
     plan = partial(prepare, region, method, replace(run, workers=run.workers - copiers) if copiers else run)
-    for_each([plan, *copies], lambda task: task(), copiers + 1)
+    tasks: list[Callable[[], None]] = [plan, *copies]
+    for_each(tasks, lambda task: task(), copiers + 1)
     return result, _fill_any_dtype(result if result.ndim == 3 else result[..., None], region, method, run)
 
 

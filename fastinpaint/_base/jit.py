@@ -111,12 +111,22 @@ class _Compiler(_Lean):
                 gc.enable()
 
 
+def _kernel(function: Function, **options: Any) -> Function:
+    compiled = jit(**_OPTIONS, **options, nogil=True, pipeline_class=_Compiler)(function)
+    return cast(Function, attach_cache(compiled))
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk.
 
     Its cache watches its own module, and all that this reaches through relative imports at the top.
     """
-    return cast(Function, attach_cache(jit(**_OPTIONS, nogil=True, pipeline_class=_Compiler)(function)))
+    return _kernel(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A `kernel` for `call_kernel` alone. It has no entry for Python, which is slow to compile."""
+    return _kernel(function, no_cpython_wrapper=True)
 
 
 Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that it will be given

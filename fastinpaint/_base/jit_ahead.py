@@ -23,6 +23,7 @@ POLL_SECONDS = 0.02
 PATIENCE = 120  # seconds; a helper that takes longer is taken to be stuck
 PROGRAM = f"""import pickle, sys
 sys.path[:] = pickle.load(sys.stdin.buffer)
+sys.modules["scipy"] = None  # Numba would import it, for linear algebra that no kernel has
 import {__name__} as ahead
 ahead.serve(*pickle.load(sys.stdin.buffer))
 """

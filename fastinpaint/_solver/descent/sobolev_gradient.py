@@ -8,6 +8,9 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ..._base.jit import inline, routine
 from ..simd.lanes import splat, total
 from ..simd.spans import Field, layer
@@ -33,7 +36,9 @@ def jacobi_weights(count: int, lowest: float, highest: float = 2.0) -> tuple[flo
 class Metric(NamedTuple):
     shift: float
     order: int  # k
-    weights: Sequence[float]  # of each sweep; an even number, so that the coarse levels come halfway
+    weights: (
+        Sequence[float] | NDArray[np.float64]
+    )  # of each sweep; an even number, as coarse levels come halfway
     inverse: Field  # of the diagonal of (shift − Δ), on the hole
 
 

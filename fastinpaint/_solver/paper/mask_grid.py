@@ -1,8 +1,9 @@
 """The whole mask as one grid, and its channels on the paper's scale."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
+from operator import call
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..tiles.grid import UNSOLVED, GridStore, grid_store, mark_pixels, number_ti
 from ..tiles.tile_map import Cells, TileMap
 
 SLOW_TILES = 200_000  # above this, a step may outlast the patience of Ctrl-C
+STRETCH_TILES = 8000  # that one task writes
 BAND_PIXELS = 1 << 20  # that one task scans for their range
 
 
@@ -55,6 +57,8 @@ def _write(
     words: NDArray[np.uint32],
     channel: Channel,
     clip: bool,
+    first: int,
+    end: int,
     samples: NDArray[np.float64],
 ) -> None:
     grid, cells, u, limits = open_grid(store, None), span(store.cells), field(channel.u), span(channel.limits)
@@ -64,7 +68,8 @@ def _write(
         cells,
         span(words),
         words.shape[1],
-        grid.holes - 1,
+        first,
+        end,
         u,
         limits,
         channel.half,
@@ -105,22 +110,33 @@ class MaskGrid:
     def read(self, image: NDArray[Any], half: float, run: Run) -> list[Channel]:
         """Each channel, in units of twice `half` or, if that is 0, of its own range around the holes."""
         channels = []
-        with run.stopwatch.stage("gather"):
-            samples = aligned_tiles(self.rows, dtype=np.float64, zeroed=False)
-            for c in range(image.shape[2]):
-                channel = Channel(aligned_tiles(self.rows), np.zeros(2), half)
-                own = _read(view_of(image[..., c : c + 1]), self.store, self.words.shape[1], channel, samples)
-                if own < 0:
-                    raise NotFinite
-                channels.append(channel._replace(half=own))
+
+        def gather() -> None:
+            with run.stopwatch.stage("gather"):
+                samples, pitch = aligned_tiles(self.rows, dtype=np.float64, zeroed=False), self.words.shape[1]
+                for c in range(image.shape[2]):
+                    channel = Channel(aligned_tiles(self.rows), np.zeros(2), half)
+                    own = _read(view_of(image[..., c : c + 1]), self.store, pitch, channel, samples)
+                    if own < 0:
+                        raise NotFinite
+                    channels.append(channel._replace(half=own))
+
+        # Every method goes on to Laplace's equation, whose levels one thread can build meanwhile.
+        tasks: list[Callable[[], object]] = [partial(self.cycle, 0.0, run), gather]
+        for_each(tasks, call, run.workers if self.holes > STRETCH_TILES else 1)
         return channels
 
     def write(self, image: NDArray[Any], channels: Sequence[Channel], clip: bool, run: Run) -> None:
         """Write the holes, clipped to each channel's known range around them if `clip`."""
-        with run.stopwatch.stage("scatter"):
-            samples = aligned_tiles(1, dtype=np.float64)
-            for c, channel in enumerate(channels):
-                _write(view_of(image[..., c : c + 1]), self.store, self.words, channel, clip, samples)
+
+        def stretch(first: int) -> None:
+            with run.stopwatch.stage("scatter"):
+                samples, end = aligned_tiles(1, dtype=np.float64), min(first + STRETCH_TILES, self.holes)
+                for c, channel in enumerate(channels):
+                    view = view_of(image[..., c : c + 1])
+                    _write(view, self.store, self.words, channel, clip, first, end, samples)
+
+        for_each(range(1, self.holes, STRETCH_TILES), stretch, run.workers)
 
 
 def prepare_grid(region: Region, run: Run) -> None:
@@ -131,7 +147,8 @@ def prepare_grid(region: Region, run: Run) -> None:
 
 def known_half_range(image: NDArray[Any], region: Region, run: Run) -> float:
     """Half the range of all known pixels, over all channels. The paper scales that range to [0, 1]."""
-    rows, extremes = BAND_PIXELS // image.shape[1] + 1, []
+    rows = BAND_PIXELS // image.shape[1] + 1
+    extremes: list[Any] = []
     with run.stopwatch.stage("gather"):
         known = region.known()
 

@@ -125,15 +125,16 @@ def scatter(
     cells: Span,
     words: Span,
     pitch: int,
-    owned: int,
+    first: int,
+    end: int,
     u: Field,
     limits: Span,
     half: float,
     clip: bool,
     samples: Field,
 ) -> None:
-    """Write the holes of the job's own tiles, in the image's units."""
-    for t in range(1, owned + 1):
+    """Write the holes of these rows, in the image's units."""
+    for t in range(first, end):
         for c in range(view.channels):
             offset = widen(u[c * grid.rows + t]) * half
             value = (limits[2 * c] + offset) + offset

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from ..._base.jit import Call, call_kernel, kernel, kernel_address
 from ..._base.threads import share
 from ..clock import GATHER, LAST, SCATTER, START, lap
-from ..descent.steering import steer
 from ..pyramid.plan import Layout
 from ..run import NotFinite, Record, Run, no_steps
 from ..simd.image_view import FLOAT64, ImageView, view_of
@@ -24,7 +23,6 @@ from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .guess import find_rim, guess
 from .rounds import Schedule, Settings, descend_round, schedule_for
 
-FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
 BATCHES = 12  # for each worker, so that they finish together
 LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
 
@@ -72,14 +70,11 @@ def _solve_jobs(
             to_luma_chroma(grid, u)
         guess(grid, rim, channels, u, work)
         for turn in range(schedule.rounds + 1 if half > 0 else 0):
-            if turn:
-                trust = FIRST_TRUST if turn == 1 else 1.0
-                steer(grid, u, channels, schedule.viscosity, trust, field(arena.quads), work)
             call_kernel(descent, arena, schedule, traces, ticks, job, turn, channels, half)
             lap(clock, LAST if turn else START)
         if colour:
             from_luma_chroma(grid, u)
-        scatter(view, grid, cells, words, pitch, owned, u, limits, half, True, samples)
+        scatter(view, grid, cells, words, pitch, 1, owned + 1, u, limits, half, True, samples)
         lap(clock, SCATTER)
     return True
 

@@ -1,15 +1,17 @@
-"""The descent in one round of a job, and how much work each round gets."""
+"""The steering and descent in one round of a job, and how much work each round gets."""
 
 import math
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import kernel, routine
+from ..._base.jit import inner_kernel, routine
 from ..clock import STEERING, lap
 from ..descent.sobolev_gradient import ONE_CYCLE, SWEEPS, Metric, invert_diagonal, jacobi_weights
+from ..descent.steering import steer
 from ..descent.step import Problem, descend, energy
 from ..descent.viscosity import STEERED, UNIFORM, Viscosity, link_pixels
 from ..simd.spans import Field, Span, field, layer, length, span
@@ -23,11 +25,12 @@ WEIGHTS = jacobi_weights(SWEEPS, 0.05)  # no hole here is deep, so the smoother 
 SECTIONS = 8  # of the line search: the step is then within 1% of the best
 TOLERANCE = 0.004  # of a channel's range: after a step this small, the rest change PSNR by about 0.01 dB
 SLOW_RATE = 0.63  # a hard job's fall in the squared gradient at each step; an easy job stops as far down
+FIRST_TRUST = 0.3  # in the edges of the Laplace start, beside those of known pixels
 FULL_START = 16, 5e-4, 0.0  # steered rounds hardly mend what a start leaves wrong across the edges
 STEPS, TOL, ENOUGH, EFFORT = range(4)  # the last is how many numbers an effort has
 
 
-class Settings(Protocol):
+class Settings(Hashable, Protocol):
     """As `Viscous` describes them."""
 
     @property
@@ -78,7 +81,7 @@ def _minimise(
             trace[2 * step + 1] += energy(grid, problem, u)
 
 
-@kernel
+@inner_kernel
 def descend_round(
     arena: Arena,
     schedule: Schedule,
@@ -101,6 +104,8 @@ def descend_round(
     if turn < 2:
         invert_diagonal(grid, metric)
     if not start:
+        trust = FIRST_TRUST if turn == 1 else 1.0
+        steer(grid, field(arena.u), channels, schedule.viscosity, trust, viscosity.quads, field(arena.work))
         link_pixels(grid, viscosity)
     # The start is no part of the record, and all its time is one stage.
     size = 0 if start else traces.shape[1] // schedule.rounds
