@@ -85,6 +85,9 @@ def test_a_batch_fills_as_the_library_does(method):
 
 def assert_blocks_use(method, monkeypatch, fill):
     """Blocks need not give the very bits of the whole picture, so the method is watched at work."""
+    if method._copies:  # it has its own work on blocks, which does give them
+        assert_as_in_memory(fill(), method)
+        return
     used, real = [], type(method)._fill
     monkeypatch.setattr(type(method), "_fill", lambda self, *given: used.append(self) or real(self, *given))
     assert_repaired(fill(), TRUTH, HOLES, within=NEAR)

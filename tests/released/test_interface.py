@@ -45,8 +45,10 @@ def test_each_released_flag_takes_the_same_values_and_no_other_is_required():
     for name, was in FLAGS.items():
         flag = flags[name]
         wider = [was["takes"].removesuffix(" range"), "text"] if was["takes"] != "nothing" else []
+        wider += ["number"] * (was["takes"] == "float")  # any float, but it keeps an integer exact
         assert flag["takes"] in (was["takes"], *wider), name
-        assert flag["default"] == was["default"], name
+        default = None if flag["default"] == () else flag["default"]  # of a flag that may be repeated
+        assert default == was["default"], name
         assert set(flag["choices"]) >= set(was["choices"]), name
     commands = {name.split()[0] for name in FLAGS}
     required = [name for name, flag in flags.items() if flag["required"] and name.split()[0] in commands]
