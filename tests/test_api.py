@@ -221,6 +221,8 @@ def test_missing_pixels_beside_a_hole_act_as_the_edge_of_the_image(method):
     mask = disc(GREY.shape, (40, 58), 7) & (np.arange(GREY.shape[1]) < 60)
     beyond = np.broadcast_to(np.arange(GREY.shape[1]) >= 60, GREY.shape)
     expected = fi.inpaint(GREY[:, :60], mask[:, :60], method=method)
+    if isinstance(method, fi.Texture):  # the picture's size steers its random search, so this is another take
+        expected = fi.inpaint(np.ma.MaskedArray(GREY + 9 * beyond, beyond), mask, method=method).data[:, :60]
     for image in (
         np.where(beyond, np.nan, GREY),
         np.where(beyond, np.inf, GREY),

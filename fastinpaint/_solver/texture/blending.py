@@ -35,7 +35,7 @@ from .samples import CENTRE, HIGH, LOW, Reader, read_scaled, scale_of
 from .slots import CELL, EAST, LINKS, NORTH, SOUTH, WEST, X, Y
 
 RIM = 8  # the depth up to which the seam is solved; further in, u is the copy
-LAMBDA, SWEEPS = 0.6, 4
+LAMBDA, SWEEPS = 0.3, 6
 PULL_DEPTH = 4.0  # at which the pull has fallen to 1/e
 CLOSE_MATCH = 0.5  # the cost, in squared slopes, at which it is halved
 MOST_GAIN = 1.4  # in a tile's detail

@@ -28,7 +28,7 @@ from ..simd.spans import Field, Span
 from ..tiles.team import Team, shared
 from ..tiles.tile_map import known_bits, phase_bits
 from .canvas import Canvas
-from .patches import count_bits, store_features
+from .patches import count_bits, finite_bits, set_bits, store_features
 from .samples import Reader, read_scaled
 
 ROUGHNESS = 20.0  # times the root of the mean slope: faint grain counts, and strong edges do not swamp it
@@ -51,7 +51,7 @@ def _byte(value: Tile, seen: int) -> Tile:
 
 @routine
 def describe(reader: Reader, canvas: Canvas, shares: Span, values: Field, team: Team) -> None:
-    """Set the features of the finest level."""
+    """Set the features of the finest level. What is not finite becomes outside."""
     pitch, width, slopes = canvas.pitch, canvas.pitch * SIDE, canvas.spare
     for row in shared(team, 0, canvas.rows):
         for column in range(pitch):
@@ -62,6 +62,8 @@ def describe(reader: Reader, canvas: Canvas, shares: Span, values: Field, team: 
                 mean += values[c] * shares[3 * c]
                 first += values[c] * shares[3 * c + 1]
                 second += values[c] * shares[3 * c + 2]
+            lost = ALL_LANES ^ finite_bits(mean)
+            canvas.words[row * pitch + column] = word = word & ~lost | lost << LANES
             seen, known = ~word >> LANES & ALL_LANES, known_bits(word)
             mean = _byte(mean, seen)
             store_features(
@@ -81,9 +83,7 @@ def describe(reader: Reader, canvas: Canvas, shares: Span, values: Field, team: 
                 both += (slopes[cell - 1] + 2 * slopes[cell] + slopes[cell + 1]) * (2 - dy * dy)
             slope = np.float32(both >> _PAIRS) / np.float32(4 * max(both & (1 << _PAIRS) - 1, 1))
             bits = min(int(ROUGHNESS * math.sqrt(slope)), 255) << ROUGHNESS_AT
-            for y in range(row * SIDE, (row + 1) * SIDE):
-                for x in range(SIDE):
-                    canvas.features[y * width + column * SIDE + x] |= bits
+            set_bits(canvas.features, (row * width + column) * SIDE, width, bits)
 
 
 @routine

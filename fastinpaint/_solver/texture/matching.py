@@ -19,6 +19,7 @@ COST_UNIT = 16
 COPY_WEIGHT = 32.0  # of a hole pixel that holds a copy, beside FULL_WEIGHT for a known one
 AGREEMENT = 0.06  # the discount for each neighbour that has the same shift
 DISTANCE = 0.6  # the surcharge for a source at the end of the reach
+NUDGES = 4  # tries one pixel from the best, which end the search
 NOISE = 0.5  # added to each square, so that those two also decide between exact matches
 NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # tries with a multiple of a neighbour's shift, and of any other tile's
 
@@ -95,9 +96,9 @@ def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -
     borrowed = 9 if effort.tries else 5
     recurring = borrowed + (NEAR_MULTIPLES + FAR_MULTIPLES if effort.tries else 0)
     anywhere = recurring + effort.tries
-    random, radius = scramble(effort.key + cell), effort.radius
+    random, radius, nudged = scramble(effort.key + cell), effort.radius, 0
     best, least, distance, last, trial = 0, np.float32(math.inf), 0, 0, 0
-    while radius:
+    while nudged < NUDGES:
         if trial < borrowed:
             shift = shifts[cell + neighbour(trial - 1, pitch) if trial else cell] + 0
             dy, dx = unpack(shift)
@@ -115,11 +116,14 @@ def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -
                 far = reach >> (trial & 1)
                 dy = _between(max(up, -far), min(down, far), random)
                 dx = _between(max(left, -far), min(right, far), random >> 24)
-            else:
+            elif radius > 1:
                 dy, dx = unpack(best)
                 dy += _between(-radius, radius, random)
                 dx += _between(-radius, radius, random >> 24)
                 radius >>= 1
+            else:
+                dy, dx = unpack(best + neighbour(nudged, pack(1, 0)))
+                nudged += 1
             shift = pack(dy, dx)
         trial += 1
         if (shift == best) | (shift == last) | (dy < up) | (dy > down) | (dx < left) | (dx > right):

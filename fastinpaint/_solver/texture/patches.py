@@ -65,6 +65,16 @@ def store_features(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Valu
     return context.get_dummy_value()
 
 
+@primitive(lambda features, pixel, width, bits: types.none)
+def set_bits(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Value) -> Value:
+    """set_bits(features, pixel, width, bits): in every pixel of a tile."""
+    first = builder.insert_element(_ROW(None), builder.trunc(arguments[3], I32), I32(0))
+    bits = shuffle(builder, first, first, [0] * SIDE)
+    for row in _rows(context, builder, arguments[:3], _ROW):
+        builder.store(builder.or_(builder.load(row, align=1), bits), row, align=1)
+    return context.get_dummy_value()
+
+
 @primitive(lambda target, tile, weights, features, pixel, width: types.none)
 def set_target(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Value) -> Value:
     """set_target(target, tile, weights, features, pixel, width): one of the nine tiles that are sought."""

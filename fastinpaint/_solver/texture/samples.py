@@ -6,8 +6,6 @@ from typing import NamedTuple
 from ..._base.jit import inline, routine
 from ..simd.image_view import ImageView, prefetch_tile, read_tile
 from ..simd.lanes import (
-    ALL_LANES,
-    LANES,
     SIDE,
     choose,
     larger,
@@ -24,7 +22,7 @@ from .canvas import Canvas
 from .patches import finite_bits
 from .sites import BOTTOM, COLUMN, LEFT, RIGHT, ROW, TOP
 
-# For each channel: the range of the known samples on the canvas, and of those in the box around the hole.
+# For each channel: the range of the known samples in one tile in four, and in all the box around the hole.
 LOW, HIGH, NEAR_LOW, NEAR_HIGH = range(4)
 CENTRE = NEAR_LOW  # once all rows are merged: the sample that is read as zero
 WIDENING = 1.0  # features cover the near range and this much of it again on each side; a star saturates
@@ -66,16 +64,16 @@ def _survey_row(reader: Reader, canvas: Canvas, site: Span, words: Span, pitch: 
             word = words[(ty + MARGIN) * pitch + tx + MARGIN] + 0
             if not column & 3:
                 prefetch_tile(reader.image, (ty + 2) * SIDE, tx * SIDE)
-            read_tile(reader.image, ty * SIDE, tx * SIDE, 1, samples)
-            finite = ALL_LANES
-            for c in range(channels):
-                finite &= finite_bits(samples[c])
-            word = word & ~(ALL_LANES ^ finite) | (ALL_LANES ^ finite) << LANES
-            near = site[TOP] - 1 <= ty <= site[BOTTOM] and site[LEFT] - 1 <= tx <= site[RIGHT]
-            for c in range(channels):
-                k, known = 4 * c + (NEAR_LOW if near else LOW), known_bits(word)
-                extremes[k] = smaller(extremes[k], choose(known, samples[c], math.inf))
-                extremes[k + 1] = larger(extremes[k + 1], choose(known, samples[c], -math.inf))
+            near = (site[TOP] - 1 <= ty <= site[BOTTOM]) & (site[LEFT] - 1 <= tx <= site[RIGHT])
+            if near or not (ty | tx) & 1:
+                read_tile(reader.image, ty * SIDE, tx * SIDE, 1, samples)
+                known = known_bits(word)
+                for c in range(channels):
+                    known &= finite_bits(samples[c])
+                for c in range(channels):
+                    k = 4 * c + (NEAR_LOW if near else LOW)
+                    extremes[k] = smaller(extremes[k], choose(known, samples[c], math.inf))
+                    extremes[k + 1] = larger(extremes[k + 1], choose(known, samples[c], -math.inf))
         canvas.words[cell] = word
         canvas.roles[cell] = canvas.shifts[cell] = canvas.depths[cell] = 0
     ranges = layer(reader.ranges, row + 1, 4 * channels)
@@ -85,7 +83,7 @@ def _survey_row(reader: Reader, canvas: Canvas, site: Span, words: Span, pitch: 
 
 @routine
 def survey(reader: Reader, canvas: Canvas, site: Span, words: Span, pitch: int, team: Team) -> None:
-    """Start the canvas from the picture's map, and choose the units. What is not finite is outside."""
+    """Start the canvas from the picture's map, and choose the units."""
     for row in shared(team, 0, canvas.rows):
         _survey_row(reader, canvas, site, words, pitch, row)
     for _ in shared(team, 0, 1):

@@ -18,7 +18,8 @@ from .depth import PIXELS, STRAIGHT, measure_depths, neighbour
 THICK = 2 * STRAIGHT  # the depth from which a hole is never cut: about 20 pixels across
 PIECE = 16  # tiles that a piece of a thin hole may stray from its first
 START_DEPTH = 64  # pixels; from a coarser start, thin lines break and whole objects are repeated
-LEAST_REACH, REACH_PER_DEPTH, MOST_REACH = 24, 2.5, 512  # pixels around a hole that it may copy
+LEAST_REACH, REACH_PER_DEPTH, MOST_REACH = 32, 2.5, 512  # pixels around a hole that it may copy
+SPECK, SPECK_REACH = 16, 24  # a site of so few tiles looks less far: reading its canvas is most of its time
 
 # The columns of the table of sites. Boxes are in tiles of the picture.
 FIRST, END, DEPTH, TOP, LEFT, BOTTOM, RIGHT = range(7)  # cells[FIRST:END], and the box around them
@@ -29,11 +30,6 @@ COLUMNS = PITCH + 1
 class Sites(NamedTuple):
     cells: NDArray[np.int32]  # of the picture's map, site by site
     table: NDArray[np.int64]
-
-
-def reach_for(depth: NDArray[np.integer]) -> NDArray[np.int64]:
-    """How far from its place, in pixels, a tile may look in a hole that is this many pixels deep."""
-    return (LEAST_REACH + REACH_PER_DEPTH * depth).astype(np.int64)
 
 
 @kernel
@@ -80,7 +76,8 @@ def plan_sites(tiles: TileMap, holes: Cells) -> Sites:
     table[:, TOP : RIGHT + 1] -= MARGIN
     depth = table[:, DEPTH] * PIXELS
     table[:, HALVINGS] = np.ceil(np.log2(np.maximum(depth / START_DEPTH, 1)))
-    table[:, REACH] = reach_for(depth)
+    least = np.where(table[:, END] - table[:, FIRST] <= SPECK, SPECK_REACH, LEAST_REACH)
+    table[:, REACH] = least + REACH_PER_DEPTH * depth
     around, unit = np.minimum(table[:, REACH], MOST_REACH) // SIDE, 1 << table[:, HALVINGS]
     for low, high, start, size, tile_count in (
         (TOP, BOTTOM, ROW, ROWS, tiles.words.shape[0] - 2 * MARGIN),
