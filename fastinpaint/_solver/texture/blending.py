@@ -1,7 +1,9 @@
 """From shifts to pixels: copy the true samples, close the seam, and restore the detail that blending lost.
 
-With c the copy and d the default fill, the result u solves  −Δ(u − c) + λ(u − c − pull·(d − c)) = 0  and
-meets the known pixels. The pull is strong near the rim, where the default's shapes are the closer ones.
+With c the copy, d the default fill and L = λ − Δ, the result u meets the known pixels and solves
+    L u = L c + pull·(λ(d − c) − CRISP_DEFAULT·Δd − CRISP_COPY·Δc).
+The pull is strong near the rim, where the default's edges are the truer ones. The last two terms keep
+those edges crisp, which a plain mean of two fills would not.
 """
 
 import math
@@ -35,9 +37,10 @@ from .samples import CENTRE, HIGH, LOW, Reader, read_scaled, scale_of
 from .slots import CELL, EAST, LINKS, NORTH, SOUTH, WEST, X, Y
 
 RIM = 8  # the depth up to which the seam is solved; further in, u is the copy
-LAMBDA, SWEEPS = 0.3, 6
+LAMBDA, SWEEPS = 0.4, 4
 PULL_DEPTH = 4.0  # at which the pull has fallen to 1/e
-CLOSE_MATCH = 0.5  # the cost, in squared slopes, at which it is halved
+CLOSE_MATCH = 0.8  # the cost, in squared slopes, at which it is halved
+CRISP_DEFAULT, CRISP_COPY = 0.75, 0.07  # how much of the Laplacian of each a full pull adds
 MOST_GAIN = 1.4  # in a tile's detail
 SHARPENING = 0.18  # times the Laplacian, for each unit of gain
 
@@ -47,7 +50,8 @@ class Blend(NamedTuple):
     numbers: Span
     ends: tuple[int, int]  # of the slots that copy, and of all
     u: Field  # a tile for each slot and channel
-    forces: Field  # the right-hand side, likewise
+    smooth: Field  # the picture with its default fill, likewise
+    forces: Field  # the right-hand side
 
 
 @inline
@@ -90,9 +94,11 @@ def _copy(reader: Reader, canvas: Canvas, blend: Blend, slot: int, weights: Fiel
             all_weights += weights[k]
             if k == 4:  # the steps have served, so their place keeps the detail that the tile should have
                 offsets[channels] = _detail(values, channels)
-    share = 1.0 / all_weights
+    share, outside = 1.0 / all_weights, canvas.words[link[CELL]] >> LANES & ALL_LANES
+    read_scaled(reader, link[Y], link[X], values)
     for c in range(channels):
         copy[c] *= share
+        blend.smooth[slot * channels + c] = choose(outside, copy[c], values[c])
 
 
 @inline
@@ -105,25 +111,22 @@ def _pull(canvas: Canvas, link: Span) -> float:
 
 
 @routine
-def _close_seam(reader: Reader, canvas: Canvas, blend: Blend, values: Field, team: Team) -> None:
-    channels, u, forces = reader.image.channels, blend.u, blend.forces
+def _close_seam(canvas: Canvas, blend: Blend, channels: int, team: Team) -> None:
+    u, smooth, forces = blend.u, blend.smooth, blend.forces
     for slot in shared(team, 1, blend.ends[0]):
         link = layer(blend.links, slot, LINKS)
         if canvas.depths[link[CELL]] <= RIM:
-            read_scaled(reader, link[Y], link[X], values)
             pull = _pull(canvas, link)
             for c in range(channels):
-                copy = u[slot * channels + c]
-                force = 4.0 * copy - _around(u, link, slot, channels, c)
-                forces[slot * channels + c] = force + LAMBDA * (copy + pull * (values[c] - copy))
+                copy, default = u[slot * channels + c], smooth[slot * channels + c]
+                force = (1 + pull * CRISP_COPY) * (4.0 * copy - _around(u, link, slot, channels, c))
+                force += pull * CRISP_DEFAULT * (4.0 * default - _around(smooth, link, slot, channels, c))
+                forces[slot * channels + c] = force + LAMBDA * (copy + pull * (default - copy))
     for slot in shared(team, 1, blend.ends[1]):
-        link = layer(blend.links, slot, LINKS)
-        word = canvas.words[link[CELL]]
-        fixed = ~(word >> LANES) & (ALL_LANES if slot >= blend.ends[0] else ~word & ALL_LANES)
-        if fixed:
-            read_scaled(reader, link[Y], link[X], values)
-            for c in range(channels):
-                u[slot * channels + c] = choose(fixed, values[c], u[slot * channels + c])
+        word = canvas.words[layer(blend.links, slot, LINKS)[CELL]]
+        fixed = ALL_LANES if slot >= blend.ends[0] else ~word & ALL_LANES
+        for k in range(slot * channels, (slot + 1) * channels):
+            u[k] = choose(fixed, smooth[k], u[k])
     share = 1 / (4 + LAMBDA)
     for half in range(2 * SWEEPS):
         for slot in shared(team, 1, blend.ends[0]):
@@ -142,7 +145,7 @@ def blend_copies(
 ) -> None:
     for slot in shared(team, 1, blend.ends[1]):
         _copy(reader, canvas, blend, slot, weights, values)
-    _close_seam(reader, canvas, blend, values, team)
+    _close_seam(canvas, blend, reader.image.channels, team)
 
 
 @routine

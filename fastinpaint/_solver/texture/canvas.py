@@ -25,7 +25,7 @@ class Room(NamedTuple):
     ranges: NDArray[np.float64]  # for each row of tiles and each channel
     links: NDArray[np.int32]  # for each slot: a tile that is blended
     numbers: NDArray[np.float32]  # for each slot and channel
-    fields: NDArray[np.float32]  # two tiles for each slot and channel
+    fields: NDArray[np.float32]  # three tiles for each slot and channel
 
 
 def make_room(table: NDArray[np.int64], channels: int) -> Room:
@@ -40,7 +40,7 @@ def make_room(table: NDArray[np.int64], channels: int) -> Room:
         np.empty((int(table[:, ROWS].max()) + 1) * 4 * channels + 1),
         np.empty((slots, 9), np.int32),
         np.empty(slots * (2 * channels + 5), np.float32),
-        aligned_tiles(2, slots * channels, zeroed=False),
+        aligned_tiles(3, slots * channels, zeroed=False),
     )
 
 

@@ -93,8 +93,9 @@ def _texture_sites(
             assign_slots(canvas, links, counts)
         ends, fields = (counts[COPIED], counts[SLOTTED]), field(room.fields)
         level(reader, canvas, links, numbers, ends, min(4 + 2 * site[DEPTH], MOST_SWEEPS), values, team)
-        half = room.fields.shape[1]
-        blend = Blend(links, numbers, ends, layer(fields, 0, half), layer(fields, 1, half))
+        size = room.fields.shape[1]
+        u, smooth, forces = layer(fields, 0, size), layer(fields, 1, size), layer(fields, 2, size)
+        blend = Blend(links, numbers, ends, u, smooth, forces)
         blend_copies(reader, canvas, blend, sharp, values, team)
         for slot in shared(team, 1, ends[0]):
             place, link = site[FIRST] + slot - 1, layer(links, slot, LINKS)
