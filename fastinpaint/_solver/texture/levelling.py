@@ -18,8 +18,8 @@ from .slots import CELL, LINKS, X, Y
 
 RELAXATION = np.float32(1.6)
 MOST_SWEEPS = 30
-SCREENING = 0.01  # the weight that holds each offset to zero, so that a step fades over some ten tiles
-EDGE = 20.0  # the disagreement, in the units of the features, at which a step counts half
+SCREENING = 0.02  # the weight that holds each offset to zero, so that a step fades over some seven tiles
+EDGE = 12.0  # the disagreement, in the units of the features, at which a step counts half
 
 
 @inline

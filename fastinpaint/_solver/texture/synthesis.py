@@ -18,7 +18,7 @@ from .sites import DEPTH, HALVINGS, REACH, THICK
 from .voting import paste, vote
 
 RANKS = 512  # of tiles, from the first to be matched to the last
-THICK_GUESS, THIN_GUESS = 4.0, 24.0  # the weight of the default fill, which is near the truth in a thin hole
+THICK_GUESS, THIN_GUESS = 7.0, 32.0  # the weight of the default fill, which is near the truth in a thin hole
 THICK_TRIES, THIN_TRIES, LATER_TRIES = 48, 24, 8  # at random: on the way inwards, and in each round after it
 THICK_ROUNDS, THIN_ROUNDS, MIDDLE_ROUNDS, FINEST_ROUNDS = 2, 1, 2, 1
 START_RADIUS, FINER_RADIUS = 8, 2  # pixels
