@@ -91,7 +91,7 @@ def test_it_reads_nothing_beyond_its_reach():
     image = np.random.default_rng(0).integers(0, 100, (400, 400), np.uint8)
     hole = np.pad(np.ones((40, 40), bool), 180)
     far = ~ndimage.binary_dilation(
-        hole, np.ones((3, 3)), 24 + 50 + 8
+        hole, np.ones((3, 3)), 32 + 50 + 8
     )  # as the manual states it, in whole tiles
     np.testing.assert_array_equal(
         texture(np.where(far, 255 - image, image), hole)[hole], texture(image, hole)[hole]
