@@ -40,8 +40,9 @@ class Region:
     def hole(self) -> Mask:
         return self._mask != 0
 
-    def known(self) -> Mask:
-        return self._mask == 0 if self.ignore is None else (self._mask == 0) & ~self.ignore
+    def known(self, rows: slice = slice(None)) -> Mask:
+        kept = ~self._mask[rows] if self._mask.dtype == bool else self._mask[rows] == 0
+        return kept if self.ignore is None else kept & ~self.ignore[rows]
 
     def tiles(self, run: Run) -> TileMap:
         tiles = self.once("tiles", lambda: map_mask(self._mask, self.ignore, run), run)

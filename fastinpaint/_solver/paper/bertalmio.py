@@ -96,10 +96,15 @@ def _diffuse(
 
 
 @routine
-def _moved(grid: Grid, u: Field, earlier: Field) -> float:
-    """How far any pixel is from its earlier value, which it replaces; or infinity if u has diverged."""
+def _moved(grid: Grid, u: Field, change: Field | None, earlier: Field) -> float:
+    """Add any change to u. Return how far any pixel is then from its earlier value, which it replaces.
+
+    That is infinity if u has diverged.
+    """
     update = reach = poison = splat(0.0)
     for t in hole_rows(grid):
+        if change is not None:
+            u[t] += change[t]
         now = u[t]
         update = tally_largest(grid.team, 0, larger(update, absolute(now - earlier[t])))
         reach = tally_largest(grid.team, 1, larger(reach, absolute(now)))
@@ -111,7 +116,7 @@ def _moved(grid: Grid, u: Field, earlier: Field) -> float:
 
 @kernel
 def _mark(member: Member, store: GridStore, u: NDArray[np.float32], earlier: NDArray[np.float32]) -> float:
-    return _moved(open_grid(store, open_team(member)), field(u), field(earlier))
+    return _moved(open_grid(store, open_team(member)), field(u), None, field(earlier))
 
 
 @kernel
@@ -129,9 +134,7 @@ def _transport(
     for step in range(len(trace)):
         for t in hole_rows(grid):
             change[t] = time_step * _transport_rate(grid, u, t)
-        for t in hole_rows(grid):
-            u[t] += change[t]
-        update = _moved(grid, u, field(fields.before))
+        update = _moved(grid, u, change, field(fields.before))
         trace[step, 0], trace[step, 1] = update, transport_energy(grid, u) if record else 0.0
         if is_last(update, tol) or update == math.inf:
             return step + 1, True

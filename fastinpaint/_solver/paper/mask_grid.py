@@ -149,12 +149,10 @@ def known_half_range(image: NDArray[Any], region: Region, run: Run) -> float:
     """Half the range of all known pixels, over all channels. The paper scales that range to [0, 1]."""
     rows = BAND_PIXELS // image.shape[1] + 1
     extremes: list[Any] = []
-    with run.stopwatch.stage("gather"):
-        known = region.known()
 
     def scan(top: int) -> None:
         with run.stopwatch.stage("gather"):
-            band, where = image[top : top + rows], known[top : top + rows]
+            band, where = image[top : top + rows], region.known(slice(top, top + rows))
             if where.any():
                 for plane in np.moveaxis(band, 2, 0):
                     first = plane.flat[where.argmax()]

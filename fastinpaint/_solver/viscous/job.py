@@ -21,7 +21,7 @@ from ..tiles.jobs import Jobs
 from .arena import Arena, thread_arena
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .guess import find_rim, guess
-from .rounds import Schedule, Settings, descend_round, schedule_for
+from .rounds import STEPS, Schedule, Settings, descend_round, schedule_for
 
 BATCHES = 12  # for each worker, so that they finish together
 LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
@@ -137,5 +137,6 @@ def fill_level(image: NDArray[Any], layout: Layout, method: Settings, run: Run) 
 
     if ends.size == 1:
         return no_steps()
-    share(_batches(ends, run.workers, (channels + 1) * method.rounds * method.steps), work, run.workers)
+    steps = (channels + 1) * int(schedule.efforts[:, 0, STEPS].sum())
+    share(_batches(ends, run.workers, steps), work, run.workers)
     return _record(traces, method) if run.record else no_steps()
