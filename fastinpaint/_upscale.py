@@ -86,6 +86,7 @@ def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, meth
     """Raise unless there is memory to enlarge a (*stack, height, width, channels) image."""
     height, width, channels = shape[-3] * factor, shape[-2] * factor, shape[-1]
     work = method._enlarging_bytes(channels, dtype.itemsize, factor)
+    default_needs_less = DEFAULT._enlarging_bytes(channels, dtype.itemsize, factor) < work
     work += 0 if is_native(np.empty(0, dtype)) else 40 * channels  # to convert it back
     copies = math.prod(shape[:-3]) + (len(shape) > 3)  # a stack's pictures are made apart, and moved in
     need = height * width * (copies * channels * dtype.itemsize + work)
@@ -93,7 +94,7 @@ def require_room(shape: tuple[int, ...], dtype: np.dtype[Any], factor: int, meth
         raise ValueError(
             f"an output of {width:,} x {height:,} pixels needs {need / 1e9:,.1f} GB of memory, and "
             f"{free / 1e9:,.1f} GB is free: use a smaller factor"
-            f"{'' if method == DEFAULT else ' or the default method'}, or upscale it in parts"
+            f"{' or the default method' if default_needs_less else ''}, or upscale it in parts"
         )
 
 
