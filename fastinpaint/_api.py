@@ -34,6 +34,10 @@ def is_labelled(given: Any) -> bool:
     return _is_from("xarray", given, "DataArray", "Dataset")
 
 
+def is_lazy(given: Any) -> bool:
+    return _is_from("dask.array", given, "Array")
+
+
 def _require_room(name: str, given: Any) -> None:
     """An array on disk, as Zarr's and HDF5's are, is read whole."""
     size = 0 if isinstance(given, np.ndarray) else getattr(given, "nbytes", 0)
@@ -42,10 +46,6 @@ def _require_room(name: str, given: Any) -> None:
             f"the {name} takes {size / 1e9:,.1f} GB, more than fits in memory: "
             "pass the image to inpaint as a Dask array, from dask.array.from_array"
         )
-
-
-def is_lazy(given: Any) -> bool:
-    return _is_from("dask.array", given, "Array")
 
 
 def _checked(name: str, given: Any) -> Any:

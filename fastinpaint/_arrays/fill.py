@@ -43,7 +43,7 @@ def solve_region(
     region.tiles(run)
     result = image if overwrite else np.empty_like(image)
     # Parts of planning are serial, and half of the threads copy as fast as all, so the two go side by side.
-    copies = [] if overwrite else list(_copies(result, image, run))
+    copies = [] if overwrite else list(_copy_tasks(result, image, run))
     copiers = run.workers // 2 if len(copies) > 1 else 0
     plan = partial(prepare, region, method, replace(run, workers=run.workers - copiers) if copiers else run)
     tasks: list[Callable[[], None]] = [plan, *copies]
@@ -60,6 +60,7 @@ def prepare(region: Region, method: Method, run: Run) -> None:
 
 
 def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
+    """Fill in place, through a dtype that the kernels read, and around known samples that are not finite."""
     if not region.has_holes(run):
         return no_steps()
     if not (is_native(image) or method._copies):
@@ -80,6 +81,7 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
 
 
 def _fill_native(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
+    """Call the method, once the holes that touch no known pixel have taken the nearest."""
     if not method._copies and (parts := region.stranded(run)):
         stranded, others = parts
         nearest = image[stranded.nearest]
@@ -90,7 +92,7 @@ def _fill_native(image: NDArray[Any], region: Region, method: Method, run: Run) 
     return method._fill(image, region, run)
 
 
-def _copies(target: NDArray[Any], source: NDArray[Any], run: Run) -> Iterator[Callable[[], None]]:
+def _copy_tasks(target: NDArray[Any], source: NDArray[Any], run: Run) -> Iterator[Callable[[], None]]:
     """Tasks that together copy an array, in slabs along its slowest axis."""
 
     def copy(first: int) -> None:

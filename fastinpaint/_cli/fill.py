@@ -70,7 +70,10 @@ def fill(
 
     # A bad header, or a file that cannot fit, is refused before the solver is imported.
     limits = Memory.of(memory)
-    with plain_errors(), open_for_filling(image, target, settings, limits, eager=bool(scheduler)) as opened:
+    with (
+        plain_errors(),
+        open_for_filling(image, target, settings, limits, prefer_stream=bool(scheduler)) as opened,
+    ):
         check_writable(output.parent)
         with connect(scheduler, inputs, output.parent) as cluster, session():
             from .._filling.file import fill_file

@@ -17,12 +17,20 @@ class Extra(NamedTuple):
 
 @dataclass(frozen=True)
 class Format:
+    """The words of `holds` say what a new file can take. `convert` fits a page and its metadata to them.
+
+    - Channels, beyond grey and RGB: alpha, premultiplied, cmyk, and bands for any number of them.
+    - Samples, beyond 8 bits: 12-bit, 16-bit, maximum for any value of white, float16, float32,
+      and numbers for any dtype and any number of channels.
+    - Metadata: nodata, icc, exif, xmp, dpi, text and colour_space.
+    """
+
     name: str
     home: str  # "module:class" of its `ImageFile`, below this package
     suffixes: tuple[str, ...]  # a new file gets the first
     signature: bytes = b""  # a pattern for the first bytes of a file
     markers: tuple[str, ...] = ()  # for a format that is a folder: it holds one of these files
-    holds: frozenset[str] = frozenset()  # what survives a conversion to it
+    holds: frozenset[str] = frozenset()
     lossy: Literal["never", "as the source", "always"] = "never"  # of a new file
     streams: bool = False  # it is read and written in parts: see `parts`
     extra: Extra | None = None

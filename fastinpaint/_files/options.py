@@ -27,7 +27,6 @@ class OpenOptions:
         metavar="N",
     )
     is_mask: ClassVar[bool] = False
-    mask_shape: ClassVar[tuple[int, int] | None] = None  # no flag: see `MaskedOptions`
 
     def __post_init__(self) -> None:
         if self.channel_axis is not None:
@@ -39,13 +38,6 @@ class OpenOptions:
     def for_mask(self) -> "OpenOptions":
         """The limits hold for a mask too, but what describes the picture does not."""
         return _OfAMask(max_pixels=self.max_pixels)
-
-
-@dataclass(frozen=True, kw_only=True)
-class MaskedOptions(OpenOptions):
-    """For a picture whose mask has this shape, which may tell which way an array lies."""
-
-    mask_shape: tuple[int, int] | None = None  # type: ignore[misc]
 
 
 class _OfAMask(OpenOptions):

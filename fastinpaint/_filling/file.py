@@ -34,7 +34,7 @@ current_notes: ContextVar[list[str] | None] = ContextVar("current_notes", defaul
 
 
 class Route(Protocol):
-    """Each route has its own form of a page, which it is handed back to write."""
+    """`InMemory` or `Streamed`. Each has its own form of a page, which it is handed back to write."""
 
     @property
     def mask(self) -> MaskPages | None: ...
@@ -119,9 +119,12 @@ def _collecting_notes() -> Iterator[list[str]]:
         current_notes.reset(token)
 
 
+def _source(mask: MaskSource | HeldMask | None) -> MaskSource | None:
+    return mask.source if isinstance(mask, HeldMask) else mask
+
+
 def _inputs(opened: OpenedFile, mask: MaskSource | HeldMask | None) -> list[Path]:
-    source = mask.source if isinstance(mask, HeldMask) else mask
-    given = opened.image.path, source, opened.settings.holes.infrared_file
+    given = opened.image.path, _source(mask), opened.settings.holes.infrared_file
     return [each for each in given if isinstance(each, Path)]
 
 
@@ -129,14 +132,14 @@ def _inputs(opened: OpenedFile, mask: MaskSource | HeldMask | None) -> list[Path
 def _route(
     opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Path, pool: Pool
 ) -> Iterator[Route]:
-    source = mask.source if isinstance(mask, HeldMask) else mask
-    check_output(output, opened.target, _inputs(opened, mask))
+    inputs = _inputs(opened, mask)
+    check_output(output, opened.target, inputs)
     if (saved := opened.settings.holes.save_mask) is not None:
-        check_saved_mask(saved, output, _inputs(opened, mask))
+        check_saved_mask(saved, output, inputs)
     if opened.streamed:
         from .stream.streamed import Streamed
 
-        with Streamed(opened, source, output, pool) as route:
+        with Streamed(opened, _source(mask), output, pool) as route:
             yield route
     else:
         yield InMemory(opened, mask, output, pool.cores)

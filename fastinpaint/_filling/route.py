@@ -41,17 +41,19 @@ class OpenedFile:
 
 @contextmanager
 def open_for_filling(
-    path: Path, target: Format | None, settings: Settings, memory: Memory | None, eager: bool = False
+    path: Path, target: Format | None, settings: Settings, memory: Memory | None, prefer_stream: bool = False
 ) -> Iterator[OpenedFile]:
     """With no `target` it keeps its format, and with no `memory` it is never streamed.
 
-    `eager` streams whatever can be. Raises `FileProblem` if the file neither fits nor can be streamed.
+    `prefer_stream` streams even what would fit. Raises `FileProblem` if it neither fits nor can be streamed.
     """
     with (open_image if memory is None else open_input)(path, settings.opening) as image:
         target = target or image.format
         if target is not image.format:
             image.join_pages()
-        streamed = memory is not None and _should_stream(image, target, memory, settings.opening, eager)
+        streamed = memory is not None and _should_stream(
+            image, target, memory, settings.opening, prefer_stream
+        )
         yield OpenedFile(image, target, settings, memory or Memory(sys.maxsize, sys.maxsize), streamed)
 
 
@@ -109,9 +111,9 @@ def cannot_stream(image: ImageFile, need: int, memory: Memory) -> Refused:
 
 
 def _should_stream(
-    image: ImageFile, target: Format, memory: Memory, options: OpenOptions, eager: bool
+    image: ImageFile, target: Format, memory: Memory, options: OpenOptions, prefer_stream: bool
 ) -> bool:
-    """Only streaming writes a folder."""
+    """Raises if neither route will do. A target that is a folder is always streamed."""
     need = working_bytes(image)
     may_hold = need <= memory.ceiling and not _over_limit(image, options)
     with blame(image.path):
@@ -127,7 +129,7 @@ def _should_stream(
                     "or raise --memory and --max-pixels"
                 )
             return False
-        if not target.is_folder and not eager and can_hold(image, memory, options):
+        if not target.is_folder and not prefer_stream and can_hold(image, memory, options):
             return False
         try:
             for page, *_ in rasters_of(image):

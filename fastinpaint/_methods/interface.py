@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 class Method(ABC):
     """A frozen dataclass of settings, which also knows how to fill. Only `_fill` must be written.
 
-    Each field becomes a flag of the command, with the line under `Attributes:` as its help.
+    Each field, an int, a float or a bool, becomes a flag, with its line under `Attributes:` as the help.
     """
 
     _reach: ClassVar[int] = 32
@@ -28,7 +28,10 @@ class Method(ABC):
     """Whether it halves a wide hole by itself. Blocks then share coarse levels only for the widest."""
 
     _copies: ClassVar[bool] = False
-    """Whether it only copies the nearest pixel. It then gets the samples as they are stored, in any dtype."""
+    """Whether it only copies the nearest pixel. It then gets the samples as they are stored, in any dtype.
+
+    Blocks do that copying by themselves, in `_blocks/shores.py`, and never call its `_fill`.
+    """
 
     _invents: ClassVar[bool] = False
     """Whether blocks would fill a shared hole differently. They then take turns, and carry it on."""
@@ -43,7 +46,8 @@ class Method(ABC):
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         """Fill a (height, width, channels) image in place, with the same bits for any `run.workers`.
 
-        Its dtype is one that the kernels read, and each of its holes touches a known pixel.
+        Returns the record of its descent, or `no_steps()` from `_solver/run.py` if it has none.
+        The image's dtype is one that the kernels read, and each hole touches a known pixel.
         Raises `NotFinite` on meeting a known pixel that is NaN or infinite, and is then called without those.
         """
 

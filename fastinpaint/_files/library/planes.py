@@ -47,9 +47,7 @@ class Planes:
         if not all(shape):
             raise Refused(f"it has no pixels: its shape is {shape}")
         try:
-            axes = find_axes(
-                shape, names, attributes, options.mask_shape, options.channel_axis, "--channel-axis"
-            )
+            axes = find_axes(shape, names, attributes, None, options.channel_axis, "--channel-axis")
         except ValueError as error:
             raise Refused(str(error)) from error
         notes += [axes.doubt] if axes.doubt else []

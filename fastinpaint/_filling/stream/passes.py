@@ -113,9 +113,10 @@ def _fill_block(
     return int(np.count_nonzero(changed[block.within(window.box)])), converged
 
 
-def _look(
+def _survey_page(
     marking: Marking, method: Method, blocks: Blocks, pool: Pool, notes: list[str]
 ) -> tuple[Marking, list[_Found], Needs]:
+    """Survey each block. If a channel has nothing to fill from, change the marking and survey again."""
     grid = blocks.grid
     found = pool.all(
         "Finding the holes", partial(_survey, marking, method, grid), grid.blocks(), blocks.task_bytes
@@ -125,9 +126,9 @@ def _look(
     if not (empty := np.flatnonzero(has_holes & ~has_known).tolist()):
         return marking, found, find_needs(grid, *surveys)
     if marking.hide_unseen and has_unseen(work):
-        return _look(replace(marking, hide_unseen=False), method, blocks, pool, notes)
+        return _survey_page(replace(marking, hide_unseen=False), method, blocks, pool, notes)
     notes += judge_empty(empty, work)
-    return _look(replace(marking, hide_unseen=True, empty=tuple(empty)), method, blocks, pool, notes)
+    return _survey_page(replace(marking, hide_unseen=True, empty=tuple(empty)), method, blocks, pool, notes)
 
 
 def fill_raster(
@@ -136,9 +137,8 @@ def fill_raster(
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
     marking = replace(marking, copies=method._copies)
-    marking, found, needs = _look(
-        _settled(marking, blocks, scratch, pool, notes), method, blocks, pool, notes
-    )
+    marking = _settled(marking, blocks, scratch, pool, notes)
+    marking, found, needs = _survey_page(marking, method, blocks, pool, notes)
     notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
     notes += sorted({note for each in found for note in each.remarks})
     if stages := list(coarse_stages(grid, method, needs)):
@@ -156,10 +156,8 @@ def fill_raster(
         for index, each in zip(grid.blocks(), found, strict=True)
     }
     used = [each.classes for each in found if each.classes is not None]
-    filled, classes = (
-        Filled(marking.raster, grid, scratch, cost, marking.copies),
-        np.unique(np.concatenate(used)) if used else None,
-    )
+    classes = np.unique(np.concatenate(used)) if used else None
+    filled = Filled(marking.raster, grid, scratch, cost, marking.copies)
     work, results = partial(_fill_block, marking, filled, method, classes), []
     with pool.phase("Filling", len(tasks)) as phase:
         for turn in turns(grid, method):
