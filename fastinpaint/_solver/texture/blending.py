@@ -37,7 +37,7 @@ from .samples import CENTRE, HIGH, LOW, Reader, read_scaled, scale_of
 from .slots import CELL, EAST, LINKS, NORTH, SOUTH, WEST, X, Y
 
 RIM = 8  # the depth up to which the seam is solved; further in, u is the copy
-LAMBDA, SWEEPS = 0.5, 4
+LAMBDA, SWEEPS = 0.55, 4
 PULL_DEPTH = 4.0  # at which the pull has fallen to 1/e
 CLOSE_MATCH = 0.8  # the cost, in squared slopes, at which it is halved
 CRISP_DEFAULT, CRISP_COPY = 0.9, 0.1  # how much of the Laplacian of each a full pull adds

@@ -63,7 +63,8 @@ def describe(reader: Reader, canvas: Canvas, shares: Span, values: Field, team: 
                 first += values[c] * shares[3 * c + 1]
                 second += values[c] * shares[3 * c + 2]
             lost = ALL_LANES ^ finite_bits(mean)
-            canvas.words[row * pitch + column] = word = word & ~lost | lost << LANES
+            if lost:
+                canvas.words[row * pitch + column] = word = word & ~lost | lost << LANES
             seen, known = ~word >> LANES & ALL_LANES, known_bits(word)
             mean = _byte(mean, seen)
             store_features(

@@ -97,6 +97,7 @@ def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -
     recurring = borrowed + (NEAR_MULTIPLES + FAR_MULTIPLES if effort.tries else 0)
     anywhere = recurring + effort.tries
     random, radius, nudged = scramble(effort.key + cell), effort.radius, 0
+    surcharge = np.float32(DISTANCE / reach)
     best, least, distance, last, trial = 0, np.float32(math.inf), 0, 0, 0
     while nudged < NUDGES:
         if trial < borrowed:
@@ -131,8 +132,8 @@ def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -
         if not _is_whole(canvas, y + dy + INSET, x + dx + INSET):
             continue
         agreeing = int64(shift == west) + (shift == east) + (shift == north) + (shift == south)
-        away = math.sqrt(np.float32(dy * dy + dx * dx)) / np.float32(reach)
-        factor = np.float32((1 - AGREEMENT * agreeing) * (1 + DISTANCE * away))
+        away = math.sqrt(np.float32(dy * dy + dx * dx))
+        factor = np.float32(1 - AGREEMENT * agreeing) * (np.float32(1) + surcharge * away)
         squares, last = int64(NOISE * weight), shift
         for band in range(3):
             pixel = (y + dy + band * SIDE) * width + x + dx

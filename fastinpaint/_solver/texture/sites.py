@@ -19,7 +19,7 @@ THICK = 2 * STRAIGHT  # the depth from which a hole is never cut: about 20 pixel
 PIECE = 16  # tiles that a piece of a thin hole may stray from its first
 START_DEPTH = 64  # pixels; from a coarser start, thin lines break and whole objects are repeated
 LEAST_REACH, REACH_PER_DEPTH, MOST_REACH = 32, 2.5, 512  # pixels around a hole that it may copy
-SPECK, SPECK_REACH = 16, 24  # a site of so few tiles looks less far: reading its canvas is most of its time
+SPECK_REACH = 12  # plus the side of its tiles as a square, if that is less: a speck's time goes on its canvas
 
 # The columns of the table of sites. Boxes are in tiles of the picture.
 FIRST, END, DEPTH, TOP, LEFT, BOTTOM, RIGHT = range(7)  # cells[FIRST:END], and the box around them
@@ -76,7 +76,7 @@ def plan_sites(tiles: TileMap, holes: Cells) -> Sites:
     table[:, TOP : RIGHT + 1] -= MARGIN
     depth = table[:, DEPTH] * PIXELS
     table[:, HALVINGS] = np.ceil(np.log2(np.maximum(depth / START_DEPTH, 1)))
-    least = np.where(table[:, END] - table[:, FIRST] <= SPECK, SPECK_REACH, LEAST_REACH)
+    least = np.minimum(SPECK_REACH + SIDE * np.sqrt(table[:, END] - table[:, FIRST]), LEAST_REACH)
     table[:, REACH] = least + REACH_PER_DEPTH * depth
     around, unit = np.minimum(table[:, REACH], MOST_REACH) // SIDE, 1 << table[:, HALVINGS]
     for low, high, start, size, tile_count in (
