@@ -39,7 +39,7 @@ from .slots import CELL, EAST, LINKS, NORTH, SOUTH, WEST, X, Y
 RIM = 8  # the depth up to which the seam is solved; further in, u is the copy
 LAMBDA, SWEEPS = 0.55, 4
 PULL_DEPTH = 4.0  # at which the pull has fallen to 1/e
-CLOSE_MATCH = 0.8  # the cost, in squared slopes, at which it is halved
+CLOSE_MATCH = 1.6  # the cost, in squared slopes, at which it is halved
 CRISP_DEFAULT, CRISP_COPY = 0.9, 0.1  # how much of the Laplacian of each a full pull adds
 MOST_GAIN = 1.4  # in a tile's detail
 SHARPENING = 0.18  # times the Laplacian, for each unit of gain
@@ -107,7 +107,7 @@ def _pull(canvas: Canvas, link: Span) -> float:
     cell = link[CELL]
     root = (canvas.features[link[Y] * canvas.pitch * SIDE + link[X]] >> ROUGHNESS_AT) / ROUGHNESS
     cost, depth = canvas.costs[cell] / COST_UNIT + 1e-3, canvas.depths[cell] / PULL_DEPTH
-    return math.exp(-depth * depth) * cost / (cost + CLOSE_MATCH * (root * root) ** 2)
+    return math.exp(-depth * depth) * cost**2 / (cost**2 + (CLOSE_MATCH * (root * root) ** 2) ** 2)
 
 
 @routine

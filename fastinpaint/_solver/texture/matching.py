@@ -19,6 +19,7 @@ COST_UNIT = 16
 COPY_WEIGHT = 32.0  # of a hole pixel that holds a copy, beside FULL_WEIGHT for a known one
 AGREEMENT = 0.09  # the discount for each neighbour that has the same shift
 DISTANCE = 0.5  # the surcharge for a source at the end of the reach
+NEAR = 20  # pixels: every other try at random stays within this, or within half the reach if that is more
 NUDGES = 4  # tries one pixel from the best, which end the search
 NOISE = 0.5  # added to each square, so that those two also decide between exact matches
 NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # tries with a multiple of a neighbour's shift, and of any other tile's
@@ -114,7 +115,7 @@ def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -
             elif trial < anywhere or not best:
                 if trial > anywhere + LAST_RESORT:
                     break
-                far = reach >> (trial & 1)
+                far = max(reach >> (trial & 1), min(reach, NEAR))
                 dy = _between(max(up, -far), min(down, far), random)
                 dx = _between(max(left, -far), min(right, far), random >> 24)
             elif radius > 1:
