@@ -4,6 +4,7 @@ import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -23,6 +24,7 @@ from .timing import peak_memory, race
 
 OURS, SLOWEST, DROP_IN = "fastinpaint", "scikit-image", "Its drop-in"
 KINDS = "dust", "scratches", "blobs", "text", "disc"  # the peers take minutes over "sparse"
+TEXTURE, PATCHMATCH = "Texture", "PyPatchMatch"
 RIVALS: dict[str, Callable[[Photo, Mask], Any]] = {
     OURS: fastinpaint.inpaint,
     "OpenCV NS": lambda image, mask: cv2.inpaint(image, mask.view(np.uint8), 3, cv2.INPAINT_NS),
@@ -30,6 +32,18 @@ RIVALS: dict[str, Callable[[Photo, Mask], Any]] = {
     SLOWEST: partial(inpaint_biharmonic, channel_axis=-1),
     DROP_IN: partial(drop_in.inpaint_biharmonic, channel_axis=-1),
 }
+SMOOTH = tuple(RIVALS)  # those that this command compares
+
+
+def _patchmatch(image: Photo, mask: Mask) -> Any:
+    from patchmatch.patch_match import inpaint
+
+    return inpaint(image, mask.view(np.uint8), patch_size=3)
+
+
+RIVALS[TEXTURE] = partial(fastinpaint.inpaint, method="texture")
+if find_spec("patchmatch"):
+    RIVALS[PATCHMATCH] = _patchmatch
 
 
 def case(kind: str, photo: Photo, seed: int = 0) -> tuple[Photo, Mask]:
@@ -68,17 +82,17 @@ def speed_and_memory(photo: Photo, kinds: tuple[str, ...], runs: int, skimage_ho
     speeds, memories = [], []
     for kind in kinds:
         image, mask = case(kind, photo)
-        rivals = [name for name in RIVALS if name not in (SLOWEST, DROP_IN) or mask.sum() <= skimage_holes]
+        rivals = [name for name in SMOOTH if name not in (SLOWEST, DROP_IN) or mask.sum() <= skimage_holes]
         costs = {name: cost_in_a_fresh_process(name, image, mask) for name in rivals}
         seconds = race({name: partial(RIVALS[name], image, mask) for name in rivals if name != SLOWEST}, runs)
         if SLOWEST in costs:
             seconds[SLOWEST] = costs[SLOWEST][0]
         times = {name: f"{1e3 * each:,.0f} (×{each / seconds[OURS]:,.0f})" for name, each in seconds.items()}
         times[OURS] = f"{1e3 * seconds[OURS]:,.0f}"
-        speeds.append([kind, *(times.get(name, "") for name in RIVALS)])
-        memories.append([kind, *(f"{costs[name][1]:,.0f}" if name in costs else "" for name in RIVALS)])
-    print_table(["Time, ms", *RIVALS], speeds)
-    print_table(["Memory, MB", *RIVALS], memories)
+        speeds.append([kind, *(times.get(name, "") for name in SMOOTH)])
+        memories.append([kind, *(f"{costs[name][1]:,.0f}" if name in costs else "" for name in SMOOTH)])
+    print_table(["Time, ms", *SMOOTH], speeds)
+    print_table(["Memory, MB", *SMOOTH], memories)
 
 
 def quality(pictures: list[Photo], kinds: tuple[str, ...], skimage_holes: int) -> None:
@@ -87,7 +101,7 @@ def quality(pictures: list[Photo], kinds: tuple[str, ...], skimage_holes: int) -
             return ""
         return f"{np.mean([score(rival, kind, photo, seed) for seed, photo in enumerate(pictures)]):.2f}"
 
-    rivals = [name for name in RIVALS if name != DROP_IN]  # its answer is scikit-image's
+    rivals = [name for name in SMOOTH if name != DROP_IN]  # its answer is scikit-image's
     print_table(["PSNR, dB", *rivals], ([kind, *(mean(name, kind) for name in rivals)] for kind in kinds))
 
 
@@ -113,7 +127,7 @@ def main(
     click.echo(
         f"Time and added memory: {large.shape[1]}×{large.shape[0]} RGB. PSNR: {len(pictures)} photographs."
     )
-    for rival in RIVALS:
+    for rival in SMOOTH:
         warm_up(rival)
     speed_and_memory(large, kinds or KINDS, runs, skimage_holes)
     quality(pictures, kinds or KINDS, skimage_holes)

@@ -7,7 +7,6 @@ coffee (Rachel Michetti), the cat (Stefan van der Walt) and the gravel (CC0Textu
 import warnings
 from collections.abc import Callable
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +18,7 @@ from skimage import data
 import fastinpaint
 from fastinpaint._methods import METHODS
 
-from .compare import RIVALS
+from .compare import PATCHMATCH, RIVALS
 from .masks import MASKS, Mask, scratches
 from .photos import Photo
 
@@ -65,10 +64,8 @@ def fills() -> dict[str, Fill]:
     found: dict[str, Fill] = {name: partial(fastinpaint.inpaint, method=name) for name in METHODS}
     found["OpenCV"] = RIVALS["OpenCV NS"]
     found["scikit-image"] = lambda *given: np.rint(255 * RIVALS["scikit-image"](*given)).astype(np.uint8)
-    if find_spec("patchmatch"):
-        from patchmatch.patch_match import inpaint
-
-        found["PyPatchMatch"] = lambda image, mask: inpaint(image, mask.view(np.uint8), patch_size=3)
+    if PATCHMATCH in RIVALS:
+        found[PATCHMATCH] = RIVALS[PATCHMATCH]
     else:
         click.echo("PyPatchMatch is left out. To include it: pip install pypatchmatch", err=True)
     return found

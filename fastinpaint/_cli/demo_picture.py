@@ -14,15 +14,25 @@ from .._files.problems import FileProblem
 from .._methods import Method
 from .._solver.region import Region
 
-GAP = 8  # pixels between the two pictures
+GAP = 8  # pixels between the pictures
+BLOTS = (
+    (52, 150, 24),
+    (325, 95, 22),
+    (190, 48, 13),
+    (75, 385, 20),
+)  # x, y and radius: flag, wall, hair and sleeve
+
+
+class Repair(NamedTuple):
+    seconds: float
+    psnr: float
 
 
 class Demo(NamedTuple):
     before_and_after: np.ndarray
     hole_pixels: int
-    seconds: float
-    psnr: float
     damaged_psnr: float
+    repairs: list[Repair]
 
 
 def _photograph() -> np.ndarray:
@@ -36,7 +46,7 @@ def _photograph() -> np.ndarray:
 
 
 def _damage(height: int, width: int) -> np.ndarray:
-    """Scratches, dust and a caption, the same each time."""
+    """Scratches, dust, blots and a caption, the same each time."""
     rng = np.random.default_rng(1)
     canvas = Image.new("1", (width, height))
     draw = ImageDraw.Draw(canvas)
@@ -48,23 +58,26 @@ def _damage(height: int, width: int) -> np.ndarray:
         draw.line(path.ravel().tolist(), fill=1, width=int(rng.integers(2, 5)), joint="curve")
     for x, y, radius in rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist():
         draw.circle((x, y), radius, fill=1)
+    for x, y, radius in BLOTS:
+        draw.circle((x, y), radius, fill=1)
     draw.text((width / 2, height * 0.6), "fastinpaint", fill=1, font=ImageFont.load_default(64), anchor="mm")
     return np.array(canvas.convert("L")) > 0
 
 
-def run_demo(method: Method, workers: int | None) -> Demo:
+def run_demo(methods: list[Method], workers: int | None) -> Demo:
     original = _photograph()
     mask = _damage(*original.shape[:2])
     damaged = np.where(mask[..., None], np.uint8(255), original)
-    fill_region(
-        damaged, Region(mask), method, workers
-    )  # compiles or loads the kernels, which is not to be timed
-    started = time.perf_counter()
-    repaired = fill_region(damaged, Region(mask), method, workers)
-    seconds = time.perf_counter() - started
 
     def psnr(image: np.ndarray) -> float:
         return float(10 * np.log10(255**2 / np.mean((image[mask] - original[mask].astype(float)) ** 2)))
 
-    both = np.hstack([damaged, np.full((len(original), GAP, 3), 255, np.uint8), repaired])
-    return Demo(both, int(mask.sum()), seconds, psnr(repaired), psnr(damaged))
+    for method in reversed(methods):  # to compile or load kernels. The last needs most, so all cores help.
+        fill_region(damaged, Region(mask), method, workers)
+    pictures, repairs = [damaged], []
+    for method in methods:
+        started = time.perf_counter()
+        repaired = fill_region(damaged, Region(mask), method, workers)
+        repairs.append(Repair(time.perf_counter() - started, psnr(repaired)))
+        pictures += [np.full((len(original), GAP, 3), 255, np.uint8), repaired]
+    return Demo(np.hstack(pictures), int(mask.sum()), psnr(damaged), repairs)

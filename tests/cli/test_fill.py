@@ -90,6 +90,13 @@ def test_the_demo_repairs_its_photograph():
     both = load("fastinpaint-demo.png")
     differs = (both[:, :512] != both[:, -512:]).any(axis=2)
     assert 0.02 < differs.mean() < 0.1 and (both[:, :512][differs] == 255).all()
+    smooth, textured = (np.diff(both[:, x : x + 512].astype(int), 2, axis=1) for x in (520, 1040))
+    assert abs(textured[differs[:, 1:-1]]).mean() > 1.2 * abs(smooth[differs[:, 1:-1]]).mean()
+
+
+def test_the_demo_shows_only_the_method_that_is_asked_for():
+    run("demo", "--method", "nearest")
+    assert load("fastinpaint-demo.png").shape == (512, 2 * 512 + 8, 3)
 
 
 @pytest.mark.parametrize("command", ["", *main.commands])

@@ -10,10 +10,10 @@ from ..simd.lanes import LANES, SIDE, int64
 from ..simd.spans import Span, aligned_tiles, layer, span
 from .sites import END, FIRST, HALVINGS, PITCH, ROWS
 
-OWN, BESIDE = 1, 2  # roles: a tile that the site fills, and one next to such a tile
+OWN = 1  # the role of a tile that the site fills
 SLOTS_PER_TILE = 5  # at most: itself, and the four beside it
 # Counts, each of which is written once for a site. From LISTED on, the site's own tiles on each level.
-COPIED, SLOTTED, DEPTH_AT_START, LISTED = range(4)
+COPIED, SLOTTED, LISTED = range(3)
 
 
 class Room(NamedTuple):

@@ -31,7 +31,7 @@ from .canvas import Canvas
 from .patches import count_bits, finite_bits, set_bits, store_features
 from .samples import Reader, read_scaled
 
-ROUGHNESS = 23.0  # times the root of the mean slope: faint grain counts, and strong edges do not swamp it
+ROUGHNESS = 24.0  # times the root of the mean slope: faint grain counts, and strong edges do not swamp it
 ROUGHNESS_AT = 24  # its first bit in a pixel's features
 _PAIRS = 9  # bits, in which a tile's count of slopes lies below their sum
 _EVEN_BYTES = 0x00FF00FF

@@ -33,7 +33,7 @@ from .slots import LINKS, X, Y, assign_slots
 from .synthesis import RANKS, synthesise
 from .voting import votes
 
-VOTES = np.stack([votes(3.0), votes(1.1)])  # wide while searching, and narrow at the end, which keeps grain
+VOTES = np.stack([votes(3.0), votes(1.05)])  # wide while searching, and narrow at the end, which keeps grain
 LARGE = 1 << 16  # tiles of canvas, from which all threads share one site
 BATCH = 600  # hole tiles of small sites in one call: a few milliseconds
 SHARES = 8  # few holes are still cut into about this many batches
