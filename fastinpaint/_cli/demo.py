@@ -42,9 +42,7 @@ def demo(output: Path, method: Method, workers: int | None) -> None:
     say(f"Filled {count(shown.hole_pixels, 'pixel')} in {first.seconds * 1000:.1f} ms.", err=False)
     say(f"PSNR in the holes: {first.psnr:.1f} dB, from {shown.damaged_psnr:.1f} dB when damaged.", err=False)
     for seconds, psnr in others:
-        say(
-            f"With --method texture, which is harder to see: {seconds * 1000:.1f} ms and {psnr:.1f} dB.",
-            err=False,
-        )
+        say(f"With --method texture: {seconds * 1000:.1f} ms and {psnr:.1f} dB.", err=False)
+        say("That scores lower, since it invents detail, but the repair is harder to see.", err=False)
     order = "repaired on the right" if chosen else "the default in the middle, texture on the right"
     say(f"Wrote {output}: damaged on the left, {order}.", err=False)

@@ -111,7 +111,8 @@ def method_options(command: Command) -> Command:
         command(method=chosen, **arguments)
 
     names = click.Choice(list(METHODS), case_sensitive=False)
-    choice = click.option("--method", type=names, default="viscous", show_default=True, help="How to fill.")
+    advice = "How to fill. viscous is smooth and closest to the truth; texture copies grain, for photographs."
+    choice = click.option("--method", type=names, default="viscous", show_default=True, help=advice)
     return _with_options(run, [choice, *settings.values()])
 
 

@@ -53,8 +53,9 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = D
         return bool(axes)
 
     # A block that is narrower than a strip or tile repeats its neighbour's decoding, so that comes last.
-    smallest = [min(SHORTEST_SIDE, usual)] * 2
-    whole = [max(_power_of_two(min(pair)), smallest[0]) for pair in zip(raster.segment, shape, strict=True)]
+    # So does one that is narrower than its two halos, which repeats most of its neighbours' work.
+    smallest, worthwhile = [min(SHORTEST_SIDE, usual)] * 2, min(max(SHORTEST_SIDE, 2 * method._reach), usual)
+    whole = [max(_power_of_two(min(pair)), worthwhile) for pair in zip(raster.segment, shape, strict=True)]
     sides = [max(usual, side) for side in whole]
     while (sides[0] * sides[1] > usual * usual or 4 * cost() > memory) and halve_longest(whole):
         pass

@@ -22,7 +22,7 @@ class Viscous(Method):
     """The default: the paper's energy plus a viscosity that follows edges, coarse to fine in wide holes.
 
     Attributes:
-        viscosity: The weight of the viscous term beside the paper's F term.
+        viscosity: The weight of the smoothing along edges, beside Kazemi and Danaila's own energy.
         rounds: How many times the direction of the edges is measured afresh.
         steps: The most descent steps in each round.
 

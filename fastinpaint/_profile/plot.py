@@ -19,7 +19,7 @@ def check_plot(path: Path) -> None:
         import matplotlib.figure  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            "a plot needs Matplotlib: run pip install matplotlib, or pip install '.[plot]' in a checkout"
+            "a plot needs Matplotlib: run pip install matplotlib, or pip install '.[plot]' in a clone"
         ) from error
 
 

@@ -20,6 +20,7 @@ Grid = NDArray[np.floating[Any]]  # with PAD mirrored cells on each side
 
 PAD = 2
 CYCLES, SWEEPS, OVERSTEP = 2, 4, 1.6  # enough to come within 2% of the exact spline's error on terrain
+FINEST_CYCLES = 1  # a second at full size costs a third more, and gains nothing
 HEADROOM = 2.0**-32  # an exact factor that keeps sums of the largest floats finite
 TASK_CELLS = 1 << 15
 BATCH = 96  # cells that are swept in three turns, so that no update waits for the last
@@ -207,7 +208,7 @@ def fill_spline(band: NDArray[Any], known: Mask, wanted: Mask, tension: float, w
         levels.append(levels[-1].halved())
     for top in reversed(range(len(levels) - 1)):
         levels[top].take(levels[top + 1], adds=False)
-        for _ in range(CYCLES if top else 1):  # a second at full size costs a third more, and gains nothing
+        for _ in range(CYCLES if top else FINEST_CYCLES):
             _correct(*levels[top:])
 
     def store(rows: slice) -> None:

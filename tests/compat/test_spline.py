@@ -30,6 +30,7 @@ def test_is_far_nearer_to_the_exact_spline_than_that_is_to_the_terrain(kind, ten
 @pytest.mark.parametrize("kind", ["wide", "corner", "few points", "one row"])
 def test_more_cycles_lead_to_the_exact_spline(monkeypatch, kind):
     monkeypatch.setattr(_spline, "CYCLES", 100)
+    monkeypatch.setattr(_spline, "FINEST_CYCLES", 100)
     truth, voids = terrain(VOIDS[kind].shape), VOIDS[kind]
     spline = exact(truth, voids, tension=0.1).clip(truth[~voids].min(), truth[~voids].max())
     np.testing.assert_allclose(filled(truth, voids, 0.1), spline, rtol=0, atol=1e-3)
