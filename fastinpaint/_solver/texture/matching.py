@@ -16,6 +16,7 @@ PATCH, INSET = 12, 2  # pixels: the side of a patch, and how far inside it the h
 FURTHEST = 2**15 - 1  # pixels, of a packed shift
 LAST_RESORT = 48  # further tries for a tile that has found no source at all
 COST_UNIT = 16
+HAS_COPY = 1 << LANES  # a bit of `spare`. Unlike a shift, it does not change while other cells are matched.
 COPY_WEIGHT = 32.0  # of a hole pixel that holds a copy, beside FULL_WEIGHT for a known one
 AGREEMENT = 0.09  # the discount for each neighbour that has the same shift
 DISTANCE = 0.5  # the surcharge for a source at the end of the reach
@@ -68,12 +69,8 @@ def _aim(canvas: Canvas, cell: int, pixel: int, guess: float, target: Span) -> f
     width, weights = canvas.pitch * SIDE, splat(0.0)
     for k in range(9):
         other = cell + (k // 3 - 1) * canvas.pitch + k % 3 - 1
-        word = canvas.words[other]
-        in_hole = (
-            splat(COPY_WEIGHT)
-            if canvas.shifts[other]
-            else choose(canvas.spare[other], 0.5 * COPY_WEIGHT, guess)
-        )
+        word, pasted = canvas.words[other], canvas.spare[other]
+        in_hole = splat(COPY_WEIGHT) if pasted & HAS_COPY else choose(pasted, 0.5 * COPY_WEIGHT, guess)
         own = choose(word >> LANES & ALL_LANES, 0.0, choose(word & ALL_LANES, in_hole, FULL_WEIGHT))
         set_target(target, k, own, canvas.features, pixel + (k // 3 * width + k % 3) * SIDE, width)
         weights += own

@@ -22,7 +22,7 @@ from .canvas import Canvas
 from .patches import finite_bits
 from .sites import BOTTOM, COLUMN, LEFT, RIGHT, ROW, TOP
 
-# For each channel: the range of the known samples in one tile in four, and in all the box around the hole.
+# For each channel: the range of the known samples in one tile in eight, and in all the box around the hole.
 LOW, HIGH, NEAR_LOW, NEAR_HIGH = range(4)
 CENTRE = NEAR_LOW  # once all rows are merged: the sample that is read as zero
 WIDENING = 1.0  # features cover the near range and this much of it again on each side; a star saturates
@@ -65,7 +65,7 @@ def _survey_row(reader: Reader, canvas: Canvas, site: Span, words: Span, pitch: 
             if not column & 3:
                 prefetch_tile(reader.image, (ty + 2) * SIDE, tx * SIDE)
             near = (site[TOP] - 1 <= ty <= site[BOTTOM]) & (site[LEFT] - 1 <= tx <= site[RIGHT])
-            if near or not (ty | tx) & 1:
+            if near or not (ty & 1 or (tx + ty) & 3):
                 read_tile(reader.image, ty * SIDE, tx * SIDE, 1, samples)
                 known = known_bits(word)
                 for c in range(channels):

@@ -7,7 +7,7 @@ from ..._base.jit import routine
 from ..simd.lanes import ALL_LANES, LANES, SIDE, choose, splat
 from ..simd.spans import Field
 from .canvas import OWN, Canvas, corner, unpack
-from .matching import INSET, PATCH
+from .matching import HAS_COPY, INSET, PATCH
 from .patches import count_bits, load_features, store_features
 
 
@@ -29,7 +29,7 @@ def paste(canvas: Canvas, cell: int) -> None:
         if canvas.roles[other] == OWN:
             heart = (0xFF00, 0xFFFF, 0x00FF)[down + 1] & (0xCCCC, 0xFFFF, 0x3333)[across + 1]
             bits = canvas.words[other] & heart & (ALL_LANES if k == 4 else ~canvas.spare[other])
-            canvas.spare[other] |= bits
+            canvas.spare[other] |= bits | HAS_COPY * (k == 4)
             while bits:
                 lane = count_bits(bits - 1 & ~bits)
                 pixel, bits = first + (lane >> 2) * width + (lane & 3), bits & bits - 1
@@ -41,6 +41,7 @@ def vote(canvas: Canvas, cell: int, weights: Field) -> None:
     """Set a cell's hole pixels to the mean of the hearts that cover them. Only known pixels count."""
     if not canvas.shifts[cell]:
         return
+    canvas.spare[cell] |= HAS_COPY
     (y, x), width = corner(canvas, cell), canvas.pitch * SIDE
     a = b = c = d = all_weights = splat(0.0)
     for k in range(9):

@@ -107,3 +107,11 @@ def test_any_shape_and_mask_is_filled_within_the_known_range(seed):
     result = texture(np.where(holes, np.uint8(255), image), holes)
     np.testing.assert_array_equal(result[~holes], image[~holes])
     assert result.min() >= 40 and result.max() < 200
+
+
+def test_workers_agree_where_tiles_find_their_first_source_late():
+    """Few patches are whole, and on the coarse levels none is."""
+    rng = np.random.default_rng(0)
+    image, holes = rng.random((1000, 1100), np.float32), np.pad(np.ones((960, 1060), bool), 20)
+    image[rng.random(image.shape) < 0.01] = np.nan
+    np.testing.assert_array_equal(texture(image, holes, workers=3), texture(image, holes, workers=1))
