@@ -19,8 +19,10 @@ from .voting import paste, vote
 
 RANKS = 512  # of tiles, from the first to be matched to the last
 THICK_GUESS, THIN_GUESS = 7.0, 32.0  # the weight of the default fill, which is near the truth in a thin hole
-THICK_TRIES, THIN_TRIES, LATER_TRIES = 48, 24, 8  # at random: on the way inwards, and in each round after it
-THICK_ROUNDS, THIN_ROUNDS, MIDDLE_ROUNDS, FINEST_ROUNDS = 2, 1, 2, 1
+THICK_TRIES, THIN_TRIES = 48, 24  # at random, on the way inwards
+DEEP = 12  # the depth from which a hole is searched for longer: about 50 pixels across
+DEEP_ROUNDS, SHALLOW_ROUNDS = (2, 8), (1, 2)  # after that: how many, and the tries in each
+MIDDLE_ROUNDS, FINEST_ROUNDS = 2, 1
 START_RADIUS, FINER_RADIUS = 8, 2  # pixels
 
 
@@ -73,14 +75,15 @@ def _carry_roughness(canvas: Canvas, cell: int) -> None:
 
 @routine
 def _start(
-    canvas: Canvas, count: int, thick: bool, reach: int, key: int, target: Span, weights: Field
+    canvas: Canvas, count: int, depth: int, reach: int, key: int, target: Span, weights: Field
 ) -> None:
     """The coarsest level, on one thread: each tile builds on those before it."""
-    cells = canvas.cells
+    cells, thick = canvas.cells, depth >= THICK
     for i in range(count):
         _carry_roughness(canvas, cells[i])
-    for sweep in range(1 + (THICK_ROUNDS if thick else THIN_ROUNDS)):
-        tries = LATER_TRIES if sweep else THICK_TRIES if thick else THIN_TRIES
+    rounds, later_tries = DEEP_ROUNDS if depth >= DEEP else SHALLOW_ROUNDS
+    for sweep in range(1 + rounds):
+        tries = later_tries if sweep else THICK_TRIES if thick else THIN_TRIES
         effort = Effort(
             reach, tries, START_RADIUS, THICK_GUESS if thick else THIN_GUESS, scramble(key + sweep)
         )
@@ -119,7 +122,7 @@ def synthesise(
         for cell in range(canvas.rows * canvas.pitch):
             canvas.spare[cell] = 0
         if level == coarsest:
-            _start(canvas, count, site[DEPTH] >= THICK, site[REACH] >> level, seed, target, weights)
+            _start(canvas, count, site[DEPTH], site[REACH] >> level, seed, target, weights)
     for level in range(coarsest - 1, -1, -1):
         coarse, canvas = open_canvas(room, site, level + 1), open_canvas(room, site, level)
         cells, count = canvas.cells, counts[LISTED + level]
