@@ -2,6 +2,7 @@
 
 Full multigrid with no matrix and a fixed number of cycles. It stops far short of the exact solution that
 `_solver/biharmonic` gives, but well within the error of any guess at terrain, and is several times as fast.
+Do not add cycles: among scattered points at a low tension, the coarse corrections overshoot and slowly grow.
 """
 
 from collections.abc import Callable

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from fastinpaint.compat import _spline
+from fastinpaint.compat._terrain import USUAL_TENSION
 from tests.compat.test_rasterio import terrain
 from tests.solver.biharmonic.test_fill import HOLES, exact
 
@@ -27,13 +28,16 @@ def test_is_far_nearer_to_the_exact_spline_than_that_is_to_the_terrain(kind, ten
     assert np.linalg.norm(filled(truth, voids, tension) - spline) < 0.3 * np.linalg.norm(truth - spline)
 
 
-@pytest.mark.parametrize("kind", ["wide", "corner", "few points", "one row"])
-def test_more_cycles_lead_to_the_exact_spline(monkeypatch, kind):
+@pytest.mark.parametrize(
+    ("kind", "tension"), [("wide", 0.1), ("corner", 0.1), ("one row", 0.1), ("few points", USUAL_TENSION)]
+)
+def test_more_cycles_lead_to_the_exact_spline(monkeypatch, kind, tension):
+    """Scattered points have the tension that the drop-in gives them. At a lower one the cycles diverge."""
     monkeypatch.setattr(_spline, "CYCLES", 100)
     monkeypatch.setattr(_spline, "FINEST_CYCLES", 100)
     truth, voids = terrain(VOIDS[kind].shape), VOIDS[kind]
-    spline = exact(truth, voids, tension=0.1).clip(truth[~voids].min(), truth[~voids].max())
-    np.testing.assert_allclose(filled(truth, voids, 0.1), spline, rtol=0, atol=1e-3)
+    spline = exact(truth, voids, tension=tension).clip(truth[~voids].min(), truth[~voids].max())
+    np.testing.assert_allclose(filled(truth, voids, tension), spline, rtol=0, atol=1e-3)
 
 
 def test_any_number_of_workers_gives_the_same_bits(monkeypatch):

@@ -31,9 +31,7 @@ def test_a_wrong_name_layers_and_a_wide_mask_are_warned_of():
     arguments = "in.png", mask_file(), "--invert"
     found = warnings_of(stream(*arguments))
     assert found == warnings_of(run("fill", *arguments, "-o", "held.tif"))
-    for line, words in zip(
-        found, ["leave out --invert", "despite its name", "layers"], strict=True
-    ):
+    for line, words in zip(found, ["leave out --invert", "despite its name", "layers"], strict=True):
         assert words in line
 
 
