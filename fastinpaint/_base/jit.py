@@ -41,6 +41,7 @@ if vars(config)["DISABLE_JIT"]:
     )
 
 _listeners: list[Callable[[], object]] = []
+_asked_ahead: set[Hashable] = set()  # a second set of helpers would compile the same kernels again
 
 
 @contextmanager
@@ -136,8 +137,14 @@ def _signature(call: Call) -> tuple[types.Type, ...]:
     return tuple(map(call[0].typeof_pyval, call[1]))
 
 
-@cache
-def _compile_ahead(calls: Callable[..., Sequence[Call]], helpers: int, *arguments: Hashable) -> None:
+def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments: Hashable) -> None:
+    """On a machine's first call, have other cores compile `calls(*arguments)` while this one goes on.
+
+    List first a large kernel that is always needed, but late: if that one is stored, nothing is done.
+    """
+    if workers < 2 or (calls, arguments) in _asked_ahead:
+        return
+    _asked_ahead.add((calls, arguments))
     missing = []
     for call in calls(*arguments):
         function, signature = call[0], _signature(call)
@@ -147,16 +154,7 @@ def _compile_ahead(calls: Callable[..., Sequence[Call]], helpers: int, *argument
             missing.append((function, signature))
         elif not missing:
             return
-    start_helpers(missing, helpers)
-
-
-def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments: Hashable) -> None:
-    """On a machine's first call, have other cores compile `calls(*arguments)` while this one goes on.
-
-    List first a large kernel that is always needed, but late: if that one is stored, nothing is done.
-    """
-    if workers > 1:
-        _compile_ahead(calls, workers - 1, *arguments)
+    start_helpers(missing, workers - 1)
 
 
 def kernel_address(call: Call) -> int:

@@ -189,3 +189,16 @@ def test_awkward_masks_stay_in_bounds():
         "tests/solver/simd/test_spans.py",
     )
     assert not any("skipped" in word for word in python(*arguments, "-k", chosen, NUMBA_BOUNDSCHECK="1"))
+
+
+def test_helpers_start_once_whatever_the_workers_of_later_calls(toy):
+    program = """
+import toy.outer
+from fastinpaint._base import jit
+jit.start_helpers = lambda wanted, count: print(count)
+def calls():
+    return [(toy.outer.twice, (0,))]
+for workers in (1, 4, 2, 4):
+    jit.compile_ahead(calls, workers)
+"""
+    assert python("-c", program, PYTHONPATH=str(toy.parent)) == ["3"]
