@@ -55,7 +55,7 @@ def test_a_smooth_picture_bends_by_under_a_grey_level_at_the_edges_of_blocks(met
         assert bend[on_edge].max() < np.ptp(RAMP) / 255
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(24))
 def test_any_layout_of_holes_matches_memory_and_ignores_what_lies_under_them(seed):
     rng = np.random.default_rng(seed)
     shape = tuple(rng.choice([1, 3, 65, 130, 200, 259], 2))

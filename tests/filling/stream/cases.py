@@ -8,8 +8,7 @@ from tests import pictures
 SHAPE = 330, 421
 ROWS, COLUMNS = np.indices(SHAPE)
 DISC = np.hypot(ROWS - 140, COLUMNS - 170) < 75
-THIN = (abs(ROWS - COLUMNS // 3 - 200) < 2) | ((ROWS % 90 < 4) & (COLUMNS % 127 < 5) & (ROWS > 50))
-HOLES = DISC | THIN  # the disc holds whole blocks, and takes most of the time
+HOLES = DISC | (abs(ROWS - COLUMNS // 3 - 200) < 2) | ((ROWS % 90 < 4) & (COLUMNS % 127 < 5) & (ROWS > 50))
 TILED = {"tiled": True, "blockxsize": 48, "blockysize": 32}
 TIGHT = "1.2MB"  # too little to hold the picture
 

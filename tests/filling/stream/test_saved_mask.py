@@ -6,10 +6,10 @@ import tifffile
 from PIL import Image
 from scipy import ndimage
 
-from tests.filling.stream.cases import COLUMNS, DISC, THIN, TIGHT, mask_file, picture, save_tiled
+from tests.filling.stream.cases import COLUMNS, DISC, HOLES, TIGHT, mask_file, picture, save_tiled
 from tests.pictures import damaged, gdal_load, load, run
 
-PAINTED = damaged(picture(), THIN, (255, 0, 255))
+PAINTED = damaged(picture(), HOLES, (255, 0, 255))
 
 
 @pytest.fixture(params=[[], ["--memory", TIGHT]], ids=["in memory", "streamed"])
@@ -26,7 +26,7 @@ def fill(request):
 def test_it_holds_what_was_filled_as_shown_and_repeats_the_fill(fill, name, orientation):
     save_tiled("in.tif", PAINTED, extratags=[(274, "H", 1, orientation)])
     done = fill("in.tif", "--color", "ff00ff", "--grow", 1, "--save-mask", name, "-o", "first.tif")
-    grown = Image.fromarray(ndimage.binary_dilation(THIN, np.ones((3, 3))) * np.uint8(255))
+    grown = Image.fromarray(ndimage.binary_dilation(HOLES, np.ones((3, 3))) * np.uint8(255))
     turn = {6: Image.Transpose.ROTATE_270, 7: Image.Transpose.TRANSVERSE}.get(orientation)
     np.testing.assert_array_equal(load(name), grown if turn is None else grown.transpose(turn))
     assert "Warning" not in done.stderr
@@ -35,7 +35,7 @@ def test_it_holds_what_was_filled_as_shown_and_repeats_the_fill(fill, name, orie
 
 
 def test_each_page_has_its_own(fill):
-    masks = np.stack([THIN, THIN & False, THIN[::-1]])
+    masks = np.stack([HOLES, HOLES & False, DISC[::-1]])
     save_tiled("in.tif", np.where(masks, np.nan, picture(0, "f4")), photometric="minisblack")
     assert ".tif" in fill("in.tif", "--save-mask", "m.png", "-o", "first.tif", status=1).stderr
     assert [path.name for path in Path().iterdir()] == ["in.tif"]
@@ -48,13 +48,13 @@ def test_each_page_has_its_own(fill):
 def test_one_page_will_do_for_pages_with_the_same_holes(fill):
     save_tiled("in.tif", np.stack([PAINTED] * 2), photometric="rgb")
     fill("in.tif", "--color", "ff00ff", "--save-mask", "m.png", "-o", "out.tif")
-    np.testing.assert_array_equal(load("m.png"), THIN * 255)
+    np.testing.assert_array_equal(load("m.png"), HOLES * 255)
 
 
 def test_a_file_with_no_holes_gets_a_black_one(fill):
     save_tiled("in.tif", picture(0, "f4"))
     fill("in.tif", "--save-mask", "m.png", "-o", "out.tif")
-    np.testing.assert_array_equal(load("m.png"), THIN * 0)
+    np.testing.assert_array_equal(load("m.png"), HOLES * 0)
 
 
 def test_gaps_that_were_left_stay_out_of_the_repeat_or_it_says_so(fill):
@@ -69,10 +69,9 @@ def test_gaps_that_were_left_stay_out_of_the_repeat_or_it_says_so(fill):
 
 
 def test_bands_with_holes_of_their_own_are_warned_of(fill):
-    left = THIN & (COLUMNS < 200)
-    save_tiled("in.tif", damaged(picture(3, "f4"), np.dstack([left, THIN, left]), np.nan), photometric="rgb")
+    save_tiled("in.tif", damaged(picture(3, "f4"), np.dstack([DISC, HOLES, DISC]), np.nan), photometric="rgb")
     assert "from band to band" in fill("in.tif", "--save-mask", "m.png", "-o", "out.tif").stderr
-    np.testing.assert_array_equal(load("m.png"), THIN * 255)
+    np.testing.assert_array_equal(load("m.png"), HOLES * 255)
 
 
 @pytest.mark.parametrize(
@@ -81,7 +80,7 @@ def test_bands_with_holes_of_their_own_are_warned_of(fill):
 )
 def test_it_takes_the_place_of_nothing_else(fill, name, words):
     save_tiled("in.tif", PAINTED)
-    mask_file(holes=THIN)
+    mask_file()
     before = {path: path.read_bytes() for path in Path().iterdir()}
     result = fill("in.tif", "mask.png", "--save-mask", name, "--overwrite", "-o", "out.tif", status=1)
     assert words in result.stderr

@@ -9,7 +9,7 @@ from PIL import Image
 
 from fastinpaint._files.page import as_shown
 from fastinpaint._files.tiff import raster as tiff_raster
-from tests.filling.stream.cases import DISC, HOLES, SHAPE, THIN, TILED, both_ways, mask_file, picture, stream
+from tests.filling.stream.cases import DISC, HOLES, SHAPE, TILED, both_ways, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, run
 
 
@@ -52,14 +52,14 @@ def test_jpeg_tiles_with_no_holes_decode_as_before():
 @pytest.mark.parametrize("options", [{}, {"rowsperstrip": 111}, {"planarconfig": "separate"}])
 def test_large_plain_strips_are_read_and_written_in_parts(options, monkeypatch):
     monkeypatch.setattr(tiff_raster, "STRIP_BYTES", 9000)
-    image = damaged(picture(), THIN)
+    image = damaged(picture(), HOLES)
     tifffile.imwrite(
         "in.tif",
         np.moveaxis(image, 2, 0) if "planarconfig" in options else image,
         photometric="rgb",
         **options,
     )
-    assert np.array_equal(both_ways("in.tif", mask_file(holes=THIN))[~THIN], image[~THIN])
+    assert np.array_equal(both_ways("in.tif", mask_file())[~HOLES], image[~HOLES])
 
 
 def test_overviews_lose_their_holes_too():
@@ -75,11 +75,11 @@ def test_overviews_lose_their_holes_too():
 
 
 def test_each_page_of_the_masks_size_is_filled():
-    pages = [damaged(picture(), THIN), picture()[:20], damaged(picture(1)[..., 0], THIN)]
+    pages = [damaged(picture(), HOLES), picture()[:20], damaged(picture(1)[..., 0], HOLES)]
     with tifffile.TiffWriter("in.tif") as file:
         for page in pages:
             file.write(page, tile=(32, 32), compression="zlib")
-    assert "page 2 is not the size" in stream("in.tif", mask_file(holes=THIN)).stderr
+    assert "page 2 is not the size" in stream("in.tif", mask_file()).stderr
     first, small, last = (tifffile.imread("out.tif", key=index) for index in range(3))
     assert np.array_equal(small, pages[1])
     assert min(first.min(), last.min()) > 10
@@ -87,11 +87,11 @@ def test_each_page_of_the_masks_size_is_filled():
 
 @pytest.mark.parametrize("orientation", range(2, 9))
 def test_a_mask_applies_to_the_picture_as_it_is_shown(orientation):
-    image = damaged(picture(), THIN)
+    image = damaged(picture(), HOLES)
     tifffile.imwrite("in.tif", image, tile=(32, 32), extratags=[(274, "H", 1, orientation)])
-    tifffile.imwrite("mask.tif", as_shown(THIN, orientation), photometric="minisblack", rowsperstrip=9)
+    tifffile.imwrite("mask.tif", as_shown(HOLES, orientation), photometric="minisblack", rowsperstrip=9)
     stream("in.tif", "mask.tif")
-    assert np.array_equal((tifffile.imread("out.tif") != image).any(2), THIN)
+    assert np.array_equal((tifffile.imread("out.tif") != image).any(2), HOLES)
 
 
 def test_tiles_that_a_sparse_file_leaves_out_are_filled():
@@ -108,8 +108,8 @@ def test_other_ways_to_store_colour(photometric):
     colours = (
         {"colormap": np.arange(256, dtype="u2")[None].repeat(3, 0) * 257} if photometric == "palette" else {}
     )
-    tifffile.imwrite("in.tif", damaged(image, THIN), photometric=photometric, tile=(32, 32), **colours)
-    stream("in.tif", mask_file(holes=THIN))
+    tifffile.imwrite("in.tif", damaged(image, HOLES), photometric=photometric, tile=(32, 32), **colours)
+    stream("in.tif", mask_file())
     run("fill", "in.tif", "mask.png", "-o", "held.tif")
     difference = tifffile.imread("out.tif") - tifffile.imread("held.tif")
     assert np.abs(difference.view(np.int8)).max() <= 2
@@ -118,12 +118,12 @@ def test_other_ways_to_store_colour(photometric):
 def test_a_compression_that_cannot_be_written_becomes_deflate():
     tifffile.imwrite(
         "in.tif",
-        damaged(picture(), THIN),
+        damaged(picture(), HOLES),
         tile=(64, 64),
         compression=33005,
         compressionargs={"reversible": True},
     )
-    assert "stored with Deflate" in stream("in.tif", mask_file(holes=THIN)).stderr
+    assert "stored with Deflate" in stream("in.tif", mask_file()).stderr
     with Image.open("out.tif") as result:
         assert np.abs(np.array(result) - picture().astype(float)).max() < 12
 
@@ -139,8 +139,8 @@ def test_the_result_depends_on_neither_cores_nor_compression():
 
 
 def test_an_input_can_be_replaced_and_one_with_no_holes_is_copied():
-    gdal_save("in.tif", damaged(picture(), THIN), **TILED)
-    stream("in.tif", mask_file(holes=THIN), "--overwrite", output="in.tif")
+    gdal_save("in.tif", damaged(picture(), HOLES), **TILED)
+    stream("in.tif", mask_file(), "--overwrite", output="in.tif")
     assert gdal_load("in.tif").min() > 10
-    assert "no holes" in stream("in.tif", mask_file(holes=THIN & False)).stderr
+    assert "no holes" in stream("in.tif", mask_file(holes=HOLES & False)).stderr
     assert np.array_equal(gdal_load("out.tif"), gdal_load("in.tif"))

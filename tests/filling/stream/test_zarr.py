@@ -8,17 +8,17 @@ import xarray as xr
 import zarr
 
 import fastinpaint as fi
-from tests.filling.stream.cases import DISC, SHAPE, THIN, TILED, mask_file, picture, stream
+from tests.filling.stream.cases import DISC, HOLES, SHAPE, TILED, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, load, run, save
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
 TRUTH = picture()
-DAMAGED = damaged(TRUTH, THIN)
+DAMAGED = damaged(TRUTH, HOLES)
 
 
 def assert_filled(result):
-    assert np.array_equal(result[~THIN], TRUTH[~THIN])
-    assert np.abs(result - fi.inpaint(DAMAGED, THIN).astype(float)).max() <= 1
+    assert np.array_equal(result[~HOLES], TRUTH[~HOLES])
+    assert np.abs(result - fi.inpaint(DAMAGED, HOLES).astype(float)).max() <= 1
 
 
 def contents(folder):
@@ -36,7 +36,7 @@ def contents(folder):
 )
 def test_an_array_keeps_its_layout_and_attributes(axes, options):
     zarr.create_array("in.zarr", data=DAMAGED.transpose(axes), attributes={"stain": "H&E"}, **options)
-    holes = THIN.T if "dimension_names" in options else THIN
+    holes = HOLES.T if "dimension_names" in options else HOLES
     zarr.create_array("mask.zarr", data=holes, chunks=(64, 64))
     before = contents("in.zarr")
     stream("in.zarr", "mask.zarr", output="out.zarr", memory="2MB")
@@ -71,7 +71,7 @@ def test_every_level_of_an_ome_pyramid_is_filled():
     for level in range(2):
         planes = np.moveaxis(DAMAGED[:: 1 + level, :: 1 + level], 2, 0)[None, :, None]
         root.create_array(str(level), data=planes, chunks=(1, 1, 1, 128, 128))
-    stream("in.zarr", mask_file(holes=THIN), output="out.zarr", memory="2MB")
+    stream("in.zarr", mask_file(), output="out.zarr", memory="2MB")
     full, half = (np.moveaxis(zarr.open(f"out.zarr/{level}")[0, :, 0], 0, 2) for level in range(2))
     assert_filled(full)
     assert np.abs(half - TRUTH[::2, ::2].astype(float)).max() < 12
@@ -79,7 +79,7 @@ def test_every_level_of_an_ome_pyramid_is_filled():
 
 def test_conversions_to_and_from_zarr():
     gdal_save("in.tif", DAMAGED, **TILED)
-    assert "drops its georeferencing" in stream("in.tif", mask_file(holes=THIN), output="a.zarr").stderr
+    assert "drops its georeferencing" in stream("in.tif", mask_file(), output="a.zarr").stderr
     stream(save(Path("in.png"), DAMAGED), "mask.png", output="b.zarr", memory="1GB")
     zarr.create_array("in.zarr", data=DAMAGED, chunks=(50, 50, 3))
     stream("in.zarr", "mask.png", output="c.tif")
@@ -91,7 +91,7 @@ def test_conversions_to_and_from_zarr():
 def test_only_an_earlier_store_is_ever_replaced():
     zarr.create_array("in.zarr", data=DAMAGED, chunks=(50, 50, 3))
     zarr.create_array("out.zarr", data=np.zeros((9, 9)))
-    stream("in.zarr", mask_file(holes=THIN), output="out.zarr")
+    stream("in.zarr", mask_file(), output="out.zarr")
     assert_filled(zarr.open("out.zarr")[:])
     save(Path("photos.zarr/keep.png"), TRUTH)
     zarr.create_group("all.zarr").create_array("a", data=DAMAGED)
@@ -115,7 +115,7 @@ def test_a_store_of_several_arrays_asks_which():
         root.create_array(name, data=DAMAGED, chunks=(50, 50, 3))
     assert (
         "(a, b): name the one to fill with --variable"
-        in run("fill", "in.zarr", mask_file(holes=THIN), "-o", "out.zarr", status=1).stderr
+        in run("fill", "in.zarr", mask_file(), "-o", "out.zarr", status=1).stderr
     )
     stream("in.zarr/b", "mask.png", output="out.zarr")
     assert_filled(zarr.open("out.zarr")[:])
@@ -131,10 +131,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         ["in.tif", "a.zarr"],
         ["in.tif", "a.tif", "--scheduler", "127.0.0.1:0"],
     ):
-        assert (
-            'pip install ".[dask]"'
-            in run("fill", source, mask_file(holes=THIN), "-o", *rest, status=1).stderr
-        )
+        assert 'pip install ".[dask]"' in run("fill", source, mask_file(), "-o", *rest, status=1).stderr
     said = run("batch", ".", "--mask", "mask.png", "-o", "all", "--format", "zarr", status=1).stderr
     assert said.startswith("Error: all: Zarr needs") and said.count("\n") == 1
     stream("in.tif", "mask.png")  # needs no extra
