@@ -15,12 +15,8 @@ from .._methods import Method
 from .._solver.region import Region
 
 GAP = 8  # pixels between the pictures
-BLOTS = (
-    (52, 150, 24),
-    (325, 95, 22),
-    (190, 48, 13),
-    (75, 385, 20),
-)  # x, y and radius: flag, wall, hair and sleeve
+# x, y and radius: on the flag, the wall, the hair and the sleeve
+BLOTS = [(52, 150, 24), (325, 95, 22), (190, 48, 13), (75, 385, 20)]
 
 
 class Repair(NamedTuple):
@@ -56,9 +52,7 @@ def _damage(height: int, width: int) -> np.ndarray:
             np.cos(heading), np.sin(heading)
         ].cumsum(0)
         draw.line(path.ravel().tolist(), fill=1, width=int(rng.integers(2, 5)), joint="curve")
-    for x, y, radius in rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist():
-        draw.circle((x, y), radius, fill=1)
-    for x, y, radius in BLOTS:
+    for x, y, radius in rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist() + BLOTS:
         draw.circle((x, y), radius, fill=1)
     draw.text((width / 2, height * 0.6), "fastinpaint", fill=1, font=ImageFont.load_default(64), anchor="mm")
     return np.array(canvas.convert("L")) > 0

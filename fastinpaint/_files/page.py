@@ -84,9 +84,13 @@ class Page:
         return self.maximum or (2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max)
 
     @property
+    def has_nodata(self) -> bool:
+        return self.nodata is not None or self.band_nodata is not None
+
+    @property
     def marks_gaps(self) -> bool:
         """Otherwise than with NaN."""
-        return self.nodata is not None or self.hidden is not None or self.band_nodata is not None
+        return self.has_nodata or self.hidden is not None
 
     def gaps(self, dtype: np.dtype) -> tuple[np.generic, ...]:
         """Its nodata values, as samples of this dtype."""

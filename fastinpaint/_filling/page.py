@@ -82,7 +82,7 @@ def store_filled(
             _store_nearest_entries(page, work, holes.mask, classes)
         elif page.clear_color is not None:
             _store_with_clear_color(page, work, holes.mask)
-        elif page.nodata is not None or page.band_nodata is not None:
+        elif page.has_nodata:
             avoid_nodata(page, holes.channels, holes.mask)
     page.changed = reduce(np.logical_or, (holes.mask for holes in found))
     page.copied = copies
@@ -126,6 +126,7 @@ def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> No
     hit = None if bands is None else np.broadcast_to(bands.missing(own := page.pixels[mask]), own.shape)
     for channel in set(channels or range(page.pixels.shape[2])) - {page.alpha}:
         plane = page.pixels[..., channel]
-        plane[mask] = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
+        values = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
         if bands is not None and hit is not None:
-            plane[mask] = step_off(plane[mask], bands.gaps(channel, plane.dtype), hit[:, channel], page.white)
+            values = step_off(values, bands.gaps(channel, plane.dtype), hit[:, channel], page.white)
+        plane[mask] = values

@@ -61,7 +61,7 @@ def _upscale_page(page: Page, factor: int, method: Method, workers: int) -> Page
     result = replace(page, pixels=interpolate(pixels, factor, method, workers, unusable, gaps))
     if page.hidden is not None:
         result.hidden = nearest(np.asarray(page.hidden.all(axis=2)), factor)[..., None]
-    if page.nodata is not None or page.band_nodata is not None:
+    if page.has_nodata:
         for c in range(pixels.shape[2]):
             new = ~nearest(gaps[..., c], factor)
             new[::factor, ::factor] = False
