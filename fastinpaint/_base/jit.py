@@ -1,4 +1,8 @@
-"""How everything compiles. Nothing has an eager signature, so importing compiles nothing."""
+"""The decorators that compile functions with Numba, and every option that they are compiled with.
+
+Python calls a `@kernel`. Only compiled code calls a `@routine` or an `@inline`. Nothing has an eager
+signature, so importing compiles nothing. The private classes here cut the time that Numba takes to compile.
+"""
 
 import gc
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -10,11 +14,13 @@ from llvmlite import binding
 from numba import jit, types
 from numba.core import compiler, config
 from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.typing import signature as typed
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin
 
+from .forks import hold_while_forking
 from .jit_ahead import start_helpers
 from .jit_cache import KernelCache, attach_cache, watch
 
@@ -40,6 +46,8 @@ if vars(config)["DISABLE_JIT"]:
         "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it"
     )
 
+hold_while_forking(global_compiler_lock)
+
 _listeners: list[Callable[[], object]] = []
 _asked_ahead: set[Hashable] = set()  # a second set of helpers would compile the same kernels again
 
@@ -62,7 +70,8 @@ class _OptimisedOnce(JITCodeLibrary):
 
     def _optimize_final_module(self) -> None:
         options = binding.create_pipeline_tuning_options(speed_level=3)
-        options.loop_vectorization, options.slp_vectorization = True, False
+        options.loop_vectorization = True
+        options.slp_vectorization = False
         builder = binding.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 
@@ -71,7 +80,8 @@ class _Remembering:
     """Numba's typing context, but it resolves each call once. Inference asks for the same ones many times."""
 
     def __init__(self, context: Any) -> None:
-        self._context, self._resolve = context, cache(lambda *call: context.resolve_function_type(*call, {}))
+        self._context = context
+        self._resolve = cache(lambda function, kinds: context.resolve_function_type(function, kinds, {}))
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._context, name)
@@ -86,6 +96,8 @@ _remembering = cache(_Remembering)
 
 
 class _Lean(compiler.Compiler):
+    """Numba's compiler, without the passes and the repeated inference that a kernel has no need of."""
+
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
         self.state.typingctx = _remembering(self.state.typingctx)
@@ -98,6 +110,8 @@ class _Lean(compiler.Compiler):
 
 
 class _Compiler(_Lean):
+    """The compiler of kernels. It optimises each once, and tells the listeners before it begins."""
+
     def compile_extra(self, func: Any) -> Any:
         self.state.library = _OptimisedOnce(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
@@ -134,7 +148,15 @@ Call = tuple[Any, tuple[Any, ...]]  # a kernel, and arguments of the types that 
 
 
 def _signature(call: Call) -> tuple[types.Type, ...]:
-    return tuple(map(call[0].typeof_pyval, call[1]))
+    """Numba's types for the arguments of a call."""
+    function, arguments = call
+    return tuple(map(function.typeof_pyval, arguments))
+
+
+def _is_missing(function: Any, signature: tuple[types.Type, ...]) -> bool:
+    """Whether a kernel has a disk cache, and that cache lacks it."""
+    has_cache = isinstance(function._cache, KernelCache)
+    return has_cache and function._cache.stored(signature, function.targetctx) is None
 
 
 def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments: Hashable) -> None:
@@ -148,9 +170,7 @@ def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments
     missing = []
     for call in calls(*arguments):
         function, signature = call[0], _signature(call)
-        if isinstance(function._cache, KernelCache) and not function._cache.stored(
-            signature, function.targetctx
-        ):
+        if _is_missing(function, signature):
             missing.append((function, signature))
         elif not missing:
             return
@@ -159,8 +179,9 @@ def compile_ahead(calls: Callable[..., Sequence[Call]], workers: int, *arguments
 
 def kernel_address(call: Call) -> int:
     """Where the machine code of a kernel is, for `call_kernel`."""
-    call[0].compile(signature := _signature(call))
-    result = call[0].overloads[signature]
+    function, signature = call[0], _signature(call)
+    function.compile(signature)
+    result = function.overloads[signature]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
 
 
@@ -180,8 +201,10 @@ class _CallKernel(AbstractTemplate):
 
 @lower_builtin(call_kernel, types.VarArg(types.Any))
 def _call_kernel(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
-    convention, kinds = context.call_conv, signature.args[1:]
-    callee = builder.inttoptr(arguments[0], convention.get_function_type(types.none, kinds).as_pointer())
+    convention = context.call_conv
+    kinds = signature.args[1:]
+    pointer_type = convention.get_function_type(types.none, kinds).as_pointer()
+    callee = builder.inttoptr(arguments[0], pointer_type)
     status, _ = convention.call_function(builder, callee, types.none, kinds, arguments[1:])
     with builder.if_then(status.is_error, likely=False):
         convention.return_status_propagate(builder, status)
@@ -202,6 +225,7 @@ class _Unoptimised(_OptimisedOnce):
 
 
 def _callable_from_kernels(function: Function, inlined: bool) -> Function:
+    """Teach Numba to compile a plain function into the kernels that call it. Returns that function."""
     watch(function)
 
     @cache
@@ -221,8 +245,10 @@ def _callable_from_kernels(function: Function, inlined: bool) -> Function:
         key = staticmethod(function)
 
         def generic(self, args: Sequence[types.Type], kws: Any) -> Any:
+            if kws:
+                return None
             # One compilation serves every constant argument.
-            return None if kws else compiled(tuple(map(types.unliteral, args))).signature
+            return compiled(tuple(map(types.unliteral, args))).signature
 
     infer_global(function, types.Function(Typing))
 

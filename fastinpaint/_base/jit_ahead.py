@@ -3,9 +3,11 @@
 A helper is a fresh interpreter that is sent kernels and their signatures, and leaves them in the disk cache.
 It never imports the caller's script, and never fills, so it starts no helper of its own. Whichever process
 first claims a kernel compiles it. If a helper fails in any way, the caller compiles the kernel itself.
+If the caller is killed, its helpers on Linux and macOS see their input end, and leave too.
 """
 
 import atexit
+import os
 import pickle
 import shutil
 import subprocess
@@ -15,25 +17,54 @@ import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 POLL_SECONDS = 0.02
-PATIENCE = 120  # seconds; a helper that takes longer is taken to be stuck
+PATIENCE_SECONDS = 120  # a helper that takes longer over one kernel is taken to be stuck
+# What a helper runs. Its one argument is the file of orders.
 PROGRAM = f"""import pickle, sys
-sys.path[:] = pickle.load(sys.stdin.buffer)
+orders = open(sys.argv[1], "rb")
+sys.path[:] = pickle.load(orders)
 sys.modules["scipy"] = None  # Numba would import it, for linear algebra that no kernel has
 import {__name__} as ahead
-ahead.serve(*pickle.load(sys.stdin.buffer))
+ahead.serve(*pickle.load(orders))
 """
 
 Order = tuple[str, str, Any]  # a kernel's module, name and signature
 
-_claims: dict[str, tuple[Path, list[subprocess.Popen[bytes]]]] = {}  # by key: its folder, and the helpers
+
+@dataclass(eq=False)
+class _Crew:
+    """The helpers of one first call, and the temporary folder in which they and the caller claim kernels."""
+
+    folder: Path
+    helpers: list[subprocess.Popen[bytes]] = field(default_factory=list)
+
+    def is_working(self) -> bool:
+        return any(helper.poll() is None for helper in self.helpers)
+
+    def close_pipes(self) -> None:
+        for helper in self.helpers:
+            if helper.stdin is not None:
+                helper.stdin.close()
+
+    def clear_up(self) -> None:
+        """Wait for the helpers to end, and remove their folder."""
+        while self.is_working():  # not `wait`, whose lock a signal handler could not get past
+            time.sleep(POLL_SECONDS)
+        self.close_pipes()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+_crews: list[_Crew] = []
+_crew_of_kernel: dict[str, _Crew] = {}  # by the kernel's key, until this process asks for that kernel
 
 
 def _claim(folder: Path, key: str) -> bool:
+    """Try to be the one process that compiles a kernel. False if another came first."""
     try:
         (folder / key).touch(exist_ok=False)
     except OSError:
@@ -43,19 +74,30 @@ def _claim(folder: Path, key: str) -> bool:
 
 def await_helper(key: str) -> None:
     """Claim a kernel for this process or, if a helper has, wait until it is stored or they have all ended."""
-    if key in _claims:
-        (folder, helpers), end = _claims.pop(key), time.monotonic() + PATIENCE
-        if not _claim(folder, key):
-            done = folder / f"{key}.done"
-            while not done.exists() and time.monotonic() < end and any(h.poll() is None for h in helpers):
-                time.sleep(POLL_SECONDS)
+    crew = _crew_of_kernel.pop(key, None)
+    if crew is None or _claim(crew.folder, key):
+        return
+    done = crew.folder / f"{key}.done"
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not done.exists() and crew.is_working() and time.monotonic() < deadline:
+        time.sleep(POLL_SECONDS)
+
+
+def _leave_with_the_caller(folder: Path) -> None:
+    """In a helper: nothing is ever written to its input, which ends only when the caller is gone."""
+    os.read(sys.stdin.fileno(), 1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(0)
 
 
 def serve(folder: Path, orders: Sequence[Order]) -> None:
     """The work of a helper. After an upgrade, or with another cache, its keys are not the caller's."""
+    if os.name == "posix":  # elsewhere, a helper that is left alone ends when its kernels are stored
+        threading.Thread(target=_leave_with_the_caller, args=(folder,), daemon=True).start()
     for module, name, signature in orders:
         kernel = getattr(import_module(module), name)
-        if _claim(folder, key := kernel._cache.key(signature, kernel.targetctx)):
+        key = kernel._cache.key(signature, kernel.targetctx)
+        if _claim(folder, key):
             kernel.compile(signature)
             (folder / f"{key}.done").touch()
 
@@ -65,12 +107,15 @@ def _can_start_python() -> bool:
     return not getattr(sys, "frozen", False) and Path(sys.executable or "").name.lower().startswith("python")
 
 
-def _clear_up(folder: Path, helpers: list[subprocess.Popen[bytes]], kill: bool) -> None:
-    for helper in helpers:
-        if kill:
-            helper.kill()
-        helper.wait()
-    shutil.rmtree(folder, ignore_errors=True)
+def _start_helper(orders_file: Path) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-c", PROGRAM, orders_file],
+        bufsize=0,  # a buffer has a lock, which a forked child might find held
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+    )
 
 
 def start_helpers(wanted: Sequence[tuple[Any, Any]], count: int) -> None:
@@ -78,22 +123,34 @@ def start_helpers(wanted: Sequence[tuple[Any, Any]], count: int) -> None:
     if not _can_start_python():
         return
     orders = [(kernel.py_func.__module__, kernel.py_func.__name__, signature) for kernel, signature in wanted]
-    helpers: list[subprocess.Popen[bytes]] = []
     with suppress(OSError, RuntimeError):  # no temporary folder, or no process or thread to be had
-        folder = Path(tempfile.mkdtemp(prefix="fastinpaint-"))
-        atexit.register(_clear_up, folder, helpers, True)
-        (folder / "orders").write_bytes(pickle.dumps(sys.path) + pickle.dumps((folder, orders)))
+        crew = _Crew(Path(tempfile.mkdtemp(prefix="fastinpaint-")))
+        _crews.append(crew)
+        orders_file = crew.folder / "orders"
+        orders_file.write_bytes(pickle.dumps(sys.path) + pickle.dumps((crew.folder, orders)))
         for _ in range(min(count, len(orders))):
-            with (folder / "orders").open("rb") as message:
-                helpers.append(
-                    subprocess.Popen(
-                        [sys.executable, "-P", "-c", PROGRAM],
-                        stdin=message,
-                        stdout=subprocess.DEVNULL,
-                        stderr=subprocess.DEVNULL,
-                        creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                    )
-                )
-        threading.Thread(target=_clear_up, args=(folder, helpers, False), daemon=True).start()
+            crew.helpers.append(_start_helper(orders_file))
+        threading.Thread(target=crew.clear_up, daemon=True).start()
         for kernel, signature in wanted:
-            _claims[kernel._cache.key(signature, kernel.targetctx)] = folder, helpers
+            _crew_of_kernel[kernel._cache.key(signature, kernel.targetctx)] = crew
+
+
+@atexit.register
+def stop_helpers() -> None:
+    """End every helper and remove its folder, for a process that is about to exit."""
+    for crew in _crews:
+        for helper in crew.helpers:
+            helper.kill()
+        shutil.rmtree(crew.folder, ignore_errors=True)
+
+
+def _forget_helpers() -> None:
+    """In a forked child: the helpers are its parent's, so it must neither wait for them nor end them."""
+    for crew in _crews:
+        crew.close_pipes()
+    _crews.clear()
+    _crew_of_kernel.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_forget_helpers)

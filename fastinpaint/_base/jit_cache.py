@@ -21,29 +21,61 @@ from numba.core.serialize import dumps
 
 from .jit_ahead import await_helper
 
+# The dots, the module and the names of `from ..package.module import a, b`. Brackets may span lines.
+_RELATIVE_IMPORT = re.compile(r"^from (\.+)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+# Every kernel imports these through `jit.py`, but they have no say in its machine code.
+_NOT_WATCHED = ("forks", "jit_ahead", "jit_cache")
+SEAL_BYTES = hashlib.sha256().digest_size
+
 
 def checks_bounds() -> bool:
     """Whether NUMBA_BOUNDSCHECK is set."""
     return bool(vars(config)["BOUNDSCHECK"])
 
 
-@cache
-def _read(source: Path) -> tuple[bytes, list[Path]]:
-    """A module's digest, and the modules that it imports by a relative name."""
-    text, imported = source.read_bytes(), []
-    for dots, name in re.findall(r"^from (\.+)([\w.]+) import", text.decode(), re.MULTILINE):
-        path = source.parents[len(dots) - 1].joinpath(*name.split("."))
-        imported.append(path / "__init__.py" if path.is_dir() else path.with_suffix(".py"))
-    return hashlib.sha256(text).digest(), imported
+def _source_of(module: str) -> str | None:
+    """The file of the module or package at this path, which has no suffix. None if there is neither."""
+    for source in (os.path.join(module, "__init__.py"), f"{module}.py"):
+        if os.path.isfile(source):
+            return source
+    return None
+
+
+def _imported_sources(source: str, text: str) -> list[str]:
+    """The files that a module imports by relative names at its top level, given its file and its text."""
+    modules = []
+    for dots, dotted_name, names in _RELATIVE_IMPORT.findall(text):
+        parent = source
+        for _ in dots:
+            parent = os.path.dirname(parent)
+        module = os.path.join(parent, *dotted_name.split("."))
+        modules.append(module)
+        if os.path.isdir(module):  # each name that is taken from a package may be a module of it
+            modules += [os.path.join(module, name) for name in re.findall(r"\w+", names)]
+    modules = [module for module in modules if os.path.basename(module) not in _NOT_WATCHED]
+    return [found for found in map(_source_of, modules) if found is not None]
 
 
 @cache
-def _source_digest(source: Path) -> bytes:
-    """Of a module and all that it reaches."""
+def _read(source: str) -> tuple[bytes, list[str]]:
+    """The digest of a module's file, and the files that it imports."""
+    with open(source, "rb") as file:
+        text = file.read()
+    return hashlib.sha256(text).digest(), _imported_sources(source, text.decode())
+
+
+@cache
+def _source_digest(source: str) -> bytes:
+    """One digest of a module's file and of all the files that it imports, directly or through others."""
+    digest = hashlib.sha256()
     reached = [source]
-    for path in reached:
-        reached += [each for each in dict.fromkeys(_read(path)[1]) if each not in reached]
-    return hashlib.sha256(b"".join(_read(path)[0] for path in reached)).digest()
+    for path in reached:  # the list grows as it is walked
+        own_digest, imported = _read(path)
+        digest.update(own_digest)
+        for each in imported:
+            if each not in reached:
+                reached.append(each)
+    return digest.digest()
 
 
 def watch(function: Any) -> bytes | None:
@@ -52,7 +84,7 @@ def watch(function: Any) -> bytes | None:
     It is taken at import. By the time of compiling, an upgrade may have put other code in those files.
     """
     with suppress(OSError):
-        return _source_digest(Path(function.__code__.co_filename))
+        return _source_digest(function.__code__.co_filename)
     return None
 
 
@@ -69,25 +101,28 @@ class KernelCache(FunctionCache):
         return Path(self.cache_path, f"{self._impl.filename_base}.{digest}.nbc")
 
     def _seal(self, payload: bytes) -> bytes:
-        """Changes with the payload, the sources and the compiler, so stale and damaged files look alike."""
+        """A digest of the payload, the sources and the compiler. A stale or damaged file has another."""
         return hashlib.sha256(self._sources + numba.__version__.encode() + payload).digest()
 
     def key(self, signature: Any, context: Any) -> str:
-        """The same in two processes only if one would load what the other stores."""
+        """A kernel's name, which two processes share only if one can load what the other stores."""
         return self._seal(os.fsencode(self._path(signature, context.codegen()))).hex()
 
     def stored(self, signature: Any, context: Any) -> bytes | None:
+        """The pickled machine code for this signature, or None if it is missing, stale or damaged."""
         with suppress(OSError):
             stored = self._path(signature, context.codegen()).read_bytes()
-            if stored[:32] == self._seal(stored[32:]):
-                return stored[32:]
+            seal, payload = stored[:SEAL_BYTES], stored[SEAL_BYTES:]
+            if seal == self._seal(payload):
+                return payload
         return None
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba would first import all of its implementations, which finished machine code does not need.
         with suppress(Exception):
             await_helper(self.key(sig, target_context))
-            if payload := self.stored(sig, target_context):
+            payload = self.stored(sig, target_context)
+            if payload is not None:
                 return self._impl.rebuild(target_context, pickle.loads(payload))
         return None
 
@@ -109,6 +144,7 @@ class KernelCache(FunctionCache):
 def attach_cache(dispatcher: Any) -> Any:
     """Give a Numba function a disk cache, if there is anywhere to keep one."""
     with suppress(RuntimeError, OSError):
-        if sources := watch(dispatcher.py_func):
+        sources = watch(dispatcher.py_func)
+        if sources is not None:
             dispatcher._cache = KernelCache(dispatcher.py_func, sources)
     return dispatcher

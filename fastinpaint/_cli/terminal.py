@@ -13,6 +13,7 @@ from typing import Any
 
 import click
 
+from .._base.jit_ahead import stop_helpers
 from .._base.text import as_text
 from .._base.unfinished import abandon
 from .._files.problems import ClusterProblem, FileProblem
@@ -70,6 +71,7 @@ def only_text() -> Iterator[None]:
 def _leave_at_once(number: int, frame: object) -> None:
     """Other threads may be deep in a file, and Python would wait for them."""
     abandon()
+    stop_helpers()
     with suppress(OSError):
         os.write(2, b"\nStopped. No output is left half written.\n")
     os._exit(128 + number)

@@ -4,12 +4,14 @@ import platform
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_features
 
 import fastinpaint as fi
+from fastinpaint._base.jit_cache import watch
 from fastinpaint._solver.texture.fill import late_calls
 from fastinpaint._solver.viscous.rounds import descend_round
 from tests.scenes import mixed, smooth
@@ -66,6 +68,27 @@ def test_the_cache_serves_until_it_is_damaged_or_a_routine_changes(toy):
         assert call(toy) == ["compiled", "8"]
     (toy / "inner.py").write_text((toy / "inner.py").read_text().replace("+ 1", "+ 2"))
     assert call(toy) == ["compiled", "10"]
+
+
+@pytest.mark.parametrize(
+    ("statement", "name"),
+    [
+        ("from . import inner", "inner"),
+        ("from . import (\n    inner as other,\n)", "other"),
+        ("from .part import inner", "inner"),
+        ("from ..toy.part import inner", "inner"),
+    ],
+)
+def test_the_cache_watches_a_module_that_is_imported_whole(tmp_path, statement, name):
+    def digest(version, routine):
+        package = tmp_path / version / "toy"
+        (package / "part").mkdir(parents=True)
+        (package / "part/__init__.py").touch()
+        (package / "outer.py").write_text(f"{statement}\ndef twice(x): return {name}.add(x)\n")
+        (package / ("part/inner.py" if "part" in statement else "inner.py")).write_text(routine)
+        return watch(SimpleNamespace(__code__=compile("", str(package / "outer.py"), "exec")))
+
+    assert digest("first", "add = abs") == digest("same", "add = abs") != digest("next", "add = int")
 
 
 def test_a_kernel_runs_with_nowhere_to_keep_it(toy):

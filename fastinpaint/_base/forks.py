@@ -1,0 +1,73 @@
+"""Keeps a forked child from waiting on a lock whose thread did not come with it.
+
+A first call imports Numba and compiles, and holds locks for seconds as it does so. A child that is forked
+meanwhile would find them held for ever. So a fork waits for a moment when no thread of ours holds one.
+Importing this module is enough to arrange that.
+"""
+
+import _imp
+import _thread
+import os
+import sys
+import time
+from types import FrameType
+from typing import Any
+
+POLL_SECONDS = 0.01
+PATIENCE_SECONDS = 30  # the other thread may be waiting for the very import that forks
+
+_locks: list[Any] = []  # every fork takes these
+_held: dict[int, list[Any]] = {}  # by thread, the locks that its fork has taken
+
+
+def hold_while_forking(lock: Any) -> None:
+    """Have every fork wait for this re-entrant lock, so that the child finds it free."""
+    _locks.append(lock)
+
+
+def _imports_for_us(frame: FrameType | None) -> bool:
+    """Whether a thread, given by its innermost frame, is in an import that this package has a part in."""
+    packages = set()
+    while frame is not None:
+        packages.add(frame.f_globals.get("__name__", "").partition(".")[0])
+        frame = frame.f_back
+    return "fastinpaint" in packages and not packages.isdisjoint({"importlib", "_frozen_importlib"})
+
+
+def _another_thread_imports() -> bool:
+    frames = sys._current_frames()
+    del frames[_thread.get_ident()]
+    return any(map(_imports_for_us, frames.values()))
+
+
+def _take_locks() -> None:
+    """Take the registered locks, and then Python's own, without which no thread can begin an import."""
+    taken = list(_locks)
+    for lock in taken:
+        lock.acquire()
+    _imp.acquire_lock()
+    _held[_thread.get_ident()] = taken
+
+
+def _release_locks() -> None:
+    taken = _held.pop(_thread.get_ident(), None)
+    if taken is None:  # Ctrl-C ended the wait
+        return
+    _imp.release_lock()
+    for lock in taken:
+        lock.release()
+
+
+def _wait_for_a_safe_moment() -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    _take_locks()
+    while _another_thread_imports() and time.monotonic() < deadline:
+        _release_locks()
+        time.sleep(POLL_SECONDS)
+        _take_locks()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(
+        before=_wait_for_a_safe_moment, after_in_parent=_release_locks, after_in_child=_release_locks
+    )
