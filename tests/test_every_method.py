@@ -11,7 +11,7 @@ import tifffile
 import zarr
 
 import fastinpaint as fi
-from fastinpaint._blocks import boxes
+from fastinpaint._blocks import sizes
 from fastinpaint._methods import METHODS
 from tests.methods import every_method, flags_of
 from tests.pictures import assert_repaired, damaged, load, run, save, smooth
@@ -27,7 +27,7 @@ NEAR = 40  # leaves room for a method that copies or invents; a hole that is lef
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(boxes, "LONGEST_SIDE", 64)
+    monkeypatch.setattr(sizes, "LONGEST_SIDE", 64)
     save(tmp_path / "scans/a.png", DAMAGED)
     save(tmp_path / "mask.png", HOLES)
 
@@ -85,7 +85,7 @@ def test_a_batch_fills_as_the_library_does(method):
 
 def assert_blocks_use(method, monkeypatch, fill):
     """Blocks need not give the very bits of the whole picture, so the method is watched at work."""
-    if method._copies:  # it has its own work on blocks, which does give them
+    if method._scheme.stored_samples:  # it has its own work on blocks, which does give them
         assert_as_in_memory(fill(), method)
         return
     used, real = [], type(method)._fill

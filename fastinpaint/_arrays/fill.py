@@ -55,7 +55,7 @@ def prepare(region: Region, method: Method, run: Run) -> None:
     """Plan for a method now. Raises if there is nothing to fill from."""
     method._compile_ahead(run.workers, None)
     region.tiles(run)
-    if method._copies or not region.stranded(run):
+    if method._scheme.stored_samples or not region.stranded(run):
         method._prepare(region, run)
 
 
@@ -63,7 +63,7 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
     """Fill in place, through a dtype that the kernels read, and around known samples that are not finite."""
     if not region.has_holes(run):
         return no_steps()
-    if not (is_native(image) or method._copies):
+    if not (is_native(image) or method._scheme.stored_samples):
         with run.stopwatch.stage("copy"):
             converted = Converted(image, region.known())
         record = _fill_any_dtype(converted.work, region, method, run)
@@ -82,7 +82,7 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
 
 def _fill_native(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
     """Call the method, once the holes that touch no known pixel have taken the nearest."""
-    if not method._copies and (parts := region.stranded(run)):
+    if not method._scheme.stored_samples and (parts := region.stranded(run)):
         stranded, others = parts
         nearest = image[stranded.nearest]
         if not np.isfinite(nearest).all():

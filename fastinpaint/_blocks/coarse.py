@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._arrays.dtypes import is_native
+from .._base.boxes import Box, around
 from .._base.jit import inline, kernel
 from .._methods import Method
 from .._methods.viscous import TRIAL
@@ -20,10 +21,11 @@ from .._solver.pyramid.rim import FIRST_CENTRED, OFFSETS, centre_rim
 from .._solver.simd.image_view import precision
 from .._solver.simd.lanes import ALL_LANES
 from .._solver.tiles.tile_map import MARGIN, TileMap, coarsen, map_mask
-from .boxes import CORE_REACH, FRAME, Box, around
 from .guided import fill_window
 from .pieces import Half, Outline, Piece, assemble, outline
 from .window import Mask, Part, Window, split_channels
+
+FRAME = 2
 
 
 @dataclass
@@ -171,7 +173,7 @@ def make_next(boxes: tuple[Box, Box, Box], *given: Half | None) -> tuple[Outline
 def _centre(window: _CoarseWindow, pixels: NDArray[Any], block: Box, guides: list[Piece]) -> NDArray[Any]:
     """Centre the rim around a block. Returns the lowest and the highest true values there."""
     fill_window(window, block, guides, TRIAL)
-    crop, count = (block.grown(TRIAL._reach) & window.box).within(window.box), window.pixels.shape[2]
+    crop, count = (block.grown(TRIAL._scheme.reach) & window.box).within(window.box), window.pixels.shape[2]
     limits = np.array([(plane.min(), plane.max()) for plane in np.moveaxis(window.pixels[crop], 2, 0)]).T
     for channels, hole, _ in window.parts:
         tiles, own = map_mask(hole[crop], None), pixels[crop][..., _with_offsets(channels, count)]
@@ -188,7 +190,7 @@ def fill_coarse(
     if not block:
         return (None,)
     method = method._at_level(level)
-    box = block.grown(method._reach + CORE_REACH)
+    box = block.grown(method._scheme.halo)
     outlines = [piece for piece in pieces if isinstance(piece, Outline) and piece.box & box]
     box &= around(piece.box for piece in outlines)
     pixels, guides = assemble(box, outlines), [piece for piece in pieces if isinstance(piece, Piece)]

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from .._arrays.dtypes import is_native
 from .._arrays.fill import solve_region
+from .._base.boxes import Box
+from .._base.boxes.changes import Changes
 from .._methods import Method
 from .._solver.pyramid.plan import find_core
 from .._solver.pyramid.resample import enlarge
@@ -15,8 +17,6 @@ from .._solver.region import Region
 from .._solver.run import Run
 from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import map_mask, tiles_along
-from .boxes import Box
-from .changes import Changes
 from .pieces import Piece, paste
 from .shores import copy_into_window
 from .survey import tile_positions
@@ -78,11 +78,11 @@ def fill_window(
 
     What other blocks have `finished` counts as known.
     """
-    if method._copies:
+    if method._scheme.stored_samples:
         copy_into_window(window, guides)
         return True
     box, converged = window.box, True
-    inner = block.grown(method._reach) & box
+    inner = block.grown(method._scheme.reach) & box
     crop, above = inner.within(box), box.divided(2)
     if guides := [guide for guide in guides if guide.box & above]:
         coarse = np.empty((*above.shape, guides[0].pixels.shape[2]), guides[0].pixels.dtype)
@@ -92,7 +92,9 @@ def fill_window(
         if not part.hole.any():
             continue
         pixels, rim = window.pixels[..., part.channels], part.hole
-        if guides and not (method._invents and _has_known(part, crop)):  # it would copy the smooth cores
+        if guides and not (
+            method._scheme.turns > 1 and _has_known(part, crop)
+        ):  # it would copy the smooth cores
             rim = _take_cores(pixels, part, coarse[..., part.channels], guided)
         known = _has_known(part._replace(hole=rim), crop)
         rim, ignore = np.ascontiguousarray(rim[crop]), None if part.ignore is None else part.ignore[crop]

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.boxes import Box
 from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import tiles_along
-from .boxes import Box
 from .window import Mask
 
 

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.boxes import Box
 from .._solver.nearest import FROM_COLUMN, FROM_ROW, Numbers, find_copies, spread
 from .._solver.region import group_channels
-from .boxes import Box
 from .window import Mask, Part, Window
 
 CELL = 16  # a hole that shares such a square with a known pixel finds its nearest within the halo

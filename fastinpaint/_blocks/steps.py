@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Literal, NamedTuple
 
+from .._base.boxes import BlockGrid, Box, Index
 from .._methods import Method
-from .boxes import BlockGrid, Box, Index
 from .coarse import fill_coarse, make_first, make_next
 from .pieces import Half, Outline, Piece
 from .shores import facing_shore, first_shore, next_shore
@@ -48,11 +48,11 @@ def guide_names(grid: BlockGrid, level: int, block: Box) -> list[Name]:
 
 
 def _making(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
-    first, later = (first_shore, next_shore) if method._copies else (make_first, make_next)
+    first, later = (first_shore, next_shore) if method._scheme.stored_samples else (make_first, make_next)
     share = partial(_boxes_to_make, level, index)
     outputs: list[Name] = [("kept", level, *index), ("half", level, *index)]
     if level == 1:
-        return Step(first, share, [], outputs, index, 0 if method._copies else FIRST_HALO)
+        return Step(first, share, [], outputs, index, 0 if method._scheme.stored_samples else FIRST_HALO)
     below = grid.touching(grid.block(index, level).times(2), level - 1)
     return Step(later, share, [("half", level - 1, *child) for child in below], outputs)
 
@@ -62,7 +62,9 @@ def _filling(grid: BlockGrid, level: int, index: Index, method: Method) -> Step:
     inputs: list[Name] = [("kept", level, *near) for near in grid.touching(block.grown(grid.halo), level)]
     inputs += guide_names(grid, level, block)
     share = partial(_box_to_fill, level, index)
-    work = partial(facing_shore, level) if method._copies else partial(fill_coarse, method, level)
+    work = (
+        partial(facing_shore, level) if method._scheme.stored_samples else partial(fill_coarse, method, level)
+    )
     return Step(work, share, inputs, [("filled", level, *index)])
 
 

@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.boxes import BlockGrid, Box, Index
 from .._methods import Method
 from .._solver.pyramid.plan import find_core
 from .._solver.simd.lanes import SIDE
 from .._solver.tiles.tile_map import MARGIN, TileMap, coarsen, map_mask
-from .boxes import BlockGrid, Box, Index
 from .shores import is_deep
 from .window import Window
 
@@ -64,12 +64,12 @@ def survey_block(grid: BlockGrid, method: Method, channels: int, window: Window)
         if has_holes or part.ignore is not None:
             tiles = map_mask(part.hole, part.ignore)
             found.has_known[part.channels] = tiles.any_known()
-            if method._copies:  # its nearest pixels may lie anywhere
+            if method._scheme.stored_samples:  # its nearest pixels may lie anywhere
                 found.cores[:] = [window.box] * grid.top if is_deep(part) else found.cores
                 continue
             for level, box in enumerate(_core_boxes(tiles, grid.top, part.ignore is not None)):
                 found.cores[level] |= box.moved(*window.box[:2]) & window.box
-    if method._has_pyramid and grid.top > 1:
+    if method._scheme.thin_holes_share_nothing and grid.top > 1:
         # Its own pyramid fits in the halo for a hole with one coarse level, such as where scratches cross.
         first, second = found.cores[:2]
         found.cores[0] = first.grown(FRINGE) & second.grown(FRINGE) if first and second else Box()

@@ -6,9 +6,9 @@ earlier turns for known pixels, and so meets them as it meets the picture: witho
 
 from collections.abc import Sequence
 
+from .._base.boxes import BlockGrid, Index
+from .._base.boxes.changes import Changes, mark, put
 from .._methods import Method
-from .boxes import BlockGrid, Index
-from .changes import Changes, mark, put
 from .window import Part, Window
 
 
@@ -18,14 +18,14 @@ def _turn(index: Index) -> int:
 
 def turns(grid: BlockGrid, method: Method) -> list[list[Index]]:
     """The blocks of each turn."""
-    if not method._invents:
+    if not method._scheme.turns > 1:
         return [grid.blocks()]
     return [[index for index in grid.blocks() if _turn(index) == turn] for turn in range(4)]
 
 
 def earlier(grid: BlockGrid, method: Method, index: Index) -> list[Index]:
     """The neighbours that a block waits for."""
-    around = grid.touching(grid.block(index).grown(1)) if method._invents else []
+    around = grid.touching(grid.block(index).grown(1)) if method._scheme.turns > 1 else []
     return [other for other in around if _turn(other) < _turn(index)]
 
 

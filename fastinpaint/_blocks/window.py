@@ -1,13 +1,14 @@
 """A box of an image with its holes: what every step on a block is given, from an array or from a file."""
 
+from functools import reduce
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.boxes import Box
 from .._solver.region import group_channels
 from .._solver.tiles.tile_map import Mask
-from .boxes import Box
 
 
 class Part(NamedTuple):
@@ -30,6 +31,11 @@ class Window(Protocol):
     @property
     def pixels(self) -> NDArray[Any]:
         """(height, width, channels), and the caller's to write."""
+
+
+def any_hole(window: Window) -> Mask:
+    """The pixels that are a hole in any channel."""
+    return reduce(np.logical_or, (part.hole for part in window.parts))
 
 
 def _same_in_all_channels(mask: Mask) -> bool:

@@ -9,7 +9,7 @@ from typing import BinaryIO
 import numpy as np
 
 from .._arrays.fill import fill_region
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page, as_shown
@@ -75,7 +75,7 @@ class InMemory:
                 page = page.direct()
             found = self.holes(page, index, notes)
         with self._stopwatch.filling():
-            work = working_page(page, self._settings.method._copies)
+            work = working_page(page, self._settings.method._scheme.stored_samples)
             empty = _empty_channels(work, found)
             notes += judge_empty(empty, work)
             found = without_channels(found, empty, work)
@@ -95,7 +95,7 @@ class InMemory:
             fill_region(pixels, holes.region, self._settings.method, self._workers, overwrite=True)
             if holes.channels is not None:
                 work.pixels[..., holes.channels] = pixels
-        return store_filled(page, work, found, copies=self._settings.method._copies)
+        return store_filled(page, work, found, copies=self._settings.method._scheme.stored_samples)
 
     def filled_pixels(self, filled: Page) -> FilledPixels:
         changed = np.broadcast_to(False, filled.shape) if filled.changed is None else filled.changed

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._files.image_file import ImageFile
 from .._files.page import Model, Page
 from .._files.parts.raster import HeldRaster, Raster, rasters_of

@@ -10,7 +10,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._files.atomic import atomic_write, identity
 from .._files.formats import PNG, TIFF, format_for_suffix
 from .._files.image_file import Size

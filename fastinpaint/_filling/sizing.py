@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+from .._base.boxes import BlockGrid
 from .._base.memory import show_bytes
-from .._blocks.boxes import BLOCK_BYTES, CORE_REACH, SHORTEST_SIDE, BlockGrid, block_side
+from .._blocks.sizes import BLOCK_BYTES, SHORTEST_SIDE, block_side
 from .._files.parts.raster import Raster
 from .._files.problems import Refused
 from .._methods import DEFAULT, Method
@@ -26,8 +27,8 @@ def _power_of_two(least: int) -> int:
 
 def most_pixel_bytes(memory: int, method: Method) -> int:
     """With which the smallest blocks are still of the usual size, and leave room for several tasks."""
-    window = (SHORTEST_SIDE + 2 * (method._reach + CORE_REACH)) ** 2
-    return min(BLOCK_BYTES // SHORTEST_SIDE**2, int(memory // (4 * COPIES * window * method._memory)))
+    window = (SHORTEST_SIDE + 2 * method._scheme.halo) ** 2
+    return min(BLOCK_BYTES // SHORTEST_SIDE**2, int(memory // (4 * COPIES * window * method._scheme.memory)))
 
 
 def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = DEFAULT) -> Blocks:
@@ -38,11 +39,11 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = D
 
     def cost() -> int:
         height, width = (
-            min(side + 2 * (method._reach + CORE_REACH + margin), size)
+            min(side + 2 * (method._scheme.halo + margin), size)
             for side, size in zip(sides, shape, strict=True)
         )
         return (
-            height * width * (COPIES * pixel_bytes + OTHER_BYTES) * method._memory
+            height * width * (COPIES * pixel_bytes + OTHER_BYTES) * method._scheme.memory
             + SEGMENT_COPIES * raster.segment_bytes
         )
 
@@ -54,7 +55,10 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = D
 
     # A block that is narrower than a strip or tile repeats its neighbour's decoding, so that comes last.
     # So does one that is narrower than its two halos, which repeats most of its neighbours' work.
-    smallest, worthwhile = [min(SHORTEST_SIDE, usual)] * 2, min(max(SHORTEST_SIDE, 2 * method._reach), usual)
+    smallest, worthwhile = (
+        [min(SHORTEST_SIDE, usual)] * 2,
+        min(max(SHORTEST_SIDE, 2 * method._scheme.reach), usual),
+    )
     whole = [max(_power_of_two(min(pair)), worthwhile) for pair in zip(raster.segment, shape, strict=True)]
     sides = [max(usual, side) for side in whole]
     while (sides[0] * sides[1] > usual * usual or 4 * cost() > memory) and halve_longest(whole):
@@ -70,4 +74,4 @@ def size_blocks(raster: Raster, memory: int, margin: int = 0, method: Method = D
                 f"or a TIFF as with `{TILING}`"
             )
         raise Refused(f"{show_bytes(memory)} of memory is too little to work in: {remedy}")
-    return Blocks(BlockGrid(shape, (sides[0], sides[1]), method._reach), cost())
+    return Blocks(BlockGrid(shape, (sides[0], sides[1]), method._scheme.halo), cost())

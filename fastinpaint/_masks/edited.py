@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._files.page import Model, Page, as_shown
 from .._solver.reach import near
 from .shapes import grow

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._files.formats import open_image
 from .._files.image_file import Size
 from .._files.options import OpenOptions

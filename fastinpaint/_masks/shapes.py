@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._blocks.boxes import Box
+from .._base.boxes import Box
 from .._solver.reach import near
 
 

@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from .schemes import Scheme
+
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
@@ -18,23 +20,8 @@ class Method(ABC):
     Each field, an int, a float or a bool, becomes a flag, with its line under `Attributes:` as the help.
     """
 
-    _reach: ClassVar[int] = 32
-    """Pixels around a block that it must see, to fill that block as it would in the whole picture."""
-
-    _memory: ClassVar[int] = 4
-    """The memory that it needs for each pixel of a block, as a multiple of the default's."""
-
-    _has_pyramid: ClassVar[bool] = False
-    """Whether it halves a wide hole by itself. Blocks then share coarse levels only for the widest."""
-
-    _copies: ClassVar[bool] = False
-    """Whether it only copies the nearest pixel. It then gets the samples as they are stored, in any dtype.
-
-    Blocks do that copying by themselves, in `_blocks/shores.py`, and never call its `_fill`.
-    """
-
-    _invents: ClassVar[bool] = False
-    """Whether blocks would fill a shared hole differently. They then take turns, and carry it on."""
+    _scheme: ClassVar[Scheme] = Scheme()
+    """How it fills a picture that is cut into blocks."""
 
     def _compile_ahead(self, workers: int, dtype: "DTypeLike | None") -> None:  # noqa: B027 (few need to)
         """Call `compile_ahead` for the kernels that it needs last. The dtype is None for a mask alone."""

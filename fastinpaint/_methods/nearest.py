@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from .._base.public import public
 from .interface import Method
+from .schemes import NearestPixels
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -26,7 +27,7 @@ class Nearest(Method):
         [[10, 10, 80, 80]]
     """
 
-    _copies = True
+    _scheme = NearestPixels()
 
     def _prepare(self, region: "Region", run: "Run") -> None:
         from .._solver.nearest import plan_nearest

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from .._base.checks import require_real, require_whole
 from .._base.public import public
 from .interface import Method
+from .schemes import OwnPyramid
 
 if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
@@ -41,8 +42,7 @@ class Viscous(Method):
     rounds: int = 2
     steps: int = 6
 
-    _memory = 1
-    _has_pyramid = True
+    _scheme = OwnPyramid(memory=1)
     _full_start = False
 
     def __post_init__(self) -> None:

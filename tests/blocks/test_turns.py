@@ -8,7 +8,7 @@ import zarr
 from scipy import ndimage
 
 import fastinpaint as fi
-from fastinpaint._blocks import boxes
+from fastinpaint._blocks import sizes
 from fastinpaint._blocks.dask import graph
 from tests.pictures import run, save
 
@@ -32,7 +32,7 @@ def streamed(image, holes, folder):
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(boxes, "LONGEST_SIDE", SIDE)
+    monkeypatch.setattr(sizes, "LONGEST_SIDE", SIDE)
 
 
 @pytest.mark.parametrize("fill", [lazily, streamed])

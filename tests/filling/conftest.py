@@ -1,6 +1,6 @@
 import pytest
 
-from fastinpaint._blocks import boxes
+from fastinpaint._blocks import sizes
 from fastinpaint._filling import route
 from tests.pictures import run
 
@@ -13,7 +13,7 @@ def in_tmp_path(monkeypatch, tmp_path):
 @pytest.fixture(params=["held", "streamed"])
 def fill_by_route(request, monkeypatch):
     """Runs the command on each route, however small the file, and returns its warnings."""
-    monkeypatch.setattr(boxes, "LONGEST_SIDE", 64)
+    monkeypatch.setattr(sizes, "LONGEST_SIDE", 64)
     monkeypatch.setattr(route, "can_hold", lambda *_: request.param == "held")
 
     def fill(*arguments, output="out.tif"):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fastinpaint._blocks.boxes import Box
+from fastinpaint._base.boxes import Box
 from fastinpaint._masks.shapes import grow, measured, overlapped, scaled
 from tests.pictures import noise
 

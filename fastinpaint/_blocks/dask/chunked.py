@@ -14,7 +14,7 @@ from dask.core import flatten
 from dask.task_spec import Alias, DataNode, GraphNode, Task, TaskRef
 from dask.typing import Key
 
-from ..boxes import Box
+from ..._base.boxes import Box
 
 Graph = dict[Key, Any]
 

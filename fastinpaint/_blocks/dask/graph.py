@@ -13,10 +13,11 @@ from dask.typing import Key
 from numpy.typing import NDArray
 
 from ..._arrays.inputs import is_masked
+from ..._base.boxes import BlockGrid, Box, Index
 from ..._base.memory import available_memory
 from ..._base.threads import for_each
 from ..._methods import Method
-from ..boxes import BlockGrid, Box, Index, block_side
+from ..sizes import block_side
 from ..steps import Name, Step, coarse_stages, guide_names
 from ..survey import Needs, Survey, survey_block
 from ..turns import earlier, turns
@@ -40,7 +41,7 @@ class _Builder:
         height, width = (int(size) for k, size in enumerate(image.shape) if k != axis)
         self.samples = Samples(axis, 1 if axis is None else int(image.shape[axis]), image.dtype)
         side = block_side(self.samples.channels * image.itemsize)
-        self.grid, self.method = BlockGrid((height, width), (side, side), method._reach), method
+        self.grid, self.method = BlockGrid((height, width), (side, side), method._scheme.halo), method
         self.image = Chunked(image, axis)
         self.mask = Chunked(mask, None) if isinstance(mask, Array) else None
         self.packed = mask if isinstance(mask, PackedMask) else None
@@ -111,7 +112,11 @@ class _Builder:
 
         def survey(box: Box) -> None:
             packed, channels = self._packed(box), self.samples.channels
-            if self.method._has_pyramid and packed is not None and is_plainly_thin(packed, box.shape[1]):
+            if (
+                self.method._scheme.thin_holes_share_nothing
+                and packed is not None
+                and is_plainly_thin(packed, box.shape[1])
+            ):
                 has_holes = np.full(channels, packed.any())
                 surveys[box] = Survey([Box()] * self.grid.top, has_holes, np.full(channels, True))
             else:

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from ..._arrays.inputs import as_mask, is_masked
 from ..._arrays.solve import channels_last, warn_empty
+from ..._base.boxes import BlockGrid, Box
+from ..._base.boxes.changes import Changes, cut_changes, mark, put
 from ..._base.solution import warn_unconverged
 from ..._base.threads import for_each
 from ..._methods import Method
-from ..boxes import BlockGrid, Box
-from ..changes import Changes, any_hole, cut_changes, mark, put
 from ..guided import fill_window
 from ..pieces import Piece
 from ..survey import Needs, Survey, find_needs
-from ..window import Mask, Part, split_channels, without_infinite
+from ..window import Mask, Part, any_hole, split_channels, without_infinite
 
 BAND_PIXELS = 1 << 22  # of a mask, packed by one task
 
@@ -131,7 +131,7 @@ def fill_block(
     """It is given the pieces that guide it, and the changes of the neighbours that it carries on."""
     guides = [each for each in given if each and not isinstance(each, Changes)]
     if not guides:
-        window = window.cropped(block.grown(method._reach) & window.box)
+        window = window.cropped(block.grown(method._scheme.reach) & window.box)
     changed = any_hole(window)
     if not changed.any():
         return None

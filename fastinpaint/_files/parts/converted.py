@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..convert import convert
 from ..formats import Format
 from ..image_file import Metadata

@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
+from ..._base.boxes import BlockGrid, Box, Index
+from ..._base.boxes.changes import Changes, cut_changes, mark, put
 from ..._base.pool import Pool
-from ..._blocks.boxes import BlockGrid, Box, Index
-from ..._blocks.changes import Changes, cut_changes, mark, put
 from ..page import Page
 from .overviews import REACH, are_alike, covering, fill_from_itself, frame, refresh, rescaled, showing
 from .raster import Raster

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..page import Page
 
 TAPS = 4  # along each axis, for the mean of the pixels that one reduced pixel stands for

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..formats import open_image
 from ..image_file import ImageFile, Size
 from ..options import DEFAULTS, OpenOptions

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._blocks.boxes import BlockGrid, Box, Index
+from ..._base.boxes import BlockGrid, Box, Index
 
 T = TypeVar("T", bound=tuple[Any, ...])
 Name = Sequence[object]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..image_file import ImageFile
 from ..page import Page
 from ..problems import blame

@@ -11,9 +11,9 @@ from typing import Any, BinaryIO, cast
 import numpy as np
 from tifffile import COMPRESSION
 
+from ..._base.boxes import Box, around
+from ..._base.boxes.changes import Changes, mark, put
 from ..._base.pool import Pool
-from ..._blocks.boxes import Box, around
-from ..._blocks.changes import Changes, mark, put
 from ..directory import LONG, Directory, Layout
 from ..page import Page
 from ..parts.converted import TILE_SIDE, ConvertedPage

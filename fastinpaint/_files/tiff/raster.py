@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from tifffile import COMPRESSION
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..directory import LONG, Directory
 from ..options import DEFAULTS, OpenOptions
 from ..page import Page

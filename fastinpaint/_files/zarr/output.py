@@ -12,8 +12,8 @@ from typing import cast
 
 import zarr
 
+from ..._base.boxes import Box
 from ..._base.pool import Pool
-from ..._blocks.boxes import Box
 from ..library.planes import Selection
 from ..parts.converted import TILE_SIDE, ConvertedPage
 from ..parts.filled import Filled

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import zarr
 
+from ..._base.boxes import Box
 from ..._base.pool import Pool
-from ..._blocks.boxes import Box
 from ..library.planes import Selection
 from ..page import Model, Page
 from ..parts.overviews import REACH, covering, frame, refresh, whole_step

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..page import Page
 from ..parts.raster import Raster
 from . import bounded

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.boxes import BlockGrid, Index
 from ..._base.pool import Pool
-from ..._blocks.boxes import BlockGrid, Index
 from ..._files.parts.raster import Raster
 from ..._files.parts.scratch import Bits, Scratch
 from ..._masks.infrared import MARGIN, FilmModel, Probes, measure, search

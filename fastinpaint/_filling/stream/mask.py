@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ..._base.boxes import BlockGrid, Box, Index
 from ..._base.pool import Pool
-from ..._blocks.boxes import BlockGrid, Box, Index
 from ..._files.page import Model, Page, as_shown, as_stored, swaps_axes
 from ..._files.parts.raster import HeldRaster, Raster, rasters_of
 from ..._files.parts.scratch import Bits, Scratch

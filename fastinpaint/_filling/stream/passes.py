@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._base.boxes import BlockGrid, Index
+from ..._base.boxes.changes import Changes, cut_changes
 from ..._base.pool import Pool
 from ..._base.solution import warn_unconverged
-from ..._blocks.boxes import BlockGrid, Index
-from ..._blocks.changes import Changes, any_hole, cut_changes
 from ..._blocks.guided import fill_window
 from ..._blocks.shores import Shore
 from ..._blocks.steps import KINDS, Name, Step, coarse_stages, guide_names
 from ..._blocks.survey import Needs, Survey, find_needs, survey_block
 from ..._blocks.turns import earlier, turns
+from ..._blocks.window import any_hole
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
 from ..._masks.brush import ring_sums, with_soft_edge
@@ -96,17 +97,17 @@ def _fill_block(
     index, guides = task
     if guides is None:
         filled.scratch.save(index, None)
-        if method._invents:
+        if method._scheme.turns > 1:
             filled.scratch.save(("work", *index), None)
         return 0, True
     block = filled.grid.block(index)
     window = FileWindow(
-        marking, block.grown(filled.grid.halo if guides else filled.grid.reach) & filled.grid.whole()
+        marking, block.grown(filled.grid.halo if guides else method._scheme.reach) & filled.grid.whole()
     )
     done = [filled.scratch.load(("work", *at), Changes) for at in earlier(filled.grid, method, index)]
     pieces = _load(filled.scratch, guides, marking.copies)
     converged = fill_window(window, block, pieces, method, list(filter(None, done)))
-    if method._invents:  # for the neighbours, which need the working samples and not the stored ones
+    if method._scheme.turns > 1:  # for the neighbours, which need the working samples and not the stored ones
         filled.scratch.save(("work", *index), cut_changes(window.pixels, any_hole(window), window.box, block))
     changed = store_filled(window.page, window.work, window.holes, classes, marking.copies)
     filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
@@ -136,7 +137,7 @@ def fill_raster(
 ) -> tuple[Filled, int]:
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
-    marking = replace(marking, copies=method._copies)
+    marking = replace(marking, copies=method._scheme.stored_samples)
     marking = _settled(marking, blocks, scratch, pool, notes)
     marking, found, needs = _survey_page(marking, method, blocks, pool, notes)
     notes += [note for note in found[0].notes if all(note in each.notes for each in found)]

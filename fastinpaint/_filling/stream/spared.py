@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..._base.boxes import BlockGrid, Index
 from ..._base.pool import Pool
-from ..._blocks.boxes import BlockGrid, Index
 from ..._files.parts.scratch import Bits, Scratch
 from ..._masks.shapes import measured, sides
 from ..sizing import Blocks

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.boxes import Box
+from ..._base.boxes.changes import mark
 from ..._base.pool import Pool
-from ..._blocks.boxes import Box
-from ..._blocks.changes import mark
 from ..._files.atomic import atomic_write, scratch_folder
 from ..._files.convert import convert
 from ..._files.image_file import Metadata

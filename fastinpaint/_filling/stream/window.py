@@ -5,7 +5,7 @@ from functools import cached_property, reduce
 
 import numpy as np
 
-from ..._blocks.boxes import Box
+from ..._base.boxes import Box
 from ..._blocks.window import Part, without_infinite
 from ..._files.page import Page
 from ..._files.parts.raster import Raster

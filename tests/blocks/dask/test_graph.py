@@ -13,7 +13,7 @@ from dask.task_spec import Task
 
 import fastinpaint as fi
 from bench import masks, photos
-from fastinpaint._blocks.boxes import BlockGrid, Box
+from fastinpaint._base.boxes import BlockGrid, Box
 from fastinpaint._blocks.dask import graph, tasks
 from fastinpaint._blocks.dask.tasks import ChunkWindow, Samples, is_plainly_thin
 from fastinpaint._blocks.survey import survey_block

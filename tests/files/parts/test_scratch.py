@@ -3,7 +3,7 @@ import ast
 import numpy as np
 import pytest
 
-from fastinpaint._blocks.boxes import Box
+from fastinpaint._base.boxes import Box
 from fastinpaint._blocks.pieces import Outline
 from fastinpaint._files.parts.scratch import Scratch
 

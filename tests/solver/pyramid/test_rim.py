@@ -5,7 +5,7 @@ import pytest
 from scipy import ndimage
 
 import fastinpaint as fi
-from fastinpaint._blocks import boxes
+from fastinpaint._blocks import sizes
 
 SHAPE = 330, 390
 Y, X = np.indices(SHAPE)
@@ -31,7 +31,7 @@ def fill(request, monkeypatch):
     if request.param == "in memory":
         return fi.inpaint
     da = pytest.importorskip("dask.array")
-    monkeypatch.setattr(boxes, "LONGEST_SIDE", 64)
+    monkeypatch.setattr(sizes, "LONGEST_SIDE", 64)
     return lambda image, mask: fi.inpaint(da.from_array(image, chunks=200), mask).compute(scheduler="sync")
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from fastinpaint._blocks.boxes import Box
-from fastinpaint._blocks.changes import cut_changes, mark, put
+from fastinpaint._base.boxes import Box
+from fastinpaint._base.boxes.changes import cut_changes, mark, put
 
 
 @pytest.mark.parametrize("seed", range(40))
