@@ -1,0 +1,157 @@
+"""Deflate for every format: the quickest level whose output is about as small as what it replaces.
+
+Data is cut into bands, which are deflated apart and joined into one zlib stream (RFC 1950 and 1951). Every
+band first takes the quickest level. If the stream is too long, bands take slower levels until it fits.
+Each choice depends on sizes alone, so the bytes are the same for any number of workers.
+"""
+
+import zlib
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from .._base.threads import for_each
+
+Bytes = Any  # anything that has a contiguous buffer, such as bytes or an array
+
+
+def _zlib_like(name: str) -> Any:
+    """Return a faster library with the interface of `zlib`, or `zlib` on a platform where it has no wheel."""
+    try:
+        return import_module(name)
+    except ImportError:
+        return zlib
+
+
+# ISA-L inflates, sums and deflates several times as fast as zlib, but has no level that packs tightly.
+quick_zlib = _zlib_like("isal.isal_zlib")
+
+BAND_BYTES = 1 << 20  # A band stays in a core's cache, and is long enough that its cold start costs little.
+MOST_GROWTH = 1.09  # The promise is 10%, and a format needs a little for its own headers.
+QUICKEST, USUAL = 1, 6
+# The slower levels, in the order in which they are tried. Each has the most by which a stream may be too long
+# for the level to be worth its time. One that is longer still holds more detail than what it replaces.
+SLOWER_LEVELS = {4: float("inf"), USUAL: float("inf"), 9: 1.5}
+# The same for libdeflate's levels, which take the stream as a whole. The last is a hundred times as slow
+# as the quickest, and matches files that have been through an optimiser.
+WHOLE_LEVELS = {9: 1.5, 12: 1.2}
+FLAT_RATIO = 20  # Data that shrinks by more is flat. It is quick at level 9, and bands may cost it much.
+BANDS_IN_ROUND = 8  # So many are deflated again before the size is looked at.
+SAMPLE_BYTES = 1 << 16  # The trial of a level takes this much from each of a few bands.
+FEW_BYTES = 1 << 12  # For less, the usual level takes no longer than the quickest takes to start.
+_HEADER, _RAW, _LEAD_BYTES = b"\x78\x9c", -zlib.MAX_WBITS, 8
+_FRAME_BYTES = len(_HEADER) + 4  # with the checksum
+
+
+def deflate(data: Bytes, old_size: int | None = None, workers: int = 1) -> bytes:
+    """Return `data` as a zlib stream. `old_size` is as in `deflate_bands`."""
+    view = memoryview(data).cast("B")
+    count = max(1, -(-len(view) // BAND_BYTES))
+
+    def band(index: int) -> memoryview:
+        return view[index * BAND_BYTES : (index + 1) * BAND_BYTES]
+
+    return b"".join(deflate_bands(band, count, old_size, workers))
+
+
+def deflate_bands(
+    band: Callable[[int], Bytes], count: int, old_size: int | None = None, workers: int = 1
+) -> list[bytes]:
+    """Return the pieces of one zlib stream that holds `band(0)` to `band(count - 1)`.
+
+    A band should have about `BAND_BYTES`. It may be asked for more than once, and on any thread.
+    `old_size` is the length of the stream that this one replaces. The new one is at most 9% longer, unless
+    the data itself has become harder to compress. Without it, a trial tells what the usual level would give.
+    """
+    pieces = [b""] * count
+    checksums = [(1, 0)] * count  # the Adler-32 of each band, and its length
+
+    def pack_first(index: int) -> None:
+        data = memoryview(band(index)).cast("B")
+        checksums[index] = quick_zlib.adler32(data), len(data)
+        pieces[index] = _pack(data, QUICKEST, is_last=index == count - 1)
+
+    def size() -> int:
+        return _FRAME_BYTES + sum(map(len, pieces))
+
+    def pack_again(indices: range, level: int) -> None:
+        def keep_shorter(index: int) -> None:
+            data = memoryview(band(index)).cast("B")
+            pieces[index] = min(pieces[index], _pack(data, level, is_last=index == count - 1), key=len)
+
+        for_each(indices, keep_shorter, workers)
+
+    for_each(range(count), pack_first, workers)
+    is_new = old_size is None
+    allowed = MOST_GROWTH * (old_size or size() * _usual_share(band, count))
+    rounds = -(-count // BANDS_IN_ROUND)
+    for level, most_excess in SLOWER_LEVELS.items():
+        if size() > allowed * most_excess or (is_new and level > USUAL):
+            break
+        for first in range(rounds):
+            if size() > allowed:
+                pack_again(range(first, count, rounds), level)
+    stream = [_HEADER, *pieces, _joined_checksum(checksums).to_bytes(4)]
+    if is_new or size() <= allowed:
+        return stream
+    is_flat = FLAT_RATIO * size() < sum(length for _, length in checksums)
+    return _packed_whole(band, count, stream, allowed, is_flat)
+
+
+def _pack(data: memoryview, level: int, is_last: bool) -> bytes:
+    """Deflate one band to blocks that end on a whole byte, so that those of the next band can follow."""
+    ending = zlib.Z_FINISH if is_last else zlib.Z_SYNC_FLUSH
+    if len(data) < FEW_BYTES:
+        packer = zlib.compressobj(max(level, USUAL), zlib.DEFLATED, _RAW)
+    elif level > QUICKEST:
+        packer = _zlib_like("zlib_ng.zlib_ng").compressobj(level, zlib.DEFLATED, _RAW)
+    else:
+        # With no history, ISA-L hashes an address in place of the first bytes, and its output varies from
+        # run to run. So these bytes go ahead in a stored block, and serve as its history.
+        lead = bytes(data[:_LEAD_BYTES])
+        stored = bytes([0, _LEAD_BYTES, 0, 255 - _LEAD_BYTES, 255]) + lead
+        packer = quick_zlib.compressobj(level, zlib.DEFLATED, _RAW, zdict=lead)
+        return b"".join([stored, packer.compress(data[_LEAD_BYTES:]), packer.flush(ending)])
+    return packer.compress(data) + packer.flush(ending)
+
+
+def _usual_share(band: Callable[[int], Bytes], count: int) -> float:
+    """Return the size that the usual level gives on a sample, as a share of that which the quickest gives."""
+    sizes = {QUICKEST: 0, USUAL: 0}
+    for index in range(min(count, BANDS_IN_ROUND) // 2, count, BANDS_IN_ROUND):
+        data = memoryview(band(index)).cast("B")
+        start = max(0, len(data) - SAMPLE_BYTES) // 2
+        for level in sizes:
+            sizes[level] += len(_pack(data[start : start + SAMPLE_BYTES], level, is_last=True))
+    return sizes[USUAL] / sizes[QUICKEST]
+
+
+def _packed_whole(
+    band: Callable[[int], Bytes], count: int, stream: list[bytes], allowed: float, is_flat: bool
+) -> list[bytes]:
+    """Return a stream from libdeflate if that is shorter than `stream`, which is longer than `allowed`."""
+    import imagecodecs
+
+    data = bytearray()
+    for level, most_excess in WHOLE_LEVELS.items():
+        size = sum(map(len, stream))
+        is_worth_trying = size <= allowed * most_excess or (is_flat and level <= 9)
+        if size <= allowed or not is_worth_trying:
+            break
+        if not data:
+            for index in range(count):
+                data += memoryview(band(index)).cast("B")
+        whole = bytes(imagecodecs.deflate_encode(data, level=level))
+        if len(whole) < size:
+            stream = [whole]
+    return stream
+
+
+def _joined_checksum(checksums: list[tuple[int, int]]) -> int:
+    """Return the Adler-32 of all the bands in a row, from that of each and its length."""
+    modulus = 65521
+    byte_sum, running_sum = 1, 0
+    for checksum, length in checksums:
+        running_sum = (running_sum + (checksum >> 16) + length * (byte_sum - 1)) % modulus
+        byte_sum = (byte_sum + (checksum & 0xFFFF) - 1) % modulus
+    return (running_sum << 16) | byte_sum
