@@ -1,10 +1,12 @@
 """What every format offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO, NamedTuple, Self
+
+import numpy as np
 
 from .._base.memory import show_bytes
 from . import nodata
@@ -15,6 +17,7 @@ from .page import Page, swaps_axes
 from .problems import Refused, blame
 
 MOST_PIECE_BYTES = 1 << 26  # a tile of 4,096 pixels a side, with four bytes to each
+WANTED_CELL = 8  # Parts of a page are asked for in squares with this side, which is that of a JPEG's blocks.
 LEAST_STORED_SHARE = 0.001  # of its tiles or chunks, for a file over the limit to be believed
 
 
@@ -84,6 +87,7 @@ class ImageFile(ABC):
 
     sizes: list[Size]  # one for each page
     held_bytes = 0  # of memory that it takes beside the page at hand
+    workers = 1  # the threads that decoding may use
 
     def __init__(self, path: Path, kind: Format, options: OpenOptions) -> None:
         self.path, self.format, self.options = path, kind, options
@@ -126,9 +130,38 @@ class ImageFile(ABC):
         """The first page from the top, a few rows at a time."""
         raise NotImplementedError
 
-    def read(self, index: int = 0) -> Page:
-        with blame(self.path, f"the {self.format.name} data cannot be decoded"):
-            page = self._decode(index)
+    def blank(self, index: int) -> Page | None:
+        """Return a page as its header describes it, with zeros for pixels, if it can be decoded in part.
+
+        Zeros that are never touched take no memory. A format that gives such a page has `_decode_into` too.
+        """
+        return None
+
+    def _decode_into(self, index: int, page: Page, wanted: np.ndarray | None) -> None:
+        """Decode at least the `wanted` cells into a `blank` page, or all of it for None.
+
+        `wanted` has a boolean for each square of `WANTED_CELL` pixels, in the stored orientation.
+        """
+        raise NotImplementedError
+
+    def read(self, index: int = 0, choose: Callable[[Page], np.ndarray | None] | None = None) -> Page:
+        """Decode one page.
+
+        If the format can decode a part, `choose` is shown the `blank` page, and returns the cells that it
+        wants, or None for all. The other pixels may be zeros, so that page is of use only to `rewrite`.
+        """
+        context = f"the {self.format.name} data cannot be decoded"
+        with blame(self.path, context):
+            page = None if choose is None else self.blank(index)
+            if choose is None or page is None:
+                return self._described(self._decode(index), index)
+        wanted = choose(self._described(page, index))
+        with blame(self.path, context):
+            self._decode_into(index, page, wanted)
+        return page
+
+    def _described(self, page: Page, index: int) -> Page:
+        """Give a page its orientation, and any nodata value that is kept beside the file."""
         page.orientation = self.sizes[index].orientation
         if not (index or self.options.is_mask or "nodata" in self.format.holds):
             xml = nodata.beside(self.path)
