@@ -21,9 +21,9 @@ from .._files.page import Page
 from .._files.parts.folders import check_output
 from .._files.problems import Refused, blame
 from .._files.sidecars import copy_sidecars
+from .._masks.finders.running import FileFinders
 from .._masks.mask import HeldMask, MaskPages, MaskSource
 from .in_memory import InMemory
-from .infrared import Infrareds
 from .page import EmptyPage
 from .result import FileResult
 from .route import OpenedFile
@@ -40,7 +40,7 @@ class Route(Protocol):
     def mask(self) -> MaskPages | None: ...
 
     @property
-    def infrareds(self) -> Infrareds | None: ...
+    def finders(self) -> FileFinders: ...
 
     def fill(self, index: int, notes: list[str]) -> tuple[Any, int]:
         """A page with its holes filled, and the number of their pixels. It lasts until the next."""
@@ -124,7 +124,7 @@ def _source(mask: MaskSource | HeldMask | None) -> MaskSource | None:
 
 
 def _inputs(opened: OpenedFile, mask: MaskSource | HeldMask | None) -> list[Path]:
-    given = opened.image.path, _source(mask), opened.settings.holes.infrared_file
+    given = opened.image.path, _source(mask), *opened.settings.holes.input_files
     return [each for each in given if isinstance(each, Path)]
 
 
@@ -151,11 +151,9 @@ def _pages_left(opened: OpenedFile, route: Route) -> dict[int, str | None]:
     if route.mask is not None:
         fitting = route.mask.fitting_pages(sizes)
         left |= {index: "is not the size of the mask" for index, fits in enumerate(fitting) if not fits}
-    if route.infrareds is not None:
-        left |= {k: "has no infrared" for k in range(len(sizes)) if k not in route.infrareds.of_scans}
-        left |= dict.fromkeys(route.infrareds.pages)
+    left |= route.finders.skipped
     if len(left) == len(sizes):
-        raise Refused("no page that has infrared is the size of the mask")
+        raise Refused("no page on which holes can be found is the size of the mask")
     if opened.is_converted and 0 in left:
         raise Refused(f"its first page, the only one that a conversion keeps, {left[0]}")
     return left
@@ -192,7 +190,7 @@ def _write_converted(opened: OpenedFile, route: Route, place: Any, first: Any) -
     image, target = opened.image, opened.target
     with blame(image.path):
         page = route.describe(first)
-        if route.infrareds is not None and route.infrareds.of_scans[0] is None:
+        if page.alpha in route.finders.own_channels(0):
             page = replace(page, alpha=None, premultiplied=False)  # whatever its tag says, it is no opacity
         page, metadata, lost = convert(page, image.metadata(), target)
     if len(image.sizes) > 1:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
-from functools import partial
+from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,12 +14,13 @@ from .._base.boxes import Box
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page, as_shown
-from .._masks.brush import ring_sums, with_soft_edge
+from .._masks.finders.running import run_finders
 from .._masks.holes import Holes, marked_holes, mask_decides, remarks, shaped
 from .._masks.mask import HeldMask, MaskSource
+from .._masks.sweep import HeldSweep
 from .._methods import DEFAULT
 from .._solver.stopwatch import current_stopwatch
-from .infrared import find_infrareds, split_infrared
+from .finders import finders_for
 from .page import judge_empty, sheds_palette, store_filled, without_channels, without_unseen, working_page
 from .route import OpenedFile
 from .saved_mask import FilledPixels
@@ -46,7 +48,7 @@ class InMemory:
         if mask is not None and not isinstance(mask, HeldMask):
             with self._stopwatch.stage("read"):
                 mask = HeldMask(mask, opened.settings.holes, opened.settings.opening)
-        self.mask, self.infrareds = mask, find_infrareds(opened)
+        self.mask, self.finders = mask, finders_for(opened)
 
     def keep(self, index: int) -> Page:
         with self._stopwatch.stage("read"):
@@ -56,17 +58,16 @@ class InMemory:
         if self.mask is not None:
             self.mask = self.mask.for_picture(page, notes)
         mask, options = self.mask, self._settings.holes
-        options = with_soft_edge(options, partial(ring_sums, page, options), notes)
-        if mask is not None and self.infrareds is None and mask_decides(page, options):
+        finders = self.finders.of_page(index)
+        if mask is not None and not finders and mask_decides(page, options):
             return [mask.holes(index, page)]
-        drawn = None if mask is None else mask.marked(index, page)
-        if self.infrareds is not None:
-            from .._masks.infrared import find_dust
-
-            planes = split_infrared(page, self.infrareds.of_scans[index], Box(0, 0, *page.shape))
-            dust = find_dust(*planes, sensitivity=options.sensitivity or 1, workers=self._workers)
-            drawn = dust if drawn is None else drawn | dust
-        return [shaped(each, options) for each in marked_holes(page, drawn, options, notes)]
+        findings = run_finders(finders, HeldSweep(page, self._workers), notes)
+        options = replace(options, grow=options.grow or findings.widening)
+        planes = [marks.read(Box(0, 0, *page.shape))[0] for marks in findings.marks]
+        if mask is not None:
+            planes.append(mask.marked(index, page))
+        marked = reduce(np.logical_or, planes) if planes else None
+        return [shaped(each, options) for each in marked_holes(page, marked, options)]
 
     def fill(self, index: int, notes: list[str]) -> tuple[Page, int]:
         page = self.keep(index)
@@ -79,7 +80,9 @@ class InMemory:
             empty = _empty_channels(work, found)
             notes += judge_empty(empty, work)
             found = without_channels(found, empty, work)
-            notes += remarks(page, found, self._settings.holes, bool(self.mask or self.infrareds))
+            notes += remarks(
+                page, found, self._settings.holes, bool(self.mask or self.finders.of_page(index))
+            )
             if not (found := [each for each in found if each.count]):
                 return page, 0
             changed = self._fill_holes(page, work, found)

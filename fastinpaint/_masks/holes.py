@@ -17,7 +17,8 @@ from .._files.problems import Refused
 from .._solver.reach import near
 from .._solver.region import Region, group_channels
 from . import shapes
-from .options import LOSSY_TOLERANCE, HoleOptions, parse_color
+from .finders import FINDERS
+from .options import HoleOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,23 +56,15 @@ class Holes:
         return self.count + (0 if self.ignore is None else np.count_nonzero(self.ignore)) == self.mask.size
 
 
-def marked_holes(
-    page: Page, drawn: np.ndarray | None, options: HoleOptions, notes: list[str], opaque: float | None = None
-) -> list[Holes]:
+def marked_holes(page: Page, marked: np.ndarray | None, options: HoleOptions) -> list[Holes]:
     """The holes of each group of channels, as a raster's bands can differ in their gaps.
 
-    `drawn` is what the mask or the infrared marks. For a window, `opaque` is its whole page's most opacity.
+    `marked` is what the mask and the finders mark, or None if there are neither.
     """
-    marks = [] if drawn is None else [drawn]
-    if options.color is not None:
-        marks.append(of_color(page.direct(), options.color, options.tolerance, notes))
-    if options.transparent:
-        marks.append(_transparent(page.direct(), opaque))
-    if not marks and not options.nodata and not page.marks_gaps and page.pixels.dtype.kind != "f":
-        raise Refused(
-            "nothing marks its holes: give a mask, or --color, --transparent, --nodata or --infrared"
-        )
-    found = _by_channel(page, reduce(np.logical_or, marks) if marks else None, options)
+    if marked is None and not options.nodata and not page.marks_gaps and page.pixels.dtype.kind != "f":
+        flags = ", ".join(f"--{row.asked_by[0]}" for row in FINDERS)
+        raise Refused(f"nothing marks its holes: give a mask, or {flags} or --nodata")
+    found = _by_channel(page, marked, options)
     return _by_picture(page, found) if page.depth else found
 
 
@@ -133,7 +126,9 @@ def _leaves_infinite(page: Page, found: list[Holes]) -> bool:
 
 def _searches(page: Page, options: HoleOptions) -> bool:
     """A distance from data is not one from NaN, so it takes a look at floats."""
-    return options.search_picture or (options.max_distance is not None and page.pixels.dtype.kind == "f")
+    if options.nodata:
+        return True
+    return page.pixels.dtype.kind == "f" and (options.search_picture or options.max_distance is not None)
 
 
 def reads_pixels(page: Page, options: HoleOptions) -> bool:
@@ -148,35 +143,6 @@ def mask_decides(page: Page, options: HoleOptions) -> bool:
     return not reads_pixels(page, options) or not (
         _searches(page, options) or page.missing_in(page.pixels).any()
     )
-
-
-def _transparent(page: Page, opaque: float | None) -> np.ndarray:
-    if page.alpha is None:
-        return np.zeros(page.shape, bool)
-    opacity = page.pixels[..., page.alpha]
-    return (opacity < (opacity.max() if opaque is None else opaque)) | (opacity == 0)
-
-
-def tolerance_for(page: Page, given: int | None) -> int:
-    return (LOSSY_TOLERANCE if page.lossy else 0) if given is None else given
-
-
-def of_color(page: Page, color: str, tolerance: int | None, notes: list[str]) -> np.ndarray:
-    if page.model is Model.OTHER:
-        raise Refused(f"--color cannot be matched in {page.model.value} pixels: give a mask")
-    tolerance = tolerance_for(page, tolerance)
-    channels, unit = page.shown_channels(), page.white / 255
-    found = np.ones(page.shape, bool)
-    for channel, value in zip(channels * (3 // len(channels)), parse_color(color), strict=True):
-        low, high = (value - tolerance - 0.5) * unit, (value + tolerance + 0.5) * unit
-        if channel.dtype.kind != "f":  # whole bounds spare a conversion of every pixel
-            low, high = -int(-low // 1), int(high // 1)
-        found &= (channel >= low) & (channel <= high)
-    if page.alpha is not None:  # whatever lies under a transparent pixel was not painted there
-        found &= page.pixels[..., page.alpha] != 0
-    if not found.any():
-        notes.append(f"no pixel is within {tolerance} of the colour {color}: try a larger --tolerance")
-    return found
 
 
 def missing_by_channel(page: Page) -> np.ndarray:

@@ -10,14 +10,8 @@ from typing import Any
 
 from .._base.checks import require_real, require_whole
 from .._base.flags import flag
-
-LOSSY_TOLERANCE = 60  # how far JPEG moves the colour inside a painted stroke
-
-
-def parse_color(text: str) -> tuple[int, ...]:
-    if not isinstance(text, str) or not re.fullmatch(r"#?[0-9a-fA-F]{6}", text):
-        raise ValueError(f"color must be six hex digits, RRGGBB, such as ff0000 for red, not {text!r}")
-    return tuple(bytes.fromhex(text.removeprefix("#")))
+from .colour import LOSSY_TOLERANCE, parse_color
+from .finders import FINDERS, FinderRow
 
 
 def number(text: str) -> float:
@@ -85,21 +79,31 @@ class HoleOptions:
                 object.__setattr__(self, name, Path(path))
         if self.sensitivity is not None:
             require_real("sensitivity", self.sensitivity)
-            if not self.finds_dust:
-                raise ValueError("sensitivity applies to the infrared, and none is asked for")
+            if not any("sensitivity" in options for options in self.finders.values()):
+                raise ValueError("sensitivity applies to finding dust, and that is not asked for")
         require_whole("grow", self.grow, 0)
         for name in ("max_hole", "max_distance"):
             if (limit := getattr(self, name)) is not None:
                 require_whole(name, limit, 1)
 
     @property
+    def finders(self) -> dict[FinderRow, dict[str, Any]]:
+        """The finders that are switched on, each with the options that it takes."""
+        return {
+            row: {name: getattr(self, name) for name in row.asked_by + row.also_takes}
+            for row in FINDERS
+            if any(getattr(self, name) for name in row.asked_by)
+        }
+
+    @property
+    def input_files(self) -> list[Path]:
+        """The files, or for a batch the folders, that these options read."""
+        return [path for path in [self.infrared_file] if path is not None]
+
+    @property
     def search_picture(self) -> bool:
         """Whether the user has named samples of the picture itself as holes."""
         return self.color is not None or self.transparent or bool(self.nodata)
-
-    @property
-    def finds_dust(self) -> bool:
-        return self.infrared or self.infrared_file is not None
 
     @property
     def largest_hole(self) -> int | None:
@@ -109,7 +113,7 @@ class HoleOptions:
     @property
     def tells_pages_apart(self) -> bool:
         """Whether the planes of a stack would be misread as the bands of one page."""
-        return self.color is not None or self.transparent or self.finds_dust or self.save_mask is not None
+        return bool(self.finders) or self.save_mask is not None
 
     @property
     def margin(self) -> int:

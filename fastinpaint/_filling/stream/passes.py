@@ -1,6 +1,5 @@
 """Fill one page, pass by pass. Each pass knows what the last one found, and so skips what nobody needs."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,7 +18,6 @@ from ..._blocks.turns import earlier, turns
 from ..._blocks.window import any_hole
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Scratch
-from ..._masks.brush import ring_sums, with_soft_edge
 from ..._methods import Method
 from ..page import has_unseen, judge_empty, store_filled
 from ..sizing import Blocks
@@ -29,40 +27,8 @@ from .window import FileWindow, Marking
 
 class _Found(NamedTuple):
     survey: Survey
-    notes: list[str]  # each holds for the page if it does for every block
-    remarks: list[str]  # and each of these if it does for any
+    remarks: list[str]  # each holds for the page if it does for any block
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
-
-
-def _most_opacity(marking: Marking, grid: BlockGrid) -> float:
-    """The first block nearly always settles it."""
-    most = 0.0
-    for index in grid.blocks() if marking.raster.template().direct().alpha is not None else []:
-        page = marking.raster.read(grid.block(index)).direct()
-        if (most := max(most, float(page.pixels[..., page.alpha].max()))) >= page.white:
-            break
-    return most
-
-
-def _ring_sums(marking: Marking, grid: BlockGrid, radii: Sequence[int], index: Index) -> np.ndarray:
-    outer = grid.block(index).grown(max(radii)) & grid.whole()
-    return ring_sums(marking.raster.read(outer), marking.options, radii, grid.block(index).within(outer))
-
-
-def _settled(marking: Marking, blocks: Blocks, scratch: Scratch, pool: Pool, notes: list[str]) -> Marking:
-    """With what the rules must know of the whole page, and no window can see."""
-
-    def measure(radii: Sequence[int]) -> np.ndarray:
-        work = partial(_ring_sums, marking, blocks.grid, radii)
-        return np.sum(pool.all("Measuring the paint", work, blocks.grid.blocks(), blocks.task_bytes), axis=0)
-
-    options = with_soft_edge(marking.options, measure, notes)
-    marking = replace(marking, options=options)
-    if options.transparent:
-        marking = replace(marking, opaque=_most_opacity(marking, blocks.grid))
-    if options.largest_hole is not None:
-        marking = replace(marking, spared=find_spared(marking, options.largest_hole, blocks, scratch, pool))
-    return marking
 
 
 def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> _Found:
@@ -70,7 +36,7 @@ def _survey(marking: Marking, method: Method, grid: BlockGrid, index: Index) -> 
     survey, classes = survey_block(grid, method, marking.working_template().pixels.shape[2], window), None
     if template.palette is not None and template.nodata is not None:
         classes = np.unique(window.page.pixels[~any_hole(window), 0])
-    return _Found(survey, window.notes, window.remarks(), classes)
+    return _Found(survey, window.remarks(), classes)
 
 
 def _load(scratch: Scratch, names: list[Name], copies: bool) -> list[Any]:
@@ -138,9 +104,10 @@ def fill_raster(
     """Store the changes of a page. Also returns the number of pixels filled."""
     grid, cost = blocks
     marking = replace(marking, copies=method._scheme.stored_samples)
-    marking = _settled(marking, blocks, scratch, pool, notes)
+    if marking.options.largest_hole is not None:
+        spared = find_spared(marking, marking.options.largest_hole, blocks, scratch, pool)
+        marking = replace(marking, spared=spared)
     marking, found, needs = _survey_page(marking, method, blocks, pool, notes)
-    notes += [note for note in found[0].notes if all(note in each.notes for each in found)]
     notes += sorted({note for each in found for note in each.remarks})
     if stages := list(coarse_stages(grid, method, needs)):
         with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:

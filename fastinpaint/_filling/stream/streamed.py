@@ -3,6 +3,7 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +22,16 @@ from ..._files.parts.folders import atomic_folder
 from ..._files.parts.raster import DirectRaster, HeldRaster, Raster, rasters_of
 from ..._files.parts.scratch import Scratch
 from ..._files.problems import blame
+from ..._masks.finders.running import run_finders
 from ..._masks.mask import MaskSource
-from ..infrared import find_infrareds
+from ..finders import finders_for
 from ..page import sheds_palette
 from ..route import OpenedFile
 from ..saved_mask import FilledPixels
 from ..sizing import most_pixel_bytes, size_blocks
 from .mask import StreamedMask
 from .passes import fill_raster
+from .sweep import StreamedSweep
 from .window import Marking
 
 
@@ -41,7 +44,7 @@ class Streamed(ExitStack):
         image, settings = opened.image, opened.settings
         self._opened, self._output = opened, output
         self.mask = None if mask is None else StreamedMask(mask, settings, opened.memory)
-        self.infrareds = find_infrareds(opened)
+        self.finders = finders_for(opened)
         has_pages = settings.holes.tells_pages_apart or (self.mask is not None and self.mask.has_pages)
         if not (opened.is_converted or has_pages):
             image.join_chunks(most_pixel_bytes(pool.memory, settings.method))
@@ -72,12 +75,10 @@ class Streamed(ExitStack):
             self._last_page = scratch = self._scratch.inner(f"page-{index}")
             if self.mask is not None:
                 drawn.append(self.mask.bits(index, raster, self._scratch, self._mask_pool))
-        if self.infrareds is not None:
-            from .dust import mark_dust
-
-            infrared, sensitivity = self.infrareds.of_scans[index], settings.holes.sensitivity or 1
-            drawn.append(mark_dust(raster, infrared, sensitivity, self._blocks[index], scratch, self._pool))
-        marking = Marking(raster, settings.holes, drawn)
+        sweep = StreamedSweep(raster, *self._blocks[index], scratch, self._pool)
+        findings = run_finders(self.finders.of_page(index), sweep, notes)
+        options = replace(settings.holes, grow=settings.holes.grow or findings.widening)
+        marking = Marking(raster, options, [*drawn, *findings.marks])
         filled, count = fill_raster(marking, settings.method, self._blocks[index], scratch, self._pool, notes)
         if not count and not self._opened.is_converted:
             return [], 0

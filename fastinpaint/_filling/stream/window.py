@@ -12,8 +12,8 @@ from ..._files.parts.raster import Raster
 from ..._files.parts.scratch import Bits
 from ..._masks.holes import Holes, marked_holes, reads_pixels, remarks, shaped
 from ..._masks.options import HoleOptions
+from ..._masks.sweep import Marks
 from ..page import has_unseen, without_channels, without_unseen, working_page
-from .mask import ScaledBits
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,7 @@ class Marking:
 
     raster: Raster
     options: HoleOptions
-    drawn: list[Bits | ScaledBits]  # by the mask and by the infrared
-    opaque: float | None = None  # for --transparent: the most that any pixel has
+    drawn: list[Marks]  # by the mask and by the finders
     spared: Bits | None = None  # for --max-hole and --enclosed: one plane, or one for each channel
     hide_unseen: bool = True  # keep the colour under transparent pixels out of the holes
     empty: tuple[int, ...] = ()  # channels with no data, which are left alone
@@ -36,7 +35,6 @@ class Marking:
 class FileWindow:
     def __init__(self, marking: Marking, box: Box, margin: int | None = None) -> None:
         self.box, self._marking = box, marking
-        self.notes: list[str] = []
         self._template = marking.raster.template()
         self._outer = box.grown(marking.options.margin if margin is None else margin) & marking.raster.whole
         self._crop = box.within(self._outer)
@@ -69,7 +67,7 @@ class FileWindow:
             if drawn is None or reads_pixels(self._template, marking.options)
             else self._template
         )
-        return marked_holes(page, drawn, marking.options, self.notes, marking.opaque)
+        return marked_holes(page, drawn, marking.options)
 
     @cached_property
     def holes(self) -> list[Holes]:

@@ -6,7 +6,7 @@ import pytest
 
 from bench import film
 from fastinpaint import find_dust, inpaint
-from fastinpaint._masks.infrared import MARGIN, Probes, measure, search
+from fastinpaint._masks.finders.infrared import MARGIN, Probes, measure, search
 
 
 @cache

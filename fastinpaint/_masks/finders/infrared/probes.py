@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.jit import kernel
-from ..._base.threads import for_each
+from ...._base.jit import kernel
+from ...._base.threads import for_each
 
 MOST_SHIFT = 3  # pixels by which the infrared may lie off the picture
 REACH = MOST_SHIFT + 1  # of an infrared patch, which holds 3 x 3 pixels at any shift

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.checks import require_real
+from ...._base.checks import require_real
 from .ghost import Ghost, contrast, deviation, find_shift, fit_ghost, quantile, refuse_silver
 from .light import find_holder, fit_light, padded, spread
 from .probes import REACH, Probes

@@ -8,7 +8,7 @@ is what falls short of that by more than the noise. `Probes` samples the whole s
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..._base.threads import count_workers
+from ...._base.threads import count_workers
 from .film import FilmModel, measure
 from .probes import Probes, as_planes
 from .search import MARGIN, search

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._base.jit import inline, kernel, routine
-from ..._base.threads import share
+from ...._base.jit import inline, kernel, routine
+from ...._base.threads import share
 from .film import FilmModel
 from .ghost import Ghost
 from .probes import MOST_SHIFT, as_planes
