@@ -43,6 +43,10 @@ def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metad
     if target is TIFF:
         metadata.exif = metadata.exif and _without_layout(metadata.exif, lost)
     page = _unpacked(page).direct()
+    if page.other_nodata:
+        page.pixels = np.where(
+            np.isin(page.pixels, page.other_nodata), page.pixels.dtype.type(page.nodata), page.pixels
+        )
     page = replace(page, pixels=as_shown(page.pixels, page.orientation), orientation=1)
     page.pixels = page.pixels.astype(page.pixels.dtype.newbyteorder("="), copy=False)
     if page.premultiplied and "premultiplied" not in target.holds:
@@ -103,9 +107,9 @@ def _upright(metadata: Metadata, orientation: int) -> Metadata:
 
 def _unpacked(page: Page) -> Page:
     """The values that its samples stand for, with NaN in the gaps."""
-    if page.packing is None:
+    if page.meaning.packing is None:
         return page
-    values = page.pixels * np.float64(page.packing[0]) + page.packing[1]
+    values = page.meaning.packing.unpack(page.pixels)
     values[page.missing(page.pixels)] = np.nan
     return Page(values.astype(np.promote_types(page.pixels.dtype, np.float32)), page.model)
 

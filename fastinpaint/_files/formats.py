@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .format_spec import Extra, Format
+from .format_spec import Format, Library
 from .options import DEFAULTS, OpenOptions
 from .problems import Refused, blame
 
@@ -18,10 +18,10 @@ TABLE: list[Format] = []
 
 
 def _row(name: str, home: str, suffixes: str, signature: bytes, holds: str, **more: Any) -> Format:
-    TABLE.append(
-        Format(name, home, tuple(suffixes.split()), signature, holds=frozenset(holds.split()), **more)
-    )
-    return TABLE[-1]
+    """Add a format to `TABLE`, and return it. `suffixes` and `holds` are words with spaces between them."""
+    kind = Format(name, home, tuple(suffixes.split()), signature, holds=frozenset(holds.split()), **more)
+    TABLE.append(kind)
+    return kind
 
 
 # fmt: off
@@ -32,39 +32,50 @@ TIFF = _row("TIFF", "tiff:TiffFile", ".tif .tiff .btf .tf8 .gtif .geotiff", rb"I
             "alpha premultiplied cmyk numbers nodata icc exif xmp dpi", streams=True)
 WEBP = _row("WebP", "webp:WebpFile", ".webp", rb"RIFF....WEBP", "alpha icc exif xmp", lossy="as the source")
 BMP = _row("BMP", "bmp:BmpFile", ".bmp .dib", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "alpha dpi")
-NPY = _row("npy", "library.npy:NpyFile", ".npy", rb"\x93NUMPY", "alpha cmyk numbers",
+NPY = _row("npy", "library.npy:NpyFile", ".npy", rb"\x93NUMPY", "alpha cmyk numbers", rows="as given",
            to_streamed="dask.array.from_array(numpy.load(IN, mmap_mode='r'), chunks=256).to_zarr('OUT.zarr')")
-_row("Zarr", "zarr:ZarrFile", ".zarr", b"", "alpha cmyk numbers nodata",
-     markers=("zarr.json", ".zarray", ".zgroup"), streams=True, extra=Extra("zarr", "zarr", "dask"))
+_row("Zarr", "zarr:ZarrFile", ".zarr", b"", "alpha cmyk numbers nodata", rows="as given",
+     markers=("zarr.json", ".zarray", ".zgroup"), streams=True,
+     needs=Library("zarr", "zarr", "3.1.6", "dask"))
 _row("HEIC", "library.heic:HeicFile", ".heic .heif .hif",
      rb"....ftyp(?!.{8,20}avi[fs])(he[iv][cxms]|m[is]f1)", "alpha 12-bit icc exif xmp colour_space",
-     lossy="always", extra=Extra("pillow_heif", "pillow-heif", "heic"))
+     lossy="always", needs=Library("pillow_heif", "pillow-heif", "1.9", "heic"))
 _row("AVIF", "library.avif:AvifFile", ".avif", rb"....ftyp(m[is]f1.{4,20})?avi[fs]",
-     "alpha 12-bit icc exif xmp colour_space", lossy="always")
+     "alpha 12-bit icc exif xmp colour_space", lossy="always", needs=Library("PIL", "pillow", "11.3"))
 GIF = _row("GIF", "library.gif:GifFile", ".gif", rb"GIF8[79]a", "alpha")
 _row("Netpbm", "library.netpbm:NetpbmFile", ".pnm .pbm .pgm .ppm", rb"P[1-6]\s+[#\d]", "16-bit maximum")
 _row("PFM", "library.netpbm:NetpbmFile", ".pfm", rb"P[fF]\s+[#\d]", "float32")
 _row("OpenEXR", "library.exr:ExrFile", ".exr", rb"v/1\x01", "alpha premultiplied bands float16 float32",
-     extra=Extra("OpenEXR", "OpenEXR", "exr"))
+     needs=Library("OpenEXR", "OpenEXR", "3.5.3", "exr"))
 _row("FITS", "library.fits:FitsFile", ".fits .fit .fts .fz", rb"SIMPLE  =", "alpha cmyk numbers nodata",
-     extra=Extra("astropy", "astropy", "fits"))
+     rows="bottom-up", needs=Library("astropy", "astropy", "8.0.3", "fits"))
 _row("NetCDF", "library.netcdf:NetcdfFile", ".nc .nc4 .cdf", rb"CDF[\x01\x02\x05]|\x89HDF\r\n",
-     "alpha cmyk numbers nodata", extra=Extra("netCDF4", "netCDF4", "netcdf"))
+     "alpha cmyk numbers nodata", rows="as given", needs=Library("netCDF4", "netCDF4", "1.7.6", "netcdf"))
 # fmt: on
 
 
 def either(words: Iterable[str]) -> str:
+    """Join words as in "a, b or c"."""
     *others, last = words
-    return f"{', '.join(others)} or {last}" if others else last
+    if not others:
+        return last
+    return f"{', '.join(others)} or {last}"
+
+
+def _spoken_name(kind: Format) -> str:
+    """A name in lower case, such as npy, reads better as a suffix."""
+    return kind.suffixes[0] if kind.name.islower() else kind.name
 
 
 STREAMED = [kind for kind in TABLE if kind.streams]
 FORMATS = {kind.name.lower(): kind for kind in TABLE if not kind.is_folder}  # those of one file
-FORMAT_NAMES = either(kind.suffixes[0] if kind.name.islower() else kind.name for kind in FORMATS.values())
+FORMAT_NAMES = either(map(_spoken_name, FORMATS.values()))
 STREAMED_NAMES = either(kind.name for kind in STREAMED)
 FORMAT_CHOICES = either(kind.name.lower() for kind in TABLE)
 
-_STRANGERS = {
+SIGNATURE_BYTES = 32  # every pattern for the start of a file is matched within these
+# Files that users mistake for images that can be filled, by their first bytes.
+_UNSUPPORTED = {
     rb"%PDF": "a PDF",
     rb"P7\s": "a PAM image (convert it with pamtopng)",
     rb"8BPS": "a Photoshop document",
@@ -79,46 +90,59 @@ _STRANGERS = {
 
 
 def folder_format(path: Path) -> Format | None:
-    """The format of a folder that is an image."""
-    return next((kind for kind in TABLE for name in kind.markers if os.path.isfile(path / name)), None)
+    """Return the format of a folder that is an image, such as a Zarr store, and None for any other path."""
+    for kind in TABLE:
+        if any(os.path.isfile(path / marker) for marker in kind.markers):
+            return kind
+    return None
 
 
 def format_for_suffix(path: Path) -> Format | None:
+    """Return the format that a path's suffix names, if any. Nothing is read."""
     return next((kind for kind in TABLE if path.suffix.lower() in kind.suffixes), None)
 
 
 def names_a_folder(path: Path) -> bool:
     """Whether its suffix is that of a format that is a folder."""
-    return (kind := format_for_suffix(path)) is not None and kind.is_folder
+    kind = format_for_suffix(path)
+    return kind is not None and kind.is_folder
 
 
 def format_named(name: str) -> Format:
-    """From a name or a suffix, in any case."""
-    if kind := FORMATS.get(str(name).lower()) or format_for_suffix(Path(f"name.{str(name).lstrip('.')}")):
-        return kind
-    raise ValueError(f"there is no format {name!r}: use one of {FORMAT_CHOICES}")
+    """Return the format with this name or suffix, in any case. Raises ValueError if there is none."""
+    word = str(name).lower()
+    kind = FORMATS.get(word) or format_for_suffix(Path(f"name.{word.lstrip('.')}"))
+    if kind is None:
+        raise ValueError(f"there is no format {name!r}: use one of {FORMAT_CHOICES}")
+    return kind
 
 
 def identify(path: Path) -> Format:
-    """The format of a file, from its first bytes."""
+    """Return the format of a file or folder, from its content. Raises `FileProblem` if it is no image."""
     with blame(path):
-        if stored := folder_format(path):
+        stored = folder_format(path)
+        if stored is not None:
             return stored
-        if path.is_dir() and (named := format_for_suffix(path)) and named.is_folder:
+        named = format_for_suffix(path)
+        if named is not None and named.is_folder and path.is_dir():
             raise Refused(f"it has no {either(named.markers)}, so it is not a whole {named.name} store")
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise Refused("it is a pipe or a device: save the image as a file first")
         with path.open("rb") as file:
-            head = file.read(32)
-        for kind in TABLE:
-            if kind.signature and re.match(kind.signature, head, re.DOTALL):
-                return kind
-        if not head:
-            raise Refused("the file is empty")
-        for signature, stranger in _STRANGERS.items():
-            if re.match(signature, head, re.DOTALL):
-                raise Refused(f"it is {stranger}, and only {FORMAT_NAMES} can be read")
-        raise Refused(f"its content is not an image in {FORMAT_NAMES} format")
+            return _format_starting_with(file.read(SIGNATURE_BYTES))
+
+
+def _format_starting_with(head: bytes) -> Format:
+    """Return the format whose files start so. Raises `Refused`, which says what the file is instead."""
+    if not head:
+        raise Refused("the file is empty")
+    for kind in TABLE:
+        if kind.signature and re.match(kind.signature, head, re.DOTALL):
+            return kind
+    for signature, description in _UNSUPPORTED.items():
+        if re.match(signature, head, re.DOTALL):
+            raise Refused(f"it is {description}, and only {FORMAT_NAMES} can be read")
+    raise Refused(f"its content is not an image in {FORMAT_NAMES} format")
 
 
 def open_image(
@@ -126,11 +150,14 @@ def open_image(
 ) -> "ImageFile":
     """Read a file's header, and refuse it if one page claims more than `max_pixels`. Decodes nothing.
 
-    `changes` set single fields of `options`.
+    `changes` set single fields of `options`, and `mask` says that the file is a mask for another.
     """
-    kind, options = identify(path), replace(options, **changes)
+    kind = identify(path)
+    options = replace(options, **changes)
+    if mask:
+        options = options.for_mask()
     with blame(path, f"the {kind.name} header is damaged"):
-        image = kind.codec(path, kind, options.for_mask() if mask else options)
+        image = kind.codec(path, kind, options)
         try:
             image.check_size(options.max_pixels)
         except BaseException:

@@ -1,5 +1,6 @@
-"""What every format offers."""
+"""The interface of a format, `ImageFile`, and what its header and its metadata are described with."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -8,27 +9,33 @@ from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 
+from .._base.gaps import PLAIN, Meaning
 from .._base.memory import show_bytes
 from . import nodata
 from .directory import Tag
 from .format_spec import Format
 from .options import OpenOptions
-from .page import Page, swaps_axes
+from .page import Coordinates, Page, View, swaps_axes
 from .problems import Refused, blame
 
-MOST_PIECE_BYTES = 1 << 26  # a tile of 4,096 pixels a side, with four bytes to each
 WANTED_CELL = 8  # Parts of a page are asked for in squares with this side, which is that of a JPEG's blocks.
-LEAST_STORED_SHARE = 0.001  # of its tiles or chunks, for a file over the limit to be believed
+# A tile or chunk of up to this size is always accepted. It is 4,096 pixels a side, with four bytes to each.
+MOST_PIECE_BYTES = 1 << 26
+# A file that claims more pixels than the limit is believed only if it stores this share of its pieces.
+LEAST_STORED_SHARE = 0.001
+BANDS_TO_A_PIXEL = 4  # for the limit on pixels, so that a page with many bands counts as a larger one
 
 
 class Size(NamedTuple):
-    """What a header says of a page."""
+    """What a header says of a page, as it is stored. The last three fields are those of its `Page`."""
 
     height: int
     width: int
     channels: int
     itemsize: int = 1
     orientation: int = 1
+    view: View | None = None
+    coordinates: Coordinates | None = None
 
     @property
     def nbytes(self) -> int:
@@ -36,14 +43,18 @@ class Size(NamedTuple):
 
     @property
     def shown(self) -> tuple[int, int]:
-        return (self.width, self.height) if swaps_axes(self.orientation) else (self.height, self.width)
+        """The height and width of its pixels once a viewer has turned them."""
+        if swaps_axes(self.orientation):
+            return self.width, self.height
+        return self.height, self.width
 
     def check(self, max_pixels: float) -> None:
+        """Raise `Refused` if the page is empty, or has more pixels than the limit."""
         if min(self.height, self.width, self.channels) < 1:
             raise Refused(f"it has no pixels: its header says {self.width} x {self.height}")
-        pixels = self.height * self.width * -(-self.channels // 4)  # each four bands count as a pixel
+        pixels = self.height * self.width * math.ceil(self.channels / BANDS_TO_A_PIXEL)
         if pixels > max_pixels:
-            bands = f" in {self.channels} bands" if self.channels > 4 else ""
+            bands = f" in {self.channels} bands" if self.channels > BANDS_TO_A_PIXEL else ""
             raise Refused(
                 f"its header claims {self.width} x {self.height} pixels{bands}, over the limit of "
                 f"{max_pixels:,}: if that is right, raise the limit with --max-pixels {pixels}"
@@ -51,7 +62,10 @@ class Size(NamedTuple):
 
 
 def check_piece(name: str, piece_bytes: int, picture_bytes: int) -> None:
-    """A tile or a chunk is decoded whole, however little of it the picture takes up."""
+    """Refuse "tiles" or "chunks", as `name` calls them, that are far larger than their picture.
+
+    Such a piece is decoded whole, however little of it the picture takes up.
+    """
     if piece_bytes > max(MOST_PIECE_BYTES, 4 * picture_bytes):  # each side may be rounded up to a power of 2
         raise Refused(
             f"its header claims {name} of {show_bytes(piece_bytes)} for a picture of "
@@ -60,17 +74,21 @@ def check_piece(name: str, piece_bytes: int, picture_bytes: int) -> None:
 
 
 def most_unpacked(piece_bytes: int) -> int:
-    """What a codec may make of a tile or chunk of this size. A filter may store bytes as doubles."""
+    """Return how many bytes a codec may unpack from a tile or chunk whose samples take `piece_bytes`.
+
+    It is generous, since a filter may store bytes as doubles, and a codec may add a header.
+    """
     return 8 * piece_bytes + (1 << 16)
 
 
 def overflowing(name: str) -> Refused:
+    """Return the error for a "tile" or "chunk" that unpacks to more than `most_unpacked`."""
     return Refused(f"the file is damaged: a {name} unpacks to more than its header allows")
 
 
 @dataclass
 class Metadata:
-    """What can move from one format to another."""
+    """The metadata that a conversion can carry from one format to another."""
 
     icc: bytes | None = None
     exif: bytes | None = None  # from the TIFF header on
@@ -83,51 +101,58 @@ class Metadata:
 
 
 class ImageFile(ABC):
-    """An open file. Opening reads the header; pages are decoded one at a time, when asked for."""
+    """An open file. Opening reads the header; pages are decoded one at a time, when asked for.
+
+    A format implements `_open`, `_decode` and `create`. Every other method has a default that suits a file
+    with one page and no metadata.
+    """
 
     sizes: list[Size]  # one for each page
     held_bytes = 0  # of memory that it takes beside the page at hand
     workers = 1  # the threads that decoding may use
+    meaning: Meaning = PLAIN  # what it declares about the values of its first page
 
     def __init__(self, path: Path, kind: Format, options: OpenOptions) -> None:
         self.path, self.format, self.options = path, kind, options
-        self.notes: list[str] = []  # what `rewrite` could not keep
+        self.notes: list[str] = []  # warnings, such as of what `rewrite` could not keep
         self.sidecars: dict[str, bytes | None] = {}  # by ending: what a filled output gets in their place
         self._open()
 
     @abstractmethod
     def _open(self) -> None:
-        """Set `sizes`."""
+        """Read the header of `self.path`, and set `sizes`."""
 
     @abstractmethod
-    def _decode(self, index: int) -> Page: ...
+    def _decode(self, index: int) -> Page:
+        """Return the page with this index. `read` adds what its `Size` says of how it lies."""
 
     def claimed_sizes(self) -> list[Size]:
-        """Every size for which decoding takes memory."""
+        """Return every size that the header claims and for which decoding takes memory."""
         return self.sizes
 
     def check_size(self, max_pixels: float) -> None:
+        """Raise `Refused` if decoding would take more than `max_pixels` at once."""
         for size in self.claimed_sizes():
             size.check(max_pixels)
 
     @property
     def stored_share(self) -> float:
-        """Of the tiles or chunks that its header claims, where a format lets a writer leave some out."""
+        """The share of its tiles or chunks that it stores. Some formats let a writer leave them out."""
         return 1
 
     def join_pages(self) -> None:  # noqa: B027 (most formats have pages of their own)
-        """For a conversion, which keeps one page: show all the planes of an array as the bands of one."""
+        """Show all the planes of an array as the bands of one page, since a conversion keeps only one."""
 
     def join_chunks(self, pixel_bytes: int) -> None:  # noqa: B027
-        """For speed: make one page of the planes that are decoded together, up to this size for a pixel."""
+        """Make one page of planes that are decoded together, for speed, with up to `pixel_bytes` a pixel."""
 
     @property
     def has_bands(self) -> bool:
-        """Whether `bands` can decode it. A mask can then be of any size."""
+        """Whether `bands` can decode it. As a mask, it then need not fit in memory."""
         return False
 
     def bands(self, rows: int) -> Iterator[Page]:
-        """The first page from the top, a few rows at a time."""
+        """Yield the first page from the top down, as pages of about this many `rows`."""
         raise NotImplementedError
 
     def blank(self, index: int) -> Page | None:
@@ -161,22 +186,25 @@ class ImageFile(ABC):
         return page
 
     def _described(self, page: Page, index: int) -> Page:
-        """Give a page its orientation, and any nodata value that is kept beside the file."""
-        page.orientation = self.sizes[index].orientation
-        if not (index or self.options.is_mask or "nodata" in self.format.holds):
+        """Give a page what its `Size` says of how it lies, and any nodata that is kept beside the file."""
+        size = self.sizes[index]
+        page.orientation, page.view, page.coordinates = size.orientation, size.view, size.coordinates
+        # For a format with no nodata of its own, GDAL keeps that of the first page beside the file.
+        if index == 0 and not self.options.is_mask and "nodata" not in self.format.holds:
             xml = nodata.beside(self.path)
             page.nodata, page.band_nodata = nodata.declared(xml, page.pixels.shape[2], page.nodata)
         return page
 
     def metadata(self) -> Metadata:
+        """Return what a conversion could carry over from the first page, and the names of what it cannot."""
         return Metadata()
 
     def georeferencing(self, factor: int) -> dict[int, Tag]:
-        """TIFF tags that place the first page on the Earth once it is upscaled, if it has a place."""
+        """Return the TIFF tags that place the first page on the Earth once it is enlarged by `factor`."""
         return {}
 
     def companions(self, page: Page) -> list[Page]:
-        """Pictures that lie over a filled `page`, such as a gain map, with `changed` marking their holes.
+        """Return the pictures that lie over a filled `page`, such as a gain map, with holes in `changed`.
 
         The caller fills them in place before `rewrite`.
         """
@@ -193,7 +221,7 @@ class ImageFile(ABC):
         raise NotImplementedError
 
     def close(self) -> None:  # noqa: B027 (most formats hold nothing open)
-        pass
+        """Release what it holds open. It may be called twice."""
 
     def __enter__(self) -> Self:
         return self

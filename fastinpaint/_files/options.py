@@ -36,7 +36,7 @@ class OpenOptions:
             raise TypeError(f"variable must be a name, not {self.variable!r}")
 
     def for_mask(self) -> "OpenOptions":
-        """The limits hold for a mask too, but what describes the picture does not."""
+        """Return the options for a mask. The limits hold for it too, but not what describes the picture."""
         return _OfAMask(max_pixels=self.max_pixels)
 
 

@@ -1,16 +1,16 @@
 """One page of an image file, as the file stores it, and the ways to look at it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from .._base.gaps import gap_values, is_gap
+from .._base.gaps import PLAIN, Meaning, gap_values, is_gap
 
 
 class Model(Enum):
-    """What the first channels mean."""
+    """What the first channels of a page mean."""
 
     GREY = "grey"  # also the bands of a raster
     NEGATIVE = "white-is-zero grey"
@@ -21,6 +21,7 @@ class Model(Enum):
 
     @property
     def channels(self) -> int:
+        """How many channels make up one colour. Alpha and further bands follow them."""
         return {Model.RGB: 3, Model.OTHER: 3, Model.CMYK: 4}.get(self, 1)
 
 
@@ -28,32 +29,59 @@ class BandNodata(NamedTuple):
     """A nodata value for each channel, where they differ or only mark a gap together."""
 
     values: tuple[float | None, ...]
-    jointly: bool
+    jointly: bool  # a pixel is a gap only if every channel has its value
 
     def gaps(self, channel: int, dtype: np.dtype) -> tuple[np.generic, ...]:
+        """Return the nodata value of one channel as samples of this dtype, or nothing if it has none."""
         return gap_values({"nodata": self.values[channel : channel + 1]}, dtype)
 
     def missing(self, pixels: np.ndarray) -> np.ndarray:
-        """Of whole pixels, whose last axis has the channels."""
-        planes = enumerate(np.moveaxis(pixels, -1, 0))
-        found = np.stack([is_gap(plane, self.gaps(c, pixels.dtype)) for c, plane in planes], -1)
-        return np.asarray(found[..., : len(self.values)].all(-1))[..., None] if self.jointly else found
+        """Return which samples are gaps, for (..., C) pixels. The result is (..., 1) if they mark jointly."""
+        channels = range(pixels.shape[-1])
+        found = np.stack([is_gap(pixels[..., c], self.gaps(c, pixels.dtype)) for c in channels], axis=-1)
+        if self.jointly:
+            return found[..., : len(self.values)].all(axis=-1, keepdims=True)
+        return found
+
+
+class View(NamedTuple):
+    """The rectangle that a viewer shows of a page, in its stored pixels. It may reach beyond them.
+
+    It is OpenEXR's display window, or the crop of an AVIF.
+    """
+
+    top: int
+    left: int
+    height: int
+    width: int
+
+
+@dataclass(frozen=True, eq=False)
+class Coordinates:
+    """Where the centres of a page's rows and of its columns lie, on a map or along any two named axes."""
+
+    rows: np.ndarray | None
+    columns: np.ndarray | None
+    axes: tuple[str, str]  # along the rows and the columns: "X" or "Y" on a map, or else a dimension's name
+    is_variable: bool = True  # they are variables of the file, and not derived from a GeoTIFF's tags
 
 
 @dataclass
 class Page:
+    """The decoded samples of one picture, or of a box of one, with all that is needed to interpret them."""
+
     pixels: np.ndarray  # (H, W, C) and writable, in the stored orientation
     model: Model
     bits: int = 0  # of each sample, where that is fewer than the dtype has
-    alpha: int | None = None  # its channel
-    premultiplied: bool = False
+    alpha: int | None = None  # the number of the channel that holds opacity
+    premultiplied: bool = False  # the colours have been multiplied by the opacity
     palette: np.ndarray | None = None  # (entries, 3 or 4)
     clear_color: tuple[int, ...] | None = None  # pixels of just this colour are transparent
-    nodata: float | None = None
+    nodata: float | None = None  # the value of a gap that a new file would declare
     orientation: int = 1  # as in EXIF
-    lossy: bool = False
+    lossy: bool = False  # its compression has changed the samples a little
     maximum: int | None = None  # white, where that is not all its `bits`
-    packing: tuple[float, float] | None = None  # a sample stands for sample * scale + offset
+    meaning: Meaning = PLAIN  # what the file declares about its values, beyond `nodata`
     from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
     copied: bool = False  # its fill copied pixels, which may be classes, so its overviews must not mix them
@@ -62,15 +90,27 @@ class Page:
     depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
     retoned: bool = False  # a thumbnail that is brighter or darker than its page
     band_nodata: BandNodata | None = None
+    measured: bool = False  # its channels are bands of measurements, even if they are shown as colours
+    linear: bool = False  # its samples are proportional to light, with no curve such as sRGB's
+    view: View | None = None  # if a viewer shows another rectangle than the stored one
+    coordinates: Coordinates | None = None
+    # The EXIF orientation that puts north, or the top of a FITS image, at the top. It is None for a bare
+    # array, which has no top. Only a conversion heeds it: a mask lies on an array as that is stored.
+    upright: int | None = 1
 
     @classmethod
     def guess(cls, pixels: np.ndarray) -> "Page":
-        """A page for an array that has only its shape to say what it is."""
+        """Make a page of an (H, W) or (H, W, C) array that has only its shape and dtype to say what it is."""
         pixels = np.atleast_3d(pixels)
         channels = pixels.shape[2]
-        has_alpha = channels in (2, 4) and pixels.dtype.kind == "u" and pixels.itemsize <= 2
-        model = Model.RGB if channels == 3 or (channels == 4 and has_alpha) else Model.GREY
-        return cls(pixels, model, alpha=channels - 1 if has_alpha else None)
+        is_like_a_photograph = pixels.dtype.kind == "u" and pixels.itemsize <= 2
+        if channels == 3:
+            return cls(pixels, Model.RGB)
+        if channels == 4 and is_like_a_photograph:
+            return cls(pixels, Model.RGB, alpha=3)
+        if channels == 2 and is_like_a_photograph:
+            return cls(pixels, Model.GREY, alpha=1)
+        return cls(pixels, Model.GREY)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -81,106 +121,144 @@ class Page:
         """The value of a sample at full strength."""
         if self.pixels.dtype.kind in "fb":
             return 1
-        return self.maximum or (2**self.bits - 1 if self.bits else np.iinfo(self.pixels.dtype).max)
+        if self.maximum:
+            return self.maximum
+        if self.bits:
+            return 2**self.bits - 1
+        return np.iinfo(self.pixels.dtype).max
 
     @property
     def has_nodata(self) -> bool:
-        return self.nodata is not None or self.band_nodata is not None
+        """Whether some value other than NaN marks a sample as missing."""
+        return self.nodata is not None or self.band_nodata is not None or self.meaning.marks_samples
 
     @property
     def marks_gaps(self) -> bool:
-        """Otherwise than with NaN."""
+        """Whether it marks gaps otherwise than with NaN: by their values, or with a mask band."""
         return self.has_nodata or self.hidden is not None
 
     def gaps(self, dtype: np.dtype) -> tuple[np.generic, ...]:
-        """Its nodata values, as samples of this dtype."""
-        return () if self.nodata is None else gap_values({"nodata": [self.nodata, *self.other_nodata]}, dtype)
+        """Return the nodata values that all its channels share, as samples of this dtype."""
+        if self.nodata is None:
+            return ()
+        return gap_values({"nodata": [self.nodata, *self.other_nodata]}, dtype)
 
     def missing(self, samples: np.ndarray) -> np.ndarray:
-        """Which of this page's `samples` are a nodata value or NaN."""
-        return is_gap(samples, self.gaps(samples.dtype))
+        """Return which `samples`, from any channel of this page, are NaN or are declared not to be data."""
+        return replace(self.meaning, gaps=self.gaps(samples.dtype)).missing(samples)
 
     def missing_in(self, pixels: np.ndarray) -> np.ndarray:
-        """The same for whole pixels, where each channel may have a value of its own."""
+        """As `missing`, but for (..., C) whole pixels, so that each channel's own nodata counts too."""
         found = self.missing(pixels)
-        return found if self.band_nodata is None else found | self.band_nodata.missing(pixels)
+        if self.band_nodata is not None:
+            found |= self.band_nodata.missing(pixels)
+        return found
 
     def reveal(self, filled: np.ndarray) -> None:
-        """These pixels are no longer `hidden`."""
+        """Take the pixels of the (H, W) mask `filled` out of `hidden`."""
         if self.hidden is not None:
             self.hidden[filled] = False
 
     def direct(self) -> "Page":
-        """The same picture with no palette, negative, clear colour or second nodata. May share pixels."""
-        pixels, model, alpha, bits = self.pixels, self.model, self.alpha, self.bits
-        if self.other_nodata:
-            pixels = np.where(np.isin(pixels, self.other_nodata), pixels.dtype.type(self.nodata), pixels)
-        if self.palette is not None:
-            pixels, model, bits = self.palette.take(pixels[..., 0], axis=0, mode="clip"), Model.RGB, 0
-            if alpha is not None:
-                opacity = self.pixels[..., alpha] * (np.iinfo(pixels.dtype).max / self.white)
-                pixels = np.dstack([pixels, opacity.round().astype(pixels.dtype)])
-            alpha = 3 if pixels.shape[2] == 4 else None
-        elif model is Model.NEGATIVE:
-            pixels, model = pixels.copy(), Model.GREY
-            pixels[..., 0] = self.white - pixels[..., 0]
-        elif self.clear_color is not None:
-            opacity = (pixels != self.clear_color).any(axis=2) * pixels.dtype.type(self.white)
-            pixels, alpha = np.dstack([pixels, opacity]), pixels.shape[2]
-        return Page(
-            pixels,
-            model,
-            bits,
-            alpha,
-            self.premultiplied,
-            nodata=self.nodata if self.palette is None else None,
-            maximum=self.maximum,
-            orientation=self.orientation,
-            lossy=self.lossy,
-            hidden=self.hidden,
-            depth=self.depth,
-            band_nodata=self.band_nodata if self.palette is None else None,
+        """Return the same picture with no palette, negative or clear colour. It may share the pixels."""
+        page = replace(
+            self,
+            palette=None,
+            clear_color=None,
+            from_booleans=False,
+            changed=None,
+            copied=False,
+            retoned=False,
         )
+        if self.palette is not None:
+            page.pixels = self._palette_colours(self.palette)
+            page.model, page.bits = Model.RGB, 0
+            page.alpha = 3 if page.pixels.shape[2] == 4 else None
+            page.nodata, page.band_nodata, page.meaning = None, None, PLAIN  # they described the indices
+        elif self.model is Model.NEGATIVE:
+            page.pixels, page.model = self.pixels.copy(), Model.GREY
+            page.pixels[..., 0] = self.white - self.pixels[..., 0]
+        elif self.clear_color is not None:
+            is_opaque = (self.pixels != self.clear_color).any(axis=2)
+            page.pixels = np.dstack([self.pixels, is_opaque * self.pixels.dtype.type(self.white)])
+            page.alpha = self.pixels.shape[2]
+        return page
+
+    def _palette_colours(self, palette: np.ndarray) -> np.ndarray:
+        """Return the colours that its indices name, followed by its own alpha on the palette's scale."""
+        colours = palette.take(self.pixels[..., 0], axis=0, mode="clip")
+        if self.alpha is None:
+            return colours
+        opacity = self.pixels[..., self.alpha] * (np.iinfo(colours.dtype).max / self.white)
+        return np.dstack([colours, opacity.round().astype(colours.dtype)])
 
     def shown_channels(self) -> list[np.ndarray]:
-        """Of a `direct` page: its grey, or its red, green and blue, from 0 to `white`. No profile is used."""
+        """Return the grey, or the red, green and blue, of a `direct` page, from 0 to `white`.
+
+        CMYK is converted by plain arithmetic, without its profile.
+        """
         channels = [self.pixels[..., index] for index in range(self.model.channels)]
         if self.model is not Model.CMYK:
             return channels
-        light = 1 - channels.pop() / np.float32(self.white)
-        shown = [(self.white - ink) * light for ink in channels]
-        return (
-            shown if self.pixels.dtype.kind == "f" else [c.round().astype(self.pixels.dtype) for c in shown]
-        )
+        *inks, black = channels
+        light = 1 - black / np.float32(self.white)
+        shown = [(self.white - ink) * light for ink in inks]
+        if self.pixels.dtype.kind == "f":
+            return shown
+        return [channel.round().astype(self.pixels.dtype) for channel in shown]
 
 
 def for_codec(pixels: np.ndarray) -> np.ndarray:
-    """As imagecodecs wants it: 2-D for one channel, and with plain strides even on an axis of length 1."""
-    return pixels.ravel().reshape(pixels.shape[:2] if pixels.shape[2] == 1 else pixels.shape)
+    """Return (H, W, C) pixels as imagecodecs wants them: 2-D if C is 1, and with the strides of C order.
+
+    NumPy calls an array contiguous whatever the stride of an axis of length 1, so it is reshaped in any case.
+    """
+    shape = pixels.shape[:2] if pixels.shape[2] == 1 else pixels.shape
+    return pixels.ravel().reshape(shape)
 
 
-# For each EXIF orientation, what a viewer does in turn: swap the axes, reverse the rows, reverse the columns.
-_TURNS = {
-    1: (False, 1, 1),
-    2: (False, 1, -1),
-    3: (False, -1, -1),
-    4: (False, -1, 1),
-    5: (True, 1, 1),
-    6: (True, 1, -1),
-    7: (True, -1, -1),
-    8: (True, -1, 1),
+class _Reorientation(NamedTuple):
+    """What a viewer does to the stored pixels, in this order. A step of -1 reverses an axis."""
+
+    swaps_axes: bool
+    row_step: int
+    column_step: int
+
+
+_EXIF_ORIENTATIONS = {
+    1: _Reorientation(False, 1, 1),
+    2: _Reorientation(False, 1, -1),
+    3: _Reorientation(False, -1, -1),
+    4: _Reorientation(False, -1, 1),
+    5: _Reorientation(True, 1, 1),
+    6: _Reorientation(True, 1, -1),
+    7: _Reorientation(True, -1, -1),
+    8: _Reorientation(True, -1, 1),
 }
+BOTTOM_UP = 4  # the orientation of a picture whose last row is stored first
 
 
 def as_shown(stored: np.ndarray, orientation: int) -> np.ndarray:
-    swap, rows, columns = _TURNS[orientation]
-    return (stored.swapaxes(0, 1) if swap else stored)[::rows, ::columns]
+    """Return a view of an (H, W, ...) array as a viewer shows it, given its EXIF orientation."""
+    swaps, row_step, column_step = _EXIF_ORIENTATIONS[orientation]
+    if swaps:
+        stored = stored.swapaxes(0, 1)
+    return stored[::row_step, ::column_step]
 
 
 def as_stored(shown: np.ndarray, orientation: int) -> np.ndarray:
-    swap, rows, columns = _TURNS[orientation]
-    return shown[::rows, ::columns].swapaxes(0, 1) if swap else shown[::rows, ::columns]
+    """Return a view that undoes `as_shown`."""
+    swaps, row_step, column_step = _EXIF_ORIENTATIONS[orientation]
+    stored = shown[::row_step, ::column_step]
+    return stored.swapaxes(0, 1) if swaps else stored
 
 
 def swaps_axes(orientation: int) -> bool:
-    return _TURNS[orientation][0]
+    """Whether a viewer shows the stored rows of a picture with this EXIF orientation as columns."""
+    return _EXIF_ORIENTATIONS[orientation].swaps_axes
+
+
+def orientation_of(swaps: bool, reverses_rows: bool, reverses_columns: bool) -> int:
+    """Return the EXIF orientation that swaps the axes if asked to, and then reverses those that it shows."""
+    wanted = _Reorientation(swaps, -1 if reverses_rows else 1, -1 if reverses_columns else 1)
+    return next(number for number, steps in _EXIF_ORIENTATIONS.items() if steps == wanted)

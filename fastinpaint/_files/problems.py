@@ -19,7 +19,7 @@ _CAUSES = {
 
 
 class FileProblem(ValueError):
-    """A file cannot be read, filled or written."""
+    """A file cannot be read, filled or written. `code` is the system's errno, if it gave one."""
 
     def __init__(self, path: Path, cause: str, code: int | None = None) -> None:
         super().__init__(path, cause, code)
@@ -38,10 +38,11 @@ class ClusterProblem(RuntimeError):
 
 
 class NeedsExtra(Refused):
-    """A library that need not be installed is not."""
+    """A library that a file needs is not installed, or is too old."""
 
 
 def needs_extra(what: str, packages: str, extra: str) -> NeedsExtra:
+    """Return the error that says how to install the `packages` of an `extra`, without which `what` fails."""
     return NeedsExtra(
         f"{what} needs the {extra} extra: run `pip install {packages}`, "
         f'or `pip install ".[{extra}]"` in a clone'
@@ -49,21 +50,26 @@ def needs_extra(what: str, packages: str, extra: str) -> NeedsExtra:
 
 
 def cut_short() -> Refused:
+    """Return the error for a file that ends before its data does."""
     return Refused("the file is truncated: copy or download it again")
 
 
 def animated(name: str) -> Refused:
+    """Return the error for a file with several frames, in the format of this name."""
     return Refused(f"it is an animated {name}: save its frames as files, and fill those as a batch")
 
 
 def encoded_again(name: str) -> str:
-    """The note for a lossy file whose coded pixels cannot be copied."""
+    """Return the warning for a lossy file whose coded pixels cannot be copied."""
     return f"the {name} is encoded again, with loss, so pixels outside the holes change a little"
 
 
 @contextmanager
 def blame(path: Path, context: str = "") -> Iterator[None]:
-    """Turn any error into a `FileProblem` about `path`. `context` leads in a library's own words."""
+    """Turn any error in the block into a `FileProblem` about `path`.
+
+    An error that has no cause in our own words is given as "`context` (the library's message)".
+    """
     try:
         yield
     except (FileProblem, ClusterProblem):

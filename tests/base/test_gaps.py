@@ -12,7 +12,6 @@ from fastinpaint._base.gaps import gap_values
         ({"nodatavals": (255.0, 255.0, None)}, "u1", [255]),
         ({"_FillValue": 1e20}, "f4", [np.float32(1e20)]),
         ({"NODATA_value": "-3.4028235e+38"}, ">f4", [np.finfo("f4").min]),
-        ({"_FillValue": "AAAAAICHw8A="}, "f4", [-9999]),
         ({"nodata": b"18446744073709551615"}, "u8", [2**64 - 1]),
         ({"_FillValue": np.int8(-1), "_Unsigned": "true"}, "u1", [255]),
         ({"nodata": -np.inf}, "f8", [-np.inf]),

@@ -130,12 +130,26 @@ def test_every_format_heeds_the_limit_and_can_be_a_mask_and_be_enlarged(tmp_path
         open_image(mask, max_pixels=3000)
 
 
-@pytest.mark.parametrize("name", [name for name, kind in FORMATS.items() if kind.extra])
+@pytest.mark.parametrize("name", [name for name, kind in FORMATS.items() if kind.needs and kind.needs.extra])
 def test_a_missing_extra_is_named_with_its_format(tmp_path, monkeypatch, name):
     path, kind = sample(tmp_path, name), FORMATS[name]
-    monkeypatch.setitem(sys.modules, kind.extra.module, None)
-    with pytest.raises(FileProblem, match=f"{kind.name} needs .* `pip install {kind.extra.package}`"):
+    monkeypatch.setitem(sys.modules, kind.needs.module, None)
+    with pytest.raises(FileProblem, match=f"{kind.name} needs .* `pip install {kind.needs.package}`"):
         open_image(path)
+
+
+@pytest.mark.parametrize("name", [name for name, kind in FORMATS.items() if kind.needs])
+def test_a_library_that_is_too_old_is_named_with_the_version_that_will_do(tmp_path, monkeypatch, name):
+    path, needs = sample(tmp_path, name), FORMATS[name].needs
+    monkeypatch.setattr(f"{needs.module}.__version__", "0.99.1rc2")
+    with pytest.raises(
+        FileProblem, match=f'0.99.1rc2 is installed: run `pip install "{needs.package}>='
+    ) as caught:
+        open_image(path)
+    assert f"needs {needs.package} {needs.least} or later" in caught.value.cause
+    assert "damaged" not in caught.value.cause
+    monkeypatch.setattr(f"{needs.module}.__version__", "10000.0")
+    open_image(path).close()
 
 
 def test_an_import_error_is_not_called_damage(tmp_path, monkeypatch):

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.gaps import Meaning, read_meaning
 from ..page import Page
 from ..problems import Refused
 from .planes import Planes
@@ -17,9 +18,8 @@ def bounded(planes: Planes) -> Planes:
     return planes
 
 
-def packing_of(scale: Any, offset: Any) -> tuple[float, float] | None:
-    packing = float(np.ravel(scale)[0]), float(np.ravel(offset)[0])
-    return None if packing == (1, 0) else packing
+def packing_of(scale: Any, offset: Any) -> Meaning:
+    return read_meaning({"scale_factor": scale, "add_offset": offset}, np.dtype(float))
 
 
 def planes_first(page: Page) -> np.ndarray:

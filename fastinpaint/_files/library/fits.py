@@ -74,7 +74,7 @@ class _Picture:
         page = self.planes.page(
             _resigned(pixels) if self._is_resigned else pixels, self._gaps, has_alpha=False
         )
-        page.packing = self._packing
+        page.meaning = self._packing
         return page
 
     def store(self, index: int, page: Page) -> None:

@@ -160,7 +160,7 @@ class NetcdfFile(ArrayFile):
             samples = self._variable[self.planes.selection(index)]
         pixels = np.ascontiguousarray(self.planes.pixels(samples), self._stored).view(self._dtype)
         page = self.planes.page(pixels, self._gaps, has_alpha=False)
-        page.packing = self._packing
+        page.meaning = self._packing
         return page
 
     def metadata(self) -> Metadata:

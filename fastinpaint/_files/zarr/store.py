@@ -1,7 +1,10 @@
 """Find the picture in a Zarr store, the levels of its pyramid, and what its dimensions are."""
 
+import base64
 import math
+import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -124,10 +127,20 @@ def coordinates(array: Any) -> list[str]:
     return sorted(found)
 
 
+def _attributes(array: Any) -> dict[str, Any]:
+    """Return its attributes. In format 3, xarray writes the `_FillValue` of floats as a double in base 64."""
+    attributes = dict(array.attrs)
+    fill_value = attributes.get("_FillValue")
+    if isinstance(fill_value, str) and fill_value.endswith("="):
+        with suppress(ValueError, struct.error):
+            (attributes["_FillValue"],) = struct.unpack("<d", base64.b64decode(fill_value))
+    return attributes
+
+
 def gaps(array: Any) -> tuple[Any, ...]:
     """Every array has a fill value, so that alone is no sign of a gap. In format 2, xarray uses it so."""
     dtype, fill = array.dtype.newbyteorder("="), array.metadata.fill_value
-    found = gap_values(array.attrs, dtype)
+    found = gap_values(_attributes(array), dtype)
     if fill is None or dtype.kind not in "iuf":
         return found
     is_xarrays = array.metadata.zarr_format == 2 and "_ARRAY_DIMENSIONS" in array.attrs
