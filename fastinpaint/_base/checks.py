@@ -6,7 +6,9 @@ from numbers import Integral, Real
 
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
     """Raise unless `value` is an integer from `least` to `most`."""
-    span = f"of at least {least}" if most == math.inf else f"from {least} to {most}"
+    span = f"from {least} to {most}"
+    if most == math.inf:
+        span = f"of at least {least}"
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be a whole number {span}, not {value!r}")
     if not least <= int(value) <= most:
@@ -23,5 +25,7 @@ def require_real(name: str, value: object, *, zero: bool = False) -> None:
     span = "of at least 0" if zero else "above 0"
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number {span}, not {value!r}")
-    if not (0 < float(value) < math.inf or (zero and float(value) == 0)):
+    is_positive = 0 < float(value) < math.inf
+    is_allowed_zero = zero and float(value) == 0
+    if not (is_positive or is_allowed_zero):
         raise ValueError(f"{name} must be a finite number {span}, not {value!r}")

@@ -22,7 +22,7 @@ def no_progress(name: str, total: int) -> AbstractContextManager[Tick]:
 
 
 class Remote(Protocol):
-    """Workers in other processes."""
+    """Workers that run tasks: how many threads they have, a way to send a task, and a way to wait for it."""
 
     def threads(self) -> int: ...
 
@@ -32,8 +32,28 @@ class Remote(Protocol):
 
 
 @dataclass(frozen=True)
+class _LocalThreads:
+    """This machine's threads, with the methods of a cluster."""
+
+    count: int
+    executor: ThreadPoolExecutor
+
+    def threads(self) -> int:
+        return self.count
+
+    def submit(self, task: Callable[[], Any]) -> Any:
+        return self.executor.submit(task)
+
+    def result(self, future: Any) -> Any:
+        return wait_for(future)
+
+
+@dataclass(frozen=True)
 class Pool:
-    """Each task solves on the one thread that runs it, so threads never multiply."""
+    """The cores, the bytes of memory and perhaps the cluster that the work on one file may use.
+
+    Each task solves on the one thread that runs it, so threads never multiply.
+    """
 
     cores: int
     memory: int
@@ -58,24 +78,31 @@ class Pool:
         task_bytes: int,
         result_bytes: int = 1,
     ) -> Iterator[T]:
-        """work(item) for each item, in order. Close it, or use it up, before removing what the tasks use."""
+        """Yield work(item) for each item, in order, while the progress of the pass is shown as `name`.
+
+        A running task needs `task_bytes` of memory, and a finished one holds `result_bytes` until it is
+        yielded. Close the iterator, or use it up, before removing what the tasks use.
+        """
         items = list(items)
-        flying: deque[Future[T]] = deque()
+        in_flight: deque[Future[T]] = deque()
         with ExitStack() as stack:
             tick = stack.enter_context(self.progress(name, len(items)))
-            submit: Callable[[Callable[[], T]], Future[T]]
-            if self.cluster is None:
+            workers = self.cluster
+            if workers is None:
                 threads = max(min(self.cores, self.memory // task_bytes), 1)
-                submit, result = stack.enter_context(ThreadPoolExecutor(threads)).submit, wait_for
-            else:
-                threads, submit, result = self.cluster.threads(), self.cluster.submit, self.cluster.result
-            stack.callback(lambda: [future.cancel() for future in flying])
-            most = max(min(AHEAD * threads, self.memory // (2 * result_bytes)), 1)
-            for number, item in enumerate(items, 1):
-                flying.append(submit(partial(work, item)))
-                while len(flying) >= (most if number < len(items) else 1):
-                    yield result(flying.popleft())
+                workers = _LocalThreads(threads, stack.enter_context(ThreadPoolExecutor(threads)))
+            stack.callback(lambda: [future.cancel() for future in in_flight])
+            results_that_fit = self.memory // (2 * result_bytes)
+            most_in_flight = max(min(AHEAD * workers.threads(), results_that_fit), 1)
+            for item in items:
+                in_flight.append(workers.submit(partial(work, item)))
+                if len(in_flight) == most_in_flight:
+                    yield workers.result(in_flight.popleft())
                     tick()
+            while in_flight:
+                yield workers.result(in_flight.popleft())
+                tick()
 
     def all(self, name: str, work: Callable[[Any], T], items: Iterable[Any], task_bytes: int) -> list[T]:
+        """As `each`, but as a list."""
         return list(self.each(name, work, items, task_bytes))

@@ -1,1 +1,6 @@
-"""Fill a folder. `tasks` decides what to do, `runner` does it, and `api` is the public function."""
+"""Fill a folder.
+
+`api` is the public function, and `request` holds what was asked for. `listing` finds the images, `pairing`
+gives each its own mask or infrared, and `tasks` decides where each goes. `runner` does the tasks, here or
+through `remote` on a cluster, and `report` keeps their record.
+"""

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +16,14 @@ from .._files.formats import format_named
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._filling.result import FileResult
 from .._filling.settings import Settings
+from .._masks.mask import MaskSource
 from .._masks.options import HoleOptions
 from .._methods import Method, as_method
+from .request import BatchRequest
 from .runner import Batch
 
 PathLike = str | os.PathLike[str]
+T = TypeVar("T")
 
 
 def batch(
@@ -55,48 +59,87 @@ def batch(
 ) -> list[FileResult]:
     """Fill every image below `folder`, and write each to the same place below `output`.
 
-    With no mask and nothing else that marks them, the holes are a raster's nodata or NaN.
+        With no mask and nothing else that marks them, the holes are a raster's nodata or NaN.
 
-    Args:
-        mask: One mask for all the images: a file, or a 2-D array that is nonzero in the holes.
-        masks: A folder with a mask for each image, at the same relative path and stem, or with `_mask` added.
-        color: Pixels of this colour, as "RRGGBB", are holes.
-        tolerance: How far, out of 255, each channel may be from `color`. By default 0, or 60 in a lossy file.
-        transparent: Pixels that are transparent, even in part, are holes.
-        nodata: Samples of this value, or of any of these, are holes.
-        infrared: Find the dust on film scans from their infrared: a fourth sample, or a later grey page.
-        infrared_file: The same from separate files: a folder, which may be `folder` itself, that has
+        Parameters
+        ----------
+        folder : path
+            The images to fill. Its subfolders are searched too.
+        output : path
+            The folder for the results. An image whose result is there already is skipped.
+        mask : path or array_like, optional
+            One mask for all the images: a file, or a 2-D array that is nonzero in the holes.
+        masks : path, optional
+            A folder with a mask for each image, at the same relative path and stem, or with `_mask` added.
+        color : str, optional
+            Pixels of this colour, as "RRGGBB", are holes.
+        tolerance : int, optional
+            How far, out of 255, each channel may be from `color`. By default 0, or 60 in a lossy file.
+        transparent : bool, default False
+            Pixels that are transparent, even in part, are holes.
+        nodata : float or iterable of float, optional
+            Samples of this value, or of any of these, are holes.
+        infrared : bool, default False
+            Find the dust on film scans from their infrared: a fourth sample, or a later grey page.
+        infrared_file : path, optional
+            The same from separate files: a folder, which may be `folder` itself, that has
             NAME_ir.* for each scan. Or one file for all.
-        sensitivity: At 2, dust half as dark in the infrared is found too. By default 1.
-        invert: The holes are the black part of the mask.
-        grow: Widen the holes by this many pixels.
-        max_hole: Holes of more pixels than this are neither filled nor used.
-        max_distance: The parts of holes that are more pixels than this from data are neither filled nor used.
-        enclosed: Holes that touch the picture's edge are neither filled nor used.
-        save_mask: A folder to get the holes that were filled. Given as `masks`, it repeats the batch.
-        variable: The NetCDF variable, or the FITS extension, to fill. Other formats pay it no heed.
-        method: As for `inpaint`.
-        format: The name or suffix of a format, such as "png" or "zarr". By default each keeps its own.
-        overwrite: Redo the outputs that exist. Inputs are never written.
-        report: A file to get one line of JSON for each image.
-        max_pixels: Refuse an image whose header claims more.
-        channel_axis: The axis of an array that is neither rows nor columns. By default, names and shape tell.
-        workers: How many cores to use. By default, all.
-        memory: Bytes, or text such as "1GB". A TIFF or Zarr image that needs more is streamed. By default,
+        sensitivity : float, optional
+            At 2, dust half as dark in the infrared is found too. By default 1.
+        invert : bool, default False
+            The holes are the black part of the mask.
+        grow : int, default 0
+            Widen the holes by this many pixels.
+        max_hole : int, optional
+            Holes of more pixels than this are neither filled nor used.
+        max_distance : int, optional
+            The parts of holes that are more pixels than this from data are neither filled nor used.
+        enclosed : bool, default False
+            Holes that touch the picture's edge are neither filled nor used.
+        save_mask : path, optional
+            A folder to get the holes that were filled. Given as `masks`, it repeats the batch.
+        variable : str, optional
+            The NetCDF variable, or the FITS extension, to fill. Other formats pay it no heed.
+        method : str or method object, default "viscous"
+            As for `inpaint`.
+        format : str, optional
+            The name or suffix of a format, such as "png" or "zarr". By default each keeps its own.
+        overwrite : bool, default False
+            Redo the outputs that exist. Inputs are never written.
+        report : path, optional
+            A file to get one line of JSON for each image.
+        max_pixels : int, optional
+            Refuse an image whose header claims more.
+        channel_axis : int, optional
+            The axis of an array that is neither rows nor columns. By default, names and shape tell.
+        workers : int, optional
+            How many cores to use. By default, all.
+        memory : int or str, optional
+            Bytes, or text such as "1GB". A TIFF or Zarr image that needs more is streamed. By default,
             half of what is free.
-        scheduler: The address of a running `dask.distributed` cluster that is to do the work.
-        callback: Called with each result as it comes, from any thread but never from two at once.
+        scheduler : str, optional
+            The address of a running `dask.distributed` cluster that is to do the work.
+        callback : callable, optional
+            Called with each result as it comes, from any thread but never from two at once.
 
-    Returns:
-        A result for each image, in order of name. A bad file does not raise: its status is "failed".
+        Returns
+        -------
+        list of FileResult
+            A result for each image, in order of name. A bad file does not raise: its status is "failed".
 
-    Raises:
-        ValueError: The options, the folders or the shared mask cannot be used. Nothing has been written.
-        OSError: The disk is full or has turned read-only. The outputs so far are whole.
-        RuntimeError: The cluster cannot be reached or used.
+        Raises
+        ------
+        ValueError
+            The options, the folders or the shared mask cannot be used. Nothing has been written.
+        OSError
+            The disk is full or has turned read-only. The outputs so far are whole.
+        RuntimeError
+            The cluster cannot be reached or used.
 
-    Examples:
+        Examples
+        --------
         >>> from pathlib import Path
+    from typing import Any, TypeVar
         >>> import numpy as np
         >>> import fastinpaint
         >>> Path("scans").mkdir()
@@ -108,29 +151,38 @@ def batch(
         raise ValueError("give either mask, for all the images, or masks, a folder with one for each")
     opening, holes = picked(OpenOptions, locals()), picked(HoleOptions, locals())
     holes.check_mask(mask is not None or masks is not None)
-    job = Batch(
+    request = BatchRequest(
         Path(folder),
         Path(output),
-        mask=None if mask is None else Path(mask) if isinstance(mask, str | os.PathLike) else _as_mask(mask),
-        masks=None if masks is None else Path(masks),
-        target=None if format is None else format_named(format),
-        settings=Settings(opening, holes, as_method(method)),
+        Settings(opening, holes, as_method(method)),
+        mask=_if_given(_as_mask, mask),
+        masks=_if_given(Path, masks),
+        target=_if_given(format_named, format),
         overwrite=overwrite,
-        report=None if report is None else Path(report),
-        memory=None if memory is None else parse_bytes(memory),
+        report=_if_given(Path, report),
+        memory=_if_given(parse_bytes, memory),
         scheduler=scheduler,
     )
-    for note in job.notes:
+    job = Batch(request)
+    for note in job.opening_notes():
         warn(as_text(note))
     results = job.run(workers, callback or (lambda result: None))
-    for note in job.lacking():
-        warn(note)
+    for note in job.closing_notes():
+        warn(as_text(note))
     return results
 
 
-def _as_mask(mask: ArrayLike) -> np.ndarray:
+def _if_given(convert: Callable[[Any], T], argument: object) -> T | None:
+    return None if argument is None else convert(argument)
+
+
+def _as_mask(mask: PathLike | ArrayLike) -> MaskSource:
+    """The name of a mask's file as a `Path`, or else its pixels as a 2-D array."""
+    if isinstance(mask, str | os.PathLike):
+        return Path(mask)
     array = np.asarray(mask)
-    array = array[..., 0] if array.shape[2:] == (1,) else array
+    if array.shape[2:] == (1,):
+        array = array[..., 0]
     if array.ndim != 2 or array.dtype.kind not in "buif" or not array.size:
         raise ValueError(
             f"mask must be a path or a 2-D array of numbers, not {array.dtype} of shape {array.shape}"

@@ -1,5 +1,6 @@
 """One file of a batch, as a task for a worker of a cluster."""
 
+import math
 import os
 import threading
 import warnings
@@ -28,22 +29,22 @@ _lock = threading.Lock()
 class SharedMask:
     """A batch's one mask, which each worker reads and plans once."""
 
-    source: Path | tuple[bytes, tuple[int, ...]]  # an array travels as compressed bits
-    batch: bytes
+    source: Path | tuple[bytes, tuple[int, ...]]  # a file, or an array's compressed bits and its shape
+    batch: bytes  # a random name, by which a worker knows a mask that it has seen
 
     @classmethod
     def of(cls, mask: MaskSource) -> "SharedMask":
         if isinstance(mask, Path):
             return cls(mask.absolute(), os.urandom(8))
-        return cls((zlib.compress(np.packbits(mask != 0).tobytes(), 1), mask.shape), os.urandom(8))
+        bits = np.packbits(mask != 0).tobytes()
+        return cls((zlib.compress(bits, 1), mask.shape), os.urandom(8))
 
     def _given(self) -> MaskSource:
         if isinstance(self.source, Path):
             return self.source
         data, shape = self.source
-        return np.unpackbits(
-            np.frombuffer(zlib.decompress(data), np.uint8), count=shape[0] * shape[1]
-        ).reshape(shape)
+        bits = np.frombuffer(zlib.decompress(data), np.uint8)
+        return np.unpackbits(bits, count=math.prod(shape)).reshape(shape)
 
     def planned(self, settings: Settings) -> HeldMask:
         with _lock:
@@ -59,7 +60,8 @@ def _warn_into_notes() -> None:
     show = warnings.showwarning
 
     def note(message: Warning | str, category: type[Warning], *rest: Any, **more: Any) -> None:
-        if category is ConvergenceWarning and (notes := current_notes.get()) is not None:
+        notes = current_notes.get()
+        if category is ConvergenceWarning and notes is not None:
             notes.append(str(message))
         else:
             show(message, category, *rest, **more)
@@ -71,8 +73,8 @@ def _warn_into_notes() -> None:
 def fill_remotely(
     source: Path, mask: Path | SharedMask | None, output: Path, target: Format | None, settings: Settings
 ) -> FileResult:
-    """Solves on the worker's one thread, since Dask runs a task on each of its others."""
+    """Fill one file on a worker. It takes one thread, since Dask runs a task on each of the others."""
     _warn_into_notes()
     with open_for_filling(source, target, settings, None) as opened:
-        drawn = mask.planned(settings) if isinstance(mask, SharedMask) else mask
-        return fill_file(opened, drawn, output, Pool(1, opened.memory.budget))
+        own_mask = mask.planned(settings) if isinstance(mask, SharedMask) else mask
+        return fill_file(opened, own_mask, output, Pool(1, opened.memory.budget))

@@ -57,37 +57,47 @@ def batch(
         raise click.UsageError("give either --mask, for all the images, or --masks, with one for each")
     with as_usage_error():
         target = None if format_name is None else format_named(format_name)
-    started, stopped = time.perf_counter(), False
+    started = time.perf_counter()
+    stopped = False
     with session():
+        from .._batch.request import BatchRequest
         from .._batch.runner import Batch
 
-        job = Batch(
+        request = BatchRequest(
             folder,
             output,
+            settings,
             mask=mask,
             masks=masks,
             target=target,
-            settings=settings,
             overwrite=overwrite,
             report=report,
             memory=memory,
             scheduler=scheduler,
         )
-        for note in job.notes:
+        job = Batch(request)
+        for note in job.opening_notes():
             say(f"Warning: {note}")
-        if others := job.passed_over:
-            names = [str(path.relative_to(folder)) for path in others[:NAMES_SHOWN]] + ["..."] * (
-                len(others) > NAMES_SHOWN
-            )
-            say(f"Passing over {count(len(others), 'file')} of other kinds: {', '.join(names)}")
-        with closing(Progress(len(job.tasks), sum(map(job.is_done, job.tasks)))) as progress:
+        _say_passed_over(job.passed_over, folder)
+        done_before = sum(map(job.is_done, job.tasks))
+        with closing(Progress(len(job.tasks), done_before)) as progress:
             try:
                 job.run(workers, progress.show, partial(show_pass, say_end=False))
             except OSError as error:
                 stopped = True
                 say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")
-    for note in job.lacking():
+    for note in job.closing_notes():
         say(f"Warning: {note}")
     say(f"{progress.summary()}, in {time.perf_counter() - started:.1f} s", err=False)
     if stopped or progress.counts["failed"]:
         raise click.exceptions.Exit(1)
+
+
+def _say_passed_over(others: list[Path], folder: Path) -> None:
+    """Name the first few of the files that are no images, if there are any."""
+    if not others:
+        return
+    names = [str(path.relative_to(folder)) for path in others[:NAMES_SHOWN]]
+    if len(others) > NAMES_SHOWN:
+        names.append("...")
+    say(f"Passing over {count(len(others), 'file')} of other kinds: {', '.join(names)}")

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import fastinpaint
+from fastinpaint._batch import runner
 from fastinpaint._solver import region
 from tests.pictures import holes, load, noise, run, save
 
@@ -94,6 +95,73 @@ def test_what_is_done_is_skipped_unless_it_is_to_be_redone():
     assert contents("out") == whole | {"b.tif": b"retouched since"}
     assert "4 filled" in run(*COMMAND, "--overwrite").stdout
     assert contents("out") == whole
+
+
+def rows(report="report.jsonl"):
+    return [json.loads(line) for line in Path(report).read_text().splitlines()]
+
+
+def test_a_resumed_report_keeps_what_it_said_from_any_folder(tmp_path, monkeypatch):
+    Path("in/a.png").rename("in/a.jpg")
+    run(*COMMAND, "--report", "report.jsonl", "--workers", 1)
+    first = rows()
+    assert first[0]["notes"] and first[0]["pixels"] == 92
+    with Path("report.jsonl").open("a") as file:
+        file.write('{"version": 1, "inp')  # as a kill leaves it
+    run(*COMMAND, "--report", "report.jsonl")
+    assert rows() == [row | {"status": "skipped"} for row in first]
+    monkeypatch.chdir("in")
+    for top in (Path(".."), tmp_path):
+        run("batch", top / "in", "--mask", top / "m.png", "-o", top / "out", "--report", top / "report.jsonl")
+        assert [row["notes"] for row in rows("../report.jsonl")] == [row["notes"] for row in first]
+
+
+def test_a_report_of_another_batch_is_not_carried_over():
+    run(*COMMAND, "--report", "report.jsonl")
+    for report in ("other.jsonl", "report.jsonl"):
+        run("batch", "in", "--mask", "m.png", "-o", "other/out", "--report", report)
+    assert [(row["status"], row["pixels"]) for row in rows()] == [("skipped", 0)] * 4
+
+
+def test_files_are_filled_together_only_while_they_fit_in_memory(monkeypatch):
+    inside, most, fill_file = [], [], runner.fill_file
+
+    def watched(*arguments, **keywords):
+        inside.append(1)
+        time.sleep(0.05)
+        most.append(len(inside))
+        inside.pop()
+        return fill_file(*arguments, **keywords)
+
+    monkeypatch.setattr(runner, "fill_file", watched)
+    for name in NAMES[1:]:
+        Path("in", name).unlink()
+    for seed in range(3):
+        save(Path(f"in/{seed}.png"), noise(seed=seed))
+    fastinpaint.batch("in", "out", mask=holes(), workers=4, memory="100kB")  # one needs about 57 kB
+    assert most == [1] * 4
+    fastinpaint.batch("in", "out", mask=holes(), workers=4, overwrite=True)
+    assert max(most) > 1
+
+
+@pytest.mark.parametrize(
+    "url", ["s3://bucket/clean", "memory://clean", "simplecache::gs://b/c", "/vsis3/b/c"]
+)
+def test_a_url_is_refused_wherever_something_is_written(url):
+    before = sorted(Path().iterdir())
+    for words in (
+        (*COMMAND[:-1], url),
+        (*COMMAND, "--save-mask", url),
+        (*COMMAND, "--report", f"{url}.jsonl"),
+        ("fill", "in/a.png", "m.png", "-o", f"{url}.png"),
+        ("fill", "in/a.png", "m.png", "-o", f"{url}.zarr"),
+        ("fill", "in/a.png", "m.png", "-o", "b.png", "--save-mask", f"{url}.png"),
+        ("upscale", "in/a.png", "--factor", 2, "-o", f"{url}.png"),
+        ("profile", "in/a.png", "m.png", "--json", f"{url}.json"),
+        ("demo", "-o", f"{url}.png"),
+    ):
+        assert "is a URL" in run(*words, status=1).stderr, words
+    assert sorted(Path().iterdir()) == before
 
 
 def test_a_full_disk_stops_the_batch_and_leaves_no_partial_file(monkeypatch):

@@ -1,9 +1,9 @@
 import pytest
 
 from fastinpaint._batch import tasks
+from fastinpaint._batch.request import BatchRequest
 from fastinpaint._files.formats import PNG
 from fastinpaint._files.problems import FileProblem
-from fastinpaint._masks.options import HoleOptions
 
 
 @pytest.fixture
@@ -17,7 +17,10 @@ def plan(tmp_path, monkeypatch):
             (here / name).parent.mkdir(parents=True, exist_ok=True)
             (here / name).touch()
         masks, mask, report = (name and here / name for name in (masks, mask, report))
-        found, _ = tasks.list_tasks(here / "in", here / output, masks, target, mask, report, HoleOptions())
+        request = BatchRequest(
+            here / "in", here / output, mask=mask, masks=masks, target=target, report=report
+        )
+        found, _ = tasks.list_tasks(request)
         return {task.input.as_posix(): task for task in found}
 
     return make

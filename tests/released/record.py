@@ -1,9 +1,9 @@
 """Record what a release offers and stores, for the tests beside this file.
 
-    git worktree add ../released 3bbff11
-    PYTHONPATH=../released python tests/released/record.py tests/released/0.1.0
+    git worktree add ../released 30fb44d
+    PYTHONPATH=../released python tests/released/record.py tests/released/30fb44d
 
-A record is never made again by later code: each release gets a folder of its own.
+A record is never made again by later code: each release gets a folder of its own, named by its commit.
 """
 
 import inspect
@@ -24,12 +24,15 @@ from PIL import Image
 import fastinpaint as fi
 from fastinpaint._cli import main
 
+RELEASES = sorted(listing.parent for listing in Path(__file__).parent.glob("*/names.json"))
 MODULES = ["fastinpaint", *(f"fastinpaint.compat.{peer}" for peer in ("opencv", "rasterio", "skimage"))]
 SETTINGS = {
     "Viscous": {"viscosity": 0.7, "rounds": 3, "steps": 5},
-    "Sobolev": {"order": 2, "tol": 0.03, "max_steps": 777},
+    "Sobolev": {"order": 2, "tol": 0.03, "max_steps": 777, "apart": True},
     "Harmonic": {"tol": 0.002, "max_steps": 91},
     "Biharmonic": {},
+    "Nearest": {},
+    "Texture": {"seed": 7},
     "Bertalmio": {
         "time_step": 0.07,
         "diffusion_every": 11,

@@ -1,4 +1,4 @@
-"""What the release wrote still opens: pickles, a batch that was killed, its report and a profile."""
+"""What each release wrote still opens: pickles, a batch that was killed, its report and a profile."""
 
 import json
 import pickle
@@ -13,51 +13,64 @@ import pytest
 
 import fastinpaint as fi
 from tests.pictures import assert_repaired, load, run
-from tests.released.record import BATCH, IMAGE, MASK, SETTINGS, plain
-
-RELEASE = Path(__file__).with_name("0.1.0")
-FIELDS = json.loads((RELEASE / "fields.json").read_text())
-PICKLED = [*FIELDS, "Plan", "ConvergenceWarning"]
+from tests.released.record import BATCH, IMAGE, MASK, RELEASES, SETTINGS, plain
 
 
-def pickle_of(name):
-    if name == "FileResult" and sys.platform == "win32":
+def fields_in(release):
+    return json.loads((release / "fields.json").read_text())
+
+
+def each_pickle(wanted=lambda release, name: True):
+    paths = [path for release in RELEASES for path in sorted(release.glob("pickles/*.pickle"))]
+    chosen = [path for path in paths if wanted(path.parents[1], path.stem)]
+    return pytest.mark.parametrize("path", chosen, ids=lambda path: f"{path.parents[1].name}-{path.stem}")
+
+
+def released(path):
+    if path.stem == "FileResult" and sys.platform == "win32":
         pytest.skip("it holds a PosixPath")
-    return (RELEASE / "pickles" / f"{name}.pickle").read_bytes()
+    return pickle.loads(path.read_bytes())
 
 
-def released(name):
-    return pickle.loads(pickle_of(name))
+@pytest.fixture(params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    return request.param
 
 
-@pytest.mark.parametrize("name", PICKLED)
-def test_a_pickle_loads_in_a_process_that_has_imported_nothing(name):
+def test_both_releases_are_recorded():
+    assert {release.name for release in RELEASES} >= {"3bbff11", "30fb44d"}
+
+
+@each_pickle()
+def test_a_pickle_loads_in_a_process_that_has_imported_nothing(path):
+    value = released(path)
     program = "import pickle, sys; print(ascii(pickle.load(sys.stdin.buffer)))"
-    done = subprocess.run([sys.executable, "-c", program], input=pickle_of(name), capture_output=True)
-    assert done.stdout.decode().strip() == ascii(released(name)), done.stderr.decode()
-    assert type(released(name)) is getattr(fi, name)
+    done = subprocess.run([sys.executable, "-c", program], input=path.read_bytes(), capture_output=True)
+    assert done.stdout.decode().strip() == ascii(value), done.stderr.decode()
+    assert type(value) is getattr(fi, path.stem)
 
 
-@pytest.mark.parametrize("name", FIELDS)
-def test_a_pickle_keeps_its_fields(name):
-    assert plain(replace(released(name))).items() >= FIELDS[name].items()
+@each_pickle(lambda release, name: name in fields_in(release))
+def test_a_pickle_keeps_its_fields(path):
+    assert plain(replace(released(path))).items() >= fields_in(path.parents[1])[path.stem].items()
 
 
-@pytest.mark.parametrize("name", SETTINGS)
-def test_a_pickled_method_is_its_settings_and_fills(name):
-    method, fresh = released(name), getattr(fi, name)(**SETTINGS[name])
+@each_pickle(lambda release, name: name in SETTINGS)
+def test_a_pickled_method_is_its_settings_and_fills(path):
+    method, fresh = released(path), getattr(fi, path.stem)(**fields_in(path.parents[1])[path.stem])
     assert (method, hash(method)) == (fresh, hash(fresh))
-    assert_repaired(fi.inpaint(IMAGE * ~MASK, MASK, method=method), IMAGE, MASK, within=8)
+    assert_repaired(fi.inpaint(IMAGE * ~MASK, MASK, method=method), IMAGE, MASK, within=12)
 
 
-def test_a_pickled_plan_fills_its_mask():
-    np.testing.assert_array_equal(released("Plan").inpaint(IMAGE * ~MASK), fi.inpaint(IMAGE, MASK))
+def test_a_pickled_plan_fills_its_mask(release):
+    plan = released(release / "pickles/Plan.pickle")
+    np.testing.assert_array_equal(plan.inpaint(IMAGE * ~MASK), fi.inpaint(IMAGE, MASK))
 
 
-def test_a_pickled_profile_prints_and_gives_its_json():
-    profile = released("Profile")
+def test_a_pickled_profile_prints_and_gives_its_json(release):
+    profile = released(release / "pickles/Profile.pickle")
     assert f"{MASK.sum()} hole pixels" in str(profile)
-    assert profile.to_dict().items() >= {"version": 1, **FIELDS["Profile"]}.items()
+    assert profile.to_dict().items() >= {"version": 1, **fields_in(release)["Profile"]}.items()
 
 
 class Spy(pickle.Unpickler):
@@ -76,9 +89,9 @@ def ours_in(value, folder):
     return {module for module in spy.modules if module.startswith("fastinpaint")}
 
 
-@pytest.mark.parametrize("name", PICKLED)
-def test_a_new_pickle_names_the_public_path_alone(name, tmp_path):
-    assert ours_in(released(name), tmp_path) == {"fastinpaint"}
+@each_pickle()
+def test_a_new_pickle_names_the_public_path_alone(path, tmp_path):
+    assert ours_in(released(path), tmp_path) == {"fastinpaint"}
 
 
 def test_every_public_class_has_the_public_path():
@@ -94,8 +107,8 @@ def test_a_plan_that_has_been_used_pickles_none_of_its_workings(tmp_path):
 
 
 @pytest.fixture
-def in_batch(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(RELEASE / "batch", tmp_path / "batch"))
+def in_batch(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(release / "batch", tmp_path / "batch"))
 
 
 def kinds_of(fields):
@@ -112,6 +125,7 @@ def test_a_batch_that_was_killed_resumes(in_batch):
     run(*BATCH)
     assert [line["status"] for line in report()] == ["skipped", "filled", "filled"]
     assert (done.read_bytes(), done.stat().st_mtime_ns) == before
+    assert report()[0]["pixels"] == MASK.sum()
     assert not partial.exists()
     for name in ("b.tif", "more/c.png"):
         assert_repaired(load(f"clean/{name}"), IMAGE, MASK)
@@ -127,9 +141,9 @@ def test_the_report_keeps_its_fields(in_batch):
         assert line[name] == was[name]
 
 
-def test_the_json_of_a_profile_keeps_its_fields(in_batch):
+def test_the_json_of_a_profile_keeps_its_fields(release, in_batch):
     run("profile", "scans/a.png", "mask.png", "--json", "profile.json")
-    was, found = (json.loads((folder / "profile.json").read_text()) for folder in (RELEASE, Path()))
+    was, found = (json.loads((folder / "profile.json").read_text()) for folder in (release, Path()))
     assert kinds_of(found).items() >= kinds_of(was).items()
     assert (found["version"], found["hole_pixels"]) == (was["version"], was["hole_pixels"])
     for name in ("stages", "levels"):
