@@ -1,6 +1,5 @@
 """The command line. A command imports NumPy and the solver only once it runs, so that help is quick."""
 
-from contextlib import nullcontext
 from typing import Any
 
 import click
@@ -16,7 +15,9 @@ from .upscale import upscale
 
 class _Commands(click.Group):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
-        with only_text() if args else nullcontext():  # with none, the usage error is the help
+        if not args:  # the usage error is then the help, whose lines must not be joined
+            return super().parse_args(ctx, args)
+        with only_text():
             return super().parse_args(ctx, args)
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -9,6 +9,7 @@ import click
 
 from .._files.formats import FORMAT_CHOICES, format_named
 from .._filling.settings import Settings
+from .help import GroupedCommand
 from .options import (
     PATH,
     as_usage_error,
@@ -24,7 +25,7 @@ from .terminal import count, say
 NAMES_SHOWN = 5
 
 
-@click.command(short_help="Fill every image in a folder.")
+@click.command(cls=GroupedCommand, short_help="Fill every image in a folder.")
 @click.argument("folder", type=PATH)
 @click.option("-o", "--output", type=PATH, required=True, metavar="FOLDER", help="Where to write.")
 @click.option("--mask", type=PATH, metavar="FILE", help="One mask for all the images.")

@@ -7,12 +7,13 @@ from click.core import ParameterSource
 
 from .._files.atomic import atomic_write, check_writable
 from .._methods import Method, Texture
+from .help import GroupedCommand
 from .options import PATH, method_options, output_format, workers_option
 from .session import session
 from .terminal import count, say
 
 
-@click.command(short_help="Damage a photograph, repair it, and show both.")
+@click.command(cls=GroupedCommand, short_help="Damage a photograph, repair it, and show both.")
 @click.option(
     "-o", "--output", type=PATH, default="fastinpaint-demo.png", show_default=True, help="The file to write."
 )

@@ -14,6 +14,7 @@ from .._files.problems import FileProblem
 from .._methods import Method
 from .._solver.region import Region
 
+CAPTION = "fastinpaint"
 GAP = 8  # pixels between the pictures
 # x, y and radius: on the flag, the wall, the hair and the sleeve
 BLOTS = [(52, 150, 24), (325, 95, 22), (190, 48, 13), (75, 385, 20)]
@@ -48,27 +49,43 @@ def _damage(height: int, width: int) -> np.ndarray:
     draw = ImageDraw.Draw(canvas)
     for _ in range(7):
         heading = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.08, 40).cumsum()
-        path = rng.uniform(0.15, 0.85, 2) * (width, height) + 8 * np.c_[
-            np.cos(heading), np.sin(heading)
-        ].cumsum(0)
+        start = rng.uniform(0.15, 0.85, 2) * (width, height)
+        strides = 8 * np.column_stack([np.cos(heading), np.sin(heading)])
+        path = start + strides.cumsum(0)
         draw.line(path.ravel().tolist(), fill=1, width=int(rng.integers(2, 5)), joint="curve")
-    for x, y, radius in rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist() + BLOTS:
-        draw.circle((x, y), radius, fill=1)
-    draw.text((width / 2, height * 0.6), "fastinpaint", fill=1, font=ImageFont.load_default(64), anchor="mm")
+    specks = rng.uniform((0, 0, 1), (width, height, 4), (150, 3)).tolist()
+    for x, y, radius in specks + BLOTS:
+        draw.ellipse((x - radius, y - radius, x + radius, y + radius), fill=1)
+    _write_caption(canvas, (width / 2, height * 0.6))
     return np.array(canvas.convert("L")) > 0
 
 
+def _write_caption(canvas: Image.Image, centre: tuple[float, float]) -> None:
+    try:
+        font = ImageFont.load_default(64)
+    except TypeError:  # before Pillow 10.1 its font has one small size, so the letters are enlarged
+        small = Image.new("1", (70, 12))
+        ImageDraw.Draw(small).text((2, 0), CAPTION, fill=1)
+        large = small.resize((4 * small.width, 4 * small.height))
+        canvas.paste(large, (int(centre[0]) - large.width // 2, int(centre[1]) - large.height // 2), large)
+    else:
+        ImageDraw.Draw(canvas).text(centre, CAPTION, fill=1, font=font, anchor="mm")
+
+
 def run_demo(methods: list[Method], workers: int | None) -> Demo:
+    """Damage the photograph, and time its repair by each method."""
     original = _photograph()
     mask = _damage(*original.shape[:2])
     damaged = np.where(mask[..., None], np.uint8(255), original)
 
     def psnr(image: np.ndarray) -> float:
-        return float(10 * np.log10(255**2 / np.mean((image[mask] - original[mask].astype(float)) ** 2)))
+        errors = image[mask] - original[mask].astype(float)
+        return float(10 * np.log10(255**2 / np.mean(errors**2)))
 
     for method in reversed(methods):  # to compile or load kernels. The last needs most, so all cores help.
         fill_region(damaged, Region(mask), method, workers)
-    pictures, repairs = [damaged], []
+    pictures = [damaged]
+    repairs = []
     for method in methods:
         started = time.perf_counter()
         repaired = fill_region(damaged, Region(mask), method, workers)

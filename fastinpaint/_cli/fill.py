@@ -9,6 +9,7 @@ from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
 from .._files.formats import folder_format, names_a_folder
 from .._filling.settings import Settings
+from .help import GroupedCommand
 from .options import (
     PATH,
     memory_option,
@@ -23,6 +24,7 @@ from .terminal import count, plain_errors, say
 
 
 def protect_inputs(output: Path, *inputs: Path | None) -> None:
+    """Raise a usage error if the output is one of the inputs, under whatever name."""
     for path in filter(None, inputs):
         if identity(path) == identity(output):
             raise click.UsageError(
@@ -30,7 +32,7 @@ def protect_inputs(output: Path, *inputs: Path | None) -> None:
             )
 
 
-@click.command(short_help="Fill the holes in one image.")
+@click.command(cls=GroupedCommand, short_help="Fill the holes in one image.")
 @click.argument("image", type=PATH)
 @click.argument("mask", type=PATH, required=False)
 @click.option(

@@ -42,11 +42,16 @@ def as_usage_error(*names: str) -> Iterator[None]:
         yield
     except (TypeError, ValueError) as error:
         first, _, rest = str(error).partition(" ")
-        raise click.UsageError(f"{_flag(first) if first in names else first} {rest}") from None
+        if first in names:
+            first = _flag(first)
+        raise click.UsageError(f"{first} {rest}") from None
 
 
 def _with_options(command: Command, options: list[Callable[[Command], Command]]) -> Command:
-    return functools.reduce(lambda inner, option: option(inner), reversed(options), command)
+    """Apply decorators to a command as if they were written above it, in this order."""
+    for option in reversed(options):
+        command = option(command)
+    return command
 
 
 def _field_options(kind: type, argument: str) -> Callable[[Command], Command]:
@@ -99,7 +104,8 @@ def method_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def run(method: str, **arguments: Any) -> None:
-        given = {name: value for name in settings if (value := arguments.pop(name)) is not None}
+        values = {name: arguments.pop(name) for name in settings}
+        given = {name: value for name, value in values.items() if value is not None}
         for name in given:
             owners = [each for each, kind in METHODS.items() if name in kind.__dataclass_fields__]
             if method not in owners:
@@ -111,8 +117,13 @@ def method_options(command: Command) -> Command:
         command(method=chosen, **arguments)
 
     names = click.Choice(list(METHODS), case_sensitive=False)
-    advice = "How to fill. viscous is smooth and closest to the truth; texture copies grain, for photographs."
-    choice = click.option("--method", type=names, default="viscous", show_default=True, help=advice)
+    advice = (
+        f"How to fill: {either(METHODS)}. viscous is smooth and closest to the truth; texture copies grain, "
+        "for photographs."
+    )
+    choice = click.option(
+        "--method", type=names, default="viscous", show_default=True, metavar="NAME", help=advice
+    )
     return _with_options(run, [choice, *settings.values()])
 
 
@@ -136,8 +147,10 @@ workers_option = click.option(
 def _size(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
     from .._base.memory import parse_bytes
 
+    if text is None:
+        return None
     with as_usage_error("memory"):
-        return None if text is None else parse_bytes(text)
+        return parse_bytes(text)
 
 
 memory_option = click.option(
@@ -154,10 +167,11 @@ scheduler_option = click.option(
 def output_format(output: Path, source: Path | None = None) -> Format | None:
     """The format that the name of `output` asks for. None for an odd suffix that `source` has too."""
     target = format_for_suffix(output)
-    is_store = names_a_folder(output) or (source and folder_format(output) and folder_format(source))
-    if output.is_dir() and not is_store:
+    replaces_a_store = source is not None and folder_format(source) and folder_format(output)
+    if output.is_dir() and not names_a_folder(output) and not replaces_a_store:
         raise click.UsageError(f"{output} is a folder: give -o the name of a file")
-    if target is None and (source is None or output.suffix.lower() != source.suffix.lower()):
+    keeps_suffix = source is not None and output.suffix.lower() == source.suffix.lower()
+    if target is None and not keeps_suffix:
         folders = either(kind.suffixes[0] for kind in TABLE if kind.is_folder)
         raise click.UsageError(
             f"the name {output} does not end as a {FORMAT_NAMES} file does, or in {folders}"

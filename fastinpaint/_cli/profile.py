@@ -11,6 +11,7 @@ from .._base.threads import count_workers
 from .._files.atomic import atomic_write, check_writable
 from .._filling.settings import Settings
 from .._profile.plot import check_plot
+from .help import GroupedCommand
 from .options import (
     PATH,
     as_usage_error,
@@ -30,7 +31,7 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
             raise click.UsageError(f"{output} is named twice: give each output a file of its own")
 
 
-@click.command(short_help="Show where the time of one fill goes.")
+@click.command(cls=GroupedCommand, short_help="Show where the time of one fill goes.")
 @click.argument("image", type=PATH)
 @click.argument("mask", type=PATH, required=False)
 @click.option("--json", "json_path", type=PATH, metavar="FILE", help="Also write the figures to this file.")

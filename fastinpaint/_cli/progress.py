@@ -33,13 +33,15 @@ def show_pass(name: str, total: int, say_end: bool = True) -> Iterator[Callable[
         with tqdm(desc=name, total=total, unit="block", leave=False, smoothing=0, dynamic_ncols=True) as bar:
             yield bar.update
         return
-    done, shown = 0, time.monotonic()
+    done = 0
+    shown_at = time.monotonic()
 
     def tick() -> None:
-        nonlocal done, shown
+        nonlocal done, shown_at
         done += 1
-        if (say_end and done == total) or time.monotonic() - shown > LINE_SECONDS:
-            shown = time.monotonic()
+        is_due = time.monotonic() - shown_at > LINE_SECONDS
+        if is_due or (say_end and done == total):
+            shown_at = time.monotonic()
             say(f"{name}: {done * 100 // total}% of {count(total, 'block')}")
 
     yield tick
@@ -49,46 +51,60 @@ def show_pass(name: str, total: int, say_end: bool = True) -> Iterator[Callable[
 def _show_steps(max_steps: int, tol: float) -> Iterator[Callable[[int, float], None]]:
     """Gives a function to call with each step and its update. There is no bar, since the end is not known."""
     with ExitStack() as stack:
-        show, pause, shown = say, LINE_SECONDS, -math.inf
+        show = say
+        pause = LINE_SECONDS
+        shown_at = -math.inf
         if sys.stderr.isatty():
             from tqdm import tqdm
 
-            line = tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True)
-            show, pause = stack.enter_context(line).set_description_str, REDRAW_SECONDS
+            line = stack.enter_context(tqdm(bar_format="{desc}", leave=False, dynamic_ncols=True))
+            show = line.set_description_str
+            pause = REDRAW_SECONDS
 
         def tick(step: int, update: float) -> None:
-            nonlocal shown
-            if (now := time.monotonic()) - shown > pause:
-                shown = now
+            nonlocal shown_at
+            now = time.monotonic()
+            if now - shown_at > pause:
+                shown_at = now
                 show(f"Step {step:,} of at most {max_steps:,}: moved {update:.1e}, ends below {tol:g}")
 
         yield tick
 
 
 class SlowDescents:
-    """A Watcher for one command. It shows one slow descent at a time, and names --apart once."""
+    """Watches the descents of one command. It shows one slow descent at a time, and names --apart once."""
 
     def __init__(self) -> None:
-        self._showing, self._advised = threading.Lock(), threading.Lock()
-        self._first_step = math.inf  # of any descent: many short ones, in a batch or a stream, add up
+        self._showing = threading.Lock()  # held by the descent that is on show
+        self._advised = threading.Lock()  # taken once, and never given back
+        self._first_step_at = math.inf  # of any descent: many short ones, in a batch or a stream, add up
+
+    def _advise_apart(self) -> None:
+        if self._advised.acquire(blocking=False):
+            say(
+                "This may take long, since the paper's descent has one step length for all holes. "
+                "With --apart each part has its own, and ends much sooner."
+            )
 
     @contextmanager
     def __call__(self, max_steps: int, tol: float, sooner_apart: bool) -> Iterator["Callback"]:
-        started, show = math.inf, None
+        """Watch one descent. Gives the function that it is to call after each step."""
+        started_at = math.inf  # the time of its first step, which comes after any compiling
+        show = None
 
         def on_step(step: int, energy: float, update: float) -> None:
-            nonlocal started, show
+            nonlocal started_at, show
             now = time.monotonic()
-            started, self._first_step = min(started, now), min(self._first_step, now)  # after any compiling
-            slow = now - started >= QUIET_SECONDS
-            left = slow * (now - started) * (max_steps - step) / step
-            long = now - self._first_step + left >= LONG_SECONDS
-            if sooner_apart and long and self._advised.acquire(blocking=False):
-                say(
-                    "This may take long, since the paper's descent has one step length for all holes. "
-                    "With --apart each part has its own, and ends much sooner."
-                )
-            if slow and show is None and self._showing.acquire(blocking=False):
+            started_at = min(started_at, now)
+            self._first_step_at = min(self._first_step_at, now)
+            is_slow = now - started_at >= QUIET_SECONDS
+            expected_seconds = now - self._first_step_at
+            if is_slow:
+                seconds_per_step = (now - started_at) / step
+                expected_seconds += seconds_per_step * (max_steps - step)
+            if sooner_apart and expected_seconds >= LONG_SECONDS:
+                self._advise_apart()
+            if is_slow and show is None and self._showing.acquire(blocking=False):
                 stack.callback(self._showing.release)
                 show = stack.enter_context(_show_steps(max_steps, tol))
             if show is not None:
@@ -99,9 +115,12 @@ class SlowDescents:
 
 
 class Progress:
+    """Shows the files of a batch as they end, and counts them by status."""
+
     def __init__(self, total: int, done_before: int) -> None:
         self.counts: Counter[str] = Counter()
-        self._total, self._bar = total, None
+        self._total = total
+        self._bar = None
         if sys.stderr.isatty() and done_before < total:
             from tqdm import tqdm
 
@@ -127,11 +146,11 @@ class Progress:
             self._bar.close()
 
     def summary(self) -> str:
-        parts = [f"{self.counts['filled']} filled"]
-        if skipped := self.counts["skipped"]:
-            parts.append(f"{skipped} skipped as done before (--overwrite redoes them)")
-        if failed := self.counts["failed"]:
-            parts.append(f"{failed} failed")
-        if left := self._total - self.counts.total():
-            parts.append(f"{left} not tried")
-        return ", ".join(parts)
+        """What became of the files, such as "3 filled, 1 failed"."""
+        others = {
+            "skipped as done before (--overwrite redoes them)": self.counts["skipped"],
+            "failed": self.counts["failed"],
+            "not tried": self._total - self.counts.total(),
+        }
+        parts = [f"{number} {fate}" for fate, number in others.items() if number]
+        return ", ".join([f"{self.counts['filled']} filled", *parts])

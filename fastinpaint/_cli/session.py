@@ -13,7 +13,7 @@ from .terminal import plain_errors, say
 
 @contextmanager
 def session() -> Iterator[None]:
-    """Plain errors, plain warnings, and word of slow work."""
+    """Within the block, errors and warnings are one line each, and compiling and slow descents are shown."""
     with plain_errors():
         try:
             from .._base.jit import on_compile
@@ -24,7 +24,8 @@ def session() -> Iterator[None]:
         from .._solver.run import on_descent
 
         def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
-            if (notes := current_notes.get()) is None:
+            notes = current_notes.get()
+            if notes is None:
                 say(f"Warning: {message}")
             else:
                 notes.append(str(message))

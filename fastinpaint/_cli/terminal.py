@@ -25,15 +25,17 @@ def say(line: str, *, err: bool = True) -> None:
     encoding = getattr(stream, "encoding", None) or "utf-8"
     line = as_text(line).encode(encoding, "backslashreplace").decode(encoding)
     with suppress(OSError):  # a closed pipe is no reason to stop a batch
-        if tqdm := sys.modules.get("tqdm"):
-            tqdm.tqdm.write(line, file=stream)
+        if "tqdm" in sys.modules:
+            sys.modules["tqdm"].tqdm.write(line, file=stream)
         else:
             stream.write(line + "\n")
         stream.flush()
 
 
 def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+    """Such as "1 file" or "2,000 files"."""
+    plural = "" if number == 1 else "s"
+    return f"{number:,} {noun}{plural}"
 
 
 def _say_traceback(kind: object, error: BaseException, frames: object) -> None:
@@ -79,10 +81,9 @@ def _leave_at_once(number: int, frame: object) -> None:
 
 @contextmanager
 def _handling(number: int, handler: Callable[[int, object], None]) -> Iterator[None]:
-    if (
-        threading.current_thread() is not threading.main_thread()
-        or signal.getsignal(number) == signal.SIG_IGN
-    ):
+    """Handle a signal within the block, unless it is ignored or this thread may not."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    if not is_main_thread or signal.getsignal(number) == signal.SIG_IGN:
         yield
         return
     previous = signal.signal(number, handler)
@@ -99,8 +100,9 @@ def plain_errors() -> Iterator[None]:
         logging.getLogger(library).setLevel(logging.CRITICAL)
     logging.getLogger("distributed.client").disabled = True  # it logs a traceback when a scheduler is lost
     with ExitStack() as stack:
-        for name in filter(vars(signal).__contains__, ("SIGINT", "SIGTERM", "SIGBREAK")):  # or Ctrl-Break
-            stack.enter_context(_handling(getattr(signal, name), _leave_at_once))
+        for name in ("SIGINT", "SIGTERM", "SIGBREAK"):  # only Windows has the last, for Ctrl-Break
+            if hasattr(signal, name):
+                stack.enter_context(_handling(getattr(signal, name), _leave_at_once))
         try:
             yield
         except (FileProblem, ClusterProblem) as problem:

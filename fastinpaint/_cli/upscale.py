@@ -12,6 +12,7 @@ from .._files.formats import open_image
 from .._files.options import OpenOptions
 from .._methods import Method
 from .fill import protect_inputs
+from .help import GroupedCommand
 from .options import PATH, as_usage_error, method_options, open_options, output_format, workers_option
 from .session import session
 from .terminal import say
@@ -23,7 +24,7 @@ def _whole_factor(context: click.Context, option: click.Parameter, text: str) ->
     return int(text)
 
 
-@click.command(short_help="Enlarge an image, and keep its edges smooth.")
+@click.command(cls=GroupedCommand, short_help="Enlarge an image, and keep its edges smooth.")
 @click.argument("image", type=PATH)
 @click.option(
     "--factor", required=True, metavar="N", callback=_whole_factor, help="A whole number from 2 to 8."

@@ -1,3 +1,4 @@
+import pickle
 import subprocess
 import sys
 from pathlib import Path
@@ -12,6 +13,7 @@ import skimage.restoration
 import skimage.restoration.inpaint
 
 import fastinpaint
+from fastinpaint.compat import opencv
 
 
 def homes():
@@ -59,6 +61,52 @@ with fastinpaint.patch():
 from skimage.restoration import inpaint_biharmonic as after
 assert during.__module__.startswith("fastinpaint") and after.__module__.startswith("skimage")
 """)
+
+
+@pytest.mark.parametrize("first", ["skimage.restoration", "skimage.restoration.inpaint"])
+def test_imports_no_peer_and_covers_those_that_come_later(first):
+    run(f"""
+import sys, fastinpaint
+finders = list(sys.meta_path)
+patch = fastinpaint.patch(workers=1)
+assert not {{"cv2", "rasterio", "skimage", "numba"}} & set(sys.modules)
+import {first}
+import cv2, rasterio.fill, skimage.restoration as outer, skimage.restoration.inpaint as inner
+def ours():
+    functions = cv2.inpaint, rasterio.fill.fillnodata, outer.inpaint_biharmonic, inner.inpaint_biharmonic
+    return [str(function.__module__).startswith("fastinpaint") for function in functions]
+assert ours() == [True] * 4, ours()
+assert type(rasterio.fill.__loader__).__name__ == "SourceFileLoader"
+patch.close()
+assert ours() == [False] * 4, ours()
+assert not any("fastinpaint" in repr(finder) for finder in sys.meta_path)
+""")
+
+
+def test_the_settings_of_the_latest_open_patch_apply():
+    classes = (
+        np.repeat(np.uint8([[10, 30]]), 20, axis=1).repeat(30, axis=0) + np.uint8(np.arange(30))[:, None]
+    )
+    hole = np.pad(np.ones((10, 10), np.uint8), ((10, 10), (15, 15)))
+
+    def filled(function=None, **settings):
+        return (function or cv2.inpaint)(classes, hole, 3, cv2.INPAINT_NS, **settings).tolist()
+
+    nearest, default = filled(opencv.inpaint, method="nearest"), filled(opencv.inpaint)
+    assert nearest != default
+    with fastinpaint.patch(method="nearest", workers=1):
+        assert filled() == filled(pickle.loads(pickle.dumps(cv2.inpaint))) == nearest
+        with fastinpaint.patch():
+            assert filled() == default
+        assert filled() == nearest
+        assert filled(method="viscous") == default
+
+
+@pytest.mark.parametrize("settings", [{"method": "magic"}, {"workers": 0}])
+def test_bad_settings_raise_at_once_and_patch_nothing(settings):
+    with pytest.raises(ValueError, match=next(iter(settings))):
+        fastinpaint.patch(**settings)
+    assert homes() == ORIGINAL
 
 
 def test_everything_works_without_the_peers():

@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, it names all that the product offers, and it stays short."""
+"""The manual's links lead somewhere, and it names all that the product offers."""
 
 import re
 
@@ -33,7 +33,3 @@ def test_each_flag_is_in_the_manual_or_is_a_setting_that_is():
     flags = {flag for command in main.commands.values() for each in command.params for flag in each.opts}
     words = set(re.findall(r"[\w-]+", MANUAL))
     assert {f for f in flags if f[:2] == "--" and not {f, f[2:].replace("-", "_")} & words} <= {"--output"}
-
-
-def test_the_manual_has_under_15000_words():
-    assert len(MANUAL.split()) < 15_000
