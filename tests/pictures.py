@@ -1,5 +1,6 @@
 """Pictures and shortcuts for the tests of files, masks and commands."""
 
+import inspect
 import warnings
 
 import numpy as np
@@ -88,8 +89,10 @@ def repaint(path, mask=None):
 
 
 def run(*arguments, status=0):
-    result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
-    assert result.exit_code == status, result.output
+    # Before click 8.2, a runner keeps the two streams apart only if it is told to.
+    apart = {"mix_stderr": False} if "mix_stderr" in inspect.signature(CliRunner).parameters else {}
+    result = CliRunner(**apart).invoke(main, list(map(str, arguments)), catch_exceptions=False)
+    assert result.exit_code == status, result.stdout + result.stderr
     return result
 
 

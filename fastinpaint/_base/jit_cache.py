@@ -10,11 +10,12 @@ import pickle
 import re
 import uuid
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import config
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
@@ -123,26 +124,42 @@ class KernelCache(FunctionCache):
             await_helper(self.key(sig, target_context))
             payload = self.stored(sig, target_context)
             if payload is not None:
-                return self._impl.rebuild(target_context, pickle.loads(payload))
+                return self._rebuild(target_context, pickle.loads(payload))
         return None
+
+    def _rebuild(self, context: Any, stored: tuple[Any, ...]) -> Any:
+        """A compiled kernel from what `save_overload` has stored, at half of Numba's cost.
+
+        Numba stores LLVM's bitcode beside the machine code, and would parse it all to learn the names of the
+        entry points. The kernel's description has those, so the bitcode waits until something links to it.
+        """
+        (name, kind, (machine_code, bitcode)), description, *rest = stored
+        entry_points = {description.llvm_func_name, description.llvm_cpython_wrapper_name}
+        context.codegen()._engine._defined_symbols |= entry_points
+        library = name, kind, (machine_code, binding.parse_assembly("").as_bitcode())
+        result = self._impl.rebuild(context, (library, description, *rest))
+        result.library._get_module_for_linking = partial(binding.parse_bitcode, bitcode)
+        return result
 
     def save_overload(self, sig: Any, data: Any) -> None:
         if not self._impl.check_cachable(data):
             return
         path = self._path(sig, data.codegen)
-        partial = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
+        temporary = path.with_suffix(f".{uuid.uuid4().hex}.tmp")
         payload = dumps(self._impl.reduce(data))
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                partial.write_bytes(self._seal(payload) + payload)
-                os.replace(partial, path)
+                temporary.write_bytes(self._seal(payload) + payload)
+                os.replace(temporary, path)
             finally:
-                partial.unlink(missing_ok=True)
+                temporary.unlink(missing_ok=True)
 
 
 def attach_cache(dispatcher: Any) -> Any:
     """Give a Numba function a disk cache, if there is anywhere to keep one."""
+    # Numba would search every installed package for its extensions, which no kernel uses.
+    dispatcher._compilation_chain_init_hook = lambda: None
     with suppress(RuntimeError, OSError):
         sources = watch(dispatcher.py_func)
         if sources is not None:

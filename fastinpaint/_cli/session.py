@@ -1,5 +1,6 @@
 """The surroundings in which a command does its work."""
 
+import gc
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,10 @@ def session() -> Iterator[None]:
         from .._base.solution import ConvergenceWarning
         from .._filling.file import current_notes
         from .._solver.run import on_descent
+
+        if not gc.isenabled():  # `__main__.py` has held it off until the large imports were done
+            gc.freeze()
+            gc.enable()
 
         def show_warning(message: Warning | str, *rest: object, **more: object) -> None:
             notes = current_notes.get()

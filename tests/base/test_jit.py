@@ -225,3 +225,15 @@ for workers in (1, 4, 2, 4):
     jit.compile_ahead(calls, workers)
 """
     assert python("-c", program, PYTHONPATH=str(toy.parent)) == ["3"]
+
+
+def test_a_stored_kernel_can_be_linked_into_a_new_one(toy):
+    assert call(toy) == ["compiled", "8"]
+    (toy / "caller.py").write_text(
+        "from fastinpaint._base.jit import kernel\nfrom .outer import twice\n"
+        "thrice = kernel(lambda x: twice(x) + x)\n"
+    )
+    for _ in range(2):
+        assert python("-c", "import toy.caller as c; print(c.thrice(3))", PYTHONPATH=str(toy.parent)) == [
+            "11"
+        ]
