@@ -9,8 +9,10 @@ from typing import Any, ParamSpec
 import numpy as np
 from numpy.typing import NDArray
 
-from .. import _api
+from .._base.threads import count_workers
+from .._methods import DEFAULT, Method, as_method
 from ._errors import peer_error
+from ._tight import fill_tight_mask
 
 __all__ = ["INPAINT_NS", "INPAINT_TELEA", "inpaint"]
 
@@ -113,7 +115,16 @@ def _deliver(result: NDArray[Any], dst: Any, as_umat: bool) -> Any:
 
 
 @_refusing_like_opencv
-def inpaint(src: Any, inpaintMask: Any, inpaintRadius: float, flags: int, dst: Any = None) -> Any:
+def inpaint(
+    src: Any,
+    inpaintMask: Any,
+    inpaintRadius: float,
+    flags: int,
+    dst: Any = None,
+    *,
+    method: Method | str = DEFAULT,
+    workers: int | None = None,
+) -> Any:
     """Fill the pixels of `src` where `inpaintMask` is nonzero, with fastinpaint's default method.
 
     Args:
@@ -145,5 +156,5 @@ def inpaint(src: Any, inpaintMask: Any, inpaintRadius: float, flags: int, dst: A
     if mask[:1].all() and mask.all():  # the first row nearly always settles it
         result = image.copy()
     else:
-        result = np.ascontiguousarray(_api.inpaint(image, mask))
+        result = fill_tight_mask(image, mask, as_method(method), count_workers(workers))
     return _deliver(result, dst, any(map(_is_umat, (src, inpaintMask, dst))))

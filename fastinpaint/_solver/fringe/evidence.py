@@ -14,21 +14,16 @@ more than one.
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import from_dtype, types
-from numba.core import cgutils
 from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel, routine
-from ..simd.image_view import DTYPES, ImageView
-from ..simd.lanes import Value, primitive
+from ..simd.image_view import ImageView
 from ..simd.spans import Span, layer, span
+from .cells import CELL, LARGE_RADIUS, SMALL_RADIUS, lowest_bit, read_sample, sum_around
 from .rings import (
     BORDER,
-    CELL,
     CELL_COLUMNS,
     SIDE,
     WIDEST,
@@ -37,17 +32,15 @@ from .rings import (
     add_rings,
     load_holes,
     load_unusable,
-    lowest_bit,
 )
 
 # A cell's evidence is its number of rays, the sum of their excess, and the sum of their directions.
 RAYS, EXCESS, DIRECTION = range(3)
 NO_HOLES = -1  # The width of a cell that has no hole near enough to have a fringe in it.
 
-# A cell is judged by the rays in a square of cells around it. The small square follows damage that changes
-# across the picture. The large one gathers enough rays from specks, and so it can trust a smaller mean.
-SMALL_RADIUS, SMALL_EXCESS, SMALL_DIRECTION = 1, 0.25, 0.48
-LARGE_RADIUS, LARGE_EXCESS, LARGE_DIRECTION = 4, 0.10, 0.21
+# The means that show damage. The large square has more rays, from more holes, so it can trust smaller ones.
+SMALL_EXCESS, SMALL_DIRECTION = 0.25, 0.48
+LARGE_EXCESS, LARGE_DIRECTION = 0.10, 0.21
 # The mean of n rays must pass those limits by this much over √n, which chance hardly ever gives.
 EXCESS_CHANCE, DIRECTION_CHANCE = 2.0, 1.3
 # Directions also agree around a hilltop, or along one side of a slope. But there the steps do not shrink
@@ -55,36 +48,15 @@ EXCESS_CHANCE, DIRECTION_CHANCE = 2.0, 1.3
 LEAST_EXCESS = 0.02
 
 
-@primitive(lambda kind, address, stride: types.UniTuple(types.float64, 3))
-def _read_ray(
-    context: Any, builder: ir.IRBuilder, signature: Any, kind: Value, address: Value, stride: Value
-) -> Value:
-    """Three samples of the dtype `DTYPES[kind]`, `stride` bytes apart, as floats."""
-    result = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
-    end = builder.append_basic_block()
-    switch = builder.switch(kind, end)
-    for number, dtype in enumerate(DTYPES):
-        case = builder.append_basic_block()
-        switch.add_case(kind.type(number), case)
-        builder.position_at_end(case)
-        stored = from_dtype(dtype)
-        samples = []
-        for k in range(3):
-            place = builder.add(address, builder.mul(stride, stride.type(k)))
-            pointer = builder.inttoptr(place, context.get_value_type(stored).as_pointer())
-            samples.append(context.cast(builder, builder.load(pointer, align=1), stored, types.float64))
-        builder.store(context.make_tuple(builder, signature.return_type, samples), result)
-        builder.branch(end)
-    builder.position_at_end(end)
-    return builder.load(result)
-
-
 @inline
 def _add_ray(view: ImageView, address: int, stride: int, inner_steps: Span, sums: Span) -> None:
     """Add the ray that starts at `address` to a cell's evidence, unless a sample of it is not finite."""
     inner = outer = 0.0
     for c in range(view.channels):
-        first, second, third = _read_ray(view.kind, address + c * view.channel_stride, stride)
+        sample = address + c * view.channel_stride
+        first = read_sample(view.kind, sample)
+        second = read_sample(view.kind, sample + stride)
+        third = read_sample(view.kind, sample + 2 * stride)
         inner_steps[c] = first - second
         inner += abs(first - second)
         outer += abs(second - third)
@@ -185,33 +157,21 @@ def measure_ring(
 
 
 @routine
-def _sum_around(evidence: NDArray[np.float64], row: int, column: int, radius: int, item: int) -> float:
-    """The sum of one item of the evidence over the cells within `radius` of a cell."""
-    total = 0.0
-    for y in range(max(row - radius, 0), min(row + radius + 1, evidence.shape[0])):
-        in_row = 0.0
-        for x in range(max(column - radius, 0), min(column + radius + 1, evidence.shape[1])):
-            in_row += span(evidence)[(y * evidence.shape[1] + x) * evidence.shape[2] + item]
-        total += in_row
-    return total
-
-
-@routine
 def _is_damaged(
     evidence: NDArray[np.float64], row: int, column: int, radius: int, excess_limit: float, limit: float
 ) -> bool:
     """Whether the rays within `radius` of a cell pass the limit for their excess or for their direction."""
-    excess = _sum_around(evidence, row, column, radius, EXCESS)
+    excess = sum_around(evidence, row, column, radius, EXCESS)
     if excess <= 0:
         return False
-    rays = _sum_around(evidence, row, column, radius, RAYS)
+    rays = sum_around(evidence, row, column, radius, RAYS)
     if excess > excess_limit * rays + EXCESS_CHANCE * math.sqrt(rays):
         return True
     if excess <= LEAST_EXCESS * rays:
         return False
     direction = 0.0
     for item in range(DIRECTION, evidence.shape[2]):
-        direction += abs(_sum_around(evidence, row, column, radius, item))
+        direction += abs(sum_around(evidence, row, column, radius, item))
     return direction > limit * rays + DIRECTION_CHANCE * math.sqrt(rays)
 
 

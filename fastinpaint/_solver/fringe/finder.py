@@ -13,8 +13,9 @@ from numpy.typing import NDArray
 
 from ..._base.threads import share
 from ..simd.image_view import DTYPES, precision, view_of
-from .evidence import DIRECTION, EXCESS, LARGE_RADIUS, RAYS, judge_ring, measure_ring
-from .rings import BITMAPS, BORDER, CELL, SIDE, WIDEST, CellMasks, list_rings
+from .cells import CELL, LARGE_RADIUS, as_bytes
+from .evidence import DIRECTION, EXCESS, RAYS, judge_ring, measure_ring
+from .rings import BITMAPS, BORDER, SIDE, WIDEST, CellMasks, list_rings
 
 Mask = NDArray[np.bool_]
 
@@ -33,15 +34,6 @@ _NOTHING_IGNORED = np.zeros((0, 0), np.uint8)
 _NOTHING_IGNORED.flags.writeable = False
 
 
-def _as_bytes(mask: NDArray[Any]) -> NDArray[np.uint8]:
-    """A mask as contiguous bytes. They are marked read-only, so that one compilation serves all masks."""
-    if mask.itemsize != 1:
-        mask = mask != 0
-    as_bytes = np.ascontiguousarray(mask).view(np.uint8)
-    as_bytes.setflags(write=False)
-    return as_bytes
-
-
 class _Search:
     """The state of one search. `widths` says how many rings each cell has taken in so far."""
 
@@ -54,9 +46,9 @@ class _Search:
             with np.errstate(all="ignore"):  # Whatever lies under the mask may overflow.
                 image = image.astype(precision(image.dtype))
         self.image = image if image.ndim == 3 else image[..., None]
-        ignored = _NOTHING_IGNORED if ignore is None else _as_bytes(ignore)
+        ignored = _NOTHING_IGNORED if ignore is None else as_bytes(ignore)
         top, left = -(int(origin[0]) % CELL), -(int(origin[1]) % CELL)
-        self.masks = CellMasks(_as_bytes(hole), ignored, top, left)
+        self.masks = CellMasks(as_bytes(hole), ignored, top, left)
         cells = -((top - hole.shape[0]) // CELL), -((left - hole.shape[1]) // CELL)
         self.widths = np.zeros(cells, np.int8)
         self.evidence = np.empty((*cells, DIRECTION + self.image.shape[2]))

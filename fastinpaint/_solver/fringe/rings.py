@@ -5,21 +5,18 @@ the border around it as 64 words, one for each row, in which bit x stands for co
 few shifts for each row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from llvmlite import ir
-from numba import types
 from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel, routine
-from ..simd.lanes import Value, primitive
-from ..simd.spans import Span, address_of, layer, length, span
+from ..simd.spans import Span, layer, span
+from .cells import CELL, WORD, lowest_bit, mask_bits
 
 WIDEST = 6  # The most rings that a hole takes in: enough for a blur whose sigma is 3 pixels.
 
-SIDE = 64  # The side of a bitmap, in pixels.
-CELL = 32  # The side of a cell, which lies in the middle of its bitmap.
+SIDE = WORD  # The side of a bitmap, in pixels. Its cell lies in the middle.
 BORDER = (SIDE - CELL) // 2
 CELL_COLUMNS = ((1 << CELL) - 1) << BORDER
 BITMAPS = 4  # The most that a kernel works on at once.
@@ -32,22 +29,6 @@ class CellMasks(NamedTuple):
     ignore: NDArray[np.uint8]  # the same, or empty if no pixel is ignored
     top: int  # the row of the picture where the first cell starts, which is 0 or above the picture
     left: int
-
-
-@primitive(lambda pixels, first: types.int64)
-def _nonzero_bits(context: Any, builder: ir.IRBuilder, _: Any, pixels: Value, first: Value) -> Value:
-    """A word with a bit set for each of the 64 bytes from `first` on that is not zero."""
-    run_type = ir.VectorType(ir.IntType(8), SIDE)
-    address_of(context, builder, pixels, builder.add(first, first.type(SIDE - 1)))  # checks the bounds
-    pointer = builder.bitcast(address_of(context, builder, pixels, first), run_type.as_pointer())
-    nonzero = builder.icmp_unsigned("!=", builder.load(pointer, align=1), run_type(None))
-    return builder.bitcast(nonzero, ir.IntType(SIDE))
-
-
-@primitive(lambda word: types.int64)
-def lowest_bit(context: Any, builder: ir.IRBuilder, _: Any, word: Value) -> Value:
-    """lowest_bit(word): the position of the lowest bit that is set."""
-    return builder.cttz(word, ir.IntType(1)(0))
 
 
 @inline
@@ -72,15 +53,9 @@ def _load(mask: NDArray[np.uint8], top: int, left: int, border: int, outside: in
         bitmap[row] = outside
     union = 0
     for y in range(max(top - border, 0), min(top + CELL + border, height)):
-        first = y * width + left - BORDER
-        if 0 <= first <= length(pixels) - SIDE:
-            bits = _nonzero_bits(pixels, first)  # It may run on into other rows, which `inside` drops.
-        else:
-            bits = 0
-            for x in range(max(-first, 0), min(length(pixels) - first, SIDE)):
-                bits |= (pixels[first + x] != 0) << x
-        bitmap[y - top + BORDER] = (bits & inside) | (outside & ~inside)
-        union |= bits & inside
+        bits = mask_bits(pixels, y * width + left - BORDER) & inside
+        bitmap[y - top + BORDER] = bits | (outside & ~inside)
+        union |= bits
     return union
 
 

@@ -1,0 +1,199 @@
+"""Holes that hide jumps, as the shadows of a depth map and the gutters of a texture atlas do.
+
+A smooth fill turns such a jump into a ramp, which is a surface that does not exist. A *gap* is a run of hole
+pixels along a row or a column, with a known pixel at each end. The change across it is compared with the
+change over the same distance beyond its ends:
+
+    excess = (across − beyond) / (across + beyond)
+
+Damage falls on a photograph by chance, so there the two are alike, and the mean excess is zero or a little
+less. Where it is well above zero, the holes lie on the jumps. There each filled pixel is held to what the
+slopes beside its nearest known pixel can reach, which keeps a slanted surface and leaves a step half way.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..._base.jit import inline, kernel, routine
+from ..._base.threads import for_each
+from ..nearest import END, FIRST, FROM_COLUMN, FROM_ROW, ROW, Copies, find_copies
+from ..simd.image_view import ImageView, view_of
+from ..simd.spans import Span, span
+from .cells import (
+    CELL,
+    LARGE_RADIUS,
+    SMALL_RADIUS,
+    WORD,
+    as_bytes,
+    lowest_bit,
+    mask_bits,
+    read_sample,
+    sum_around,
+)
+
+Mask = NDArray[np.bool_]
+
+# A cell's evidence is the weight of the gaps that end in it, and the weighted sum of their excess.
+WEIGHT, EXCESS, ITEMS = range(3)
+
+SPACING = 4  # Only every fourth row and column is tested, since neighbouring gaps say much the same.
+SAMPLED_COLUMNS = sum(1 << x for x in range(0, WORD, SPACING))
+
+# The mean excess that shows jumps, in the small and the large square. Real depth maps give 0.2 to 0.5.
+SMALL_EXCESS, LARGE_EXCESS = 0.25, 0.05
+CHANCE = 0.7  # A mean of weight n must pass those by this much over √n.
+
+SLOPE_PIXELS = 3  # A slope is measured over this distance, so that noise is not taken for one.
+
+
+@routine
+def _change(view: ImageView, address: int, offset: int) -> float:
+    """The difference between the pixel at `address` and the one `offset` bytes on, summed over the channels."""
+    total = 0.0
+    for c in range(view.channels):
+        sample = address + c * view.channel_stride
+        total += abs(read_sample(view.kind, sample) - read_sample(view.kind, sample + offset))
+    return total
+
+
+@inline
+def _known_within(pixels: Span, index: int, step: int, distance: int, room: int) -> int:
+    """A number of steps from `index` that ends on a known pixel: `distance`, or half of it, and so on, or 0.
+
+    The picture ends after `room` steps.
+    """
+    while distance and (distance > room or pixels[index + distance * step]):
+        distance >>= 1
+    return distance
+
+
+@routine
+def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]) -> None:
+    """Weigh the gap after the known pixel (y, x). It runs down the column if `down` is 1, or else to the right."""
+    if down:
+        step, stride, before, after = view.width, view.row_stride, y, view.height - 1 - y
+    else:
+        step, stride, before, after = 1, view.column_stride, x, view.width - 1 - x
+    index = y * view.width + x
+    distance = 2
+    while distance <= after and pixels[index + distance * step]:
+        distance += 1
+    if distance > after:
+        return
+    address = view.address + y * view.row_stride + x * view.column_stride
+    back = _known_within(pixels, index, -step, distance, before)
+    on = _known_within(pixels, index + distance * step, step, distance, after - distance)
+    if not back + on:
+        return
+    across = _change(view, address, distance * stride)
+    beyond = _change(view, address, -back * stride) + _change(view, address + distance * stride, on * stride)
+    beyond *= distance / (back + on)
+    if not across + beyond < math.inf:
+        return
+    # Gaps that are closer together than they are long are not independent. Each end takes half of the weight.
+    weight = 0.5 * SPACING / max(distance, SPACING)
+    excess = (across - beyond) / (across + beyond + 1e-300)
+    for end in (0, distance):
+        row, column = (y + end * down) // CELL, (x + end * (1 - down)) // CELL
+        cell = (row * evidence.shape[1] + column) * ITEMS
+        span(evidence)[cell + WEIGHT] += weight
+        span(evidence)[cell + EXCESS] += weight * excess
+
+
+@routine
+def _shows_jumps(evidence: NDArray[np.float64], row: int, column: int, radius: int, limit: float) -> bool:
+    """Whether the gaps within `radius` of a cell pass this limit for their mean excess."""
+    excess = sum_around(evidence, row, column, radius, EXCESS)
+    if excess <= 0:
+        return False
+    weight = sum_around(evidence, row, column, radius, WEIGHT)
+    return excess > limit * weight + CHANCE * math.sqrt(weight)
+
+
+@kernel
+def _find_jumps(view: ImageView, hole: NDArray[np.uint8], evidence: NDArray[np.float64], found: Mask) -> int:
+    """Mark the cells whose holes hide jumps, and return how many there are. `evidence` starts as zeros."""
+    pixels = span(hole)
+    for y in range(view.height):
+        for left in range(0, view.width, WORD):
+            first = y * view.width + left
+            here = mask_bits(pixels, first)
+            if not here:
+                continue
+            for down in range(2):
+                if down:
+                    starts = here & ~mask_bits(pixels, first - view.width) & SAMPLED_COLUMNS
+                elif y % SPACING:
+                    continue
+                else:
+                    starts = here & ~mask_bits(pixels, first - 1)
+                while starts:
+                    x = left + lowest_bit(starts)
+                    starts &= starts - 1
+                    known_y, known_x = y - down, x - (1 - down)
+                    if x < view.width and min(known_y, known_x) >= 0:
+                        _add_gap(view, pixels, known_y, known_x, down, evidence)
+    count = 0
+    for row in range(found.shape[0]):
+        for column in range(found.shape[1]):
+            widely = _shows_jumps(evidence, row, column, LARGE_RADIUS, LARGE_EXCESS)
+            if widely or _shows_jumps(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS):
+                found[row, column] = True
+                count += 1
+    return count
+
+
+def find_jumps(image: NDArray[Any], hole: NDArray[Any]) -> Mask | None:
+    """For each cell of CELL × CELL pixels, whether its holes hide jumps; or None if none do.
+
+    `image` is (height, width, channels), of a dtype that the kernels read. Its holes are not read.
+    """
+    cells = -(-hole.shape[0] // CELL), -(-hole.shape[1] // CELL)
+    found = np.zeros(cells, bool)
+    if _find_jumps(view_of(image), as_bytes(hole), np.zeros((*cells, ITEMS)), found):
+        return found
+    return None
+
+
+@inline
+def _reachable(image: NDArray[Any], hole: Mask, y: int, x: int, c: int, dy: int, dx: int) -> float:
+    """How much channel c would change from the known pixel (y, x) to (y + dy, x + dx), at the slope behind it.
+
+    One of dy and dx is 0. The result is 0 where the slope is not known.
+    """
+    behind_y = y - SLOPE_PIXELS * ((dy > 0) - (dy < 0))
+    behind_x = x - SLOPE_PIXELS * ((dx > 0) - (dx < 0))
+    if not (0 <= behind_y < hole.shape[0] and 0 <= behind_x < hole.shape[1]) or hole[behind_y, behind_x]:
+        return 0.0
+    slope = abs(np.float64(image[y, x, c]) - image[behind_y, behind_x, c]) / SLOPE_PIXELS
+    return slope * abs(dy + dx)
+
+
+@kernel
+def _hold(filled: NDArray[Any], hole: Mask, jumps: Mask, copies: Copies, whole: bool) -> None:
+    """Hold the pixels of `copies` near the known pixels that they name. `whole` says that samples are integers."""
+    for k in range(len(copies)):
+        y, near_y, near_x = copies[k, ROW], copies[k, FROM_ROW], copies[k, FROM_COLUMN]
+        if not jumps[near_y // CELL, near_x // CELL]:
+            continue
+        for c in range(filled.shape[2]):
+            start = np.float64(filled[near_y, near_x, c])
+            vertical = _reachable(filled, hole, near_y, near_x, c, y - near_y, 0)
+            for x in range(copies[k, FIRST], copies[k, END]):
+                room = vertical + _reachable(filled, hole, near_y, near_x, c, 0, x - near_x)
+                if whole:
+                    room = np.rint(room)
+                change = filled[y, x, c] - start
+                if room < abs(change) < math.inf:  # This is false beside a known pixel that is not finite.
+                    filled[y, x, c] = start + math.copysign(room, change)
+
+
+def sharpen_jumps(filled: NDArray[Any], hole: NDArray[Any], jumps: Mask, workers: int) -> None:
+    """Turn the ramps of a filled (height, width, channels) image into steps, in the cells of `find_jumps`."""
+    holes = np.not_equal(hole, 0, order="C")
+    whole = filled.dtype.kind != "f"
+    bands = find_copies(holes, None, workers)
+    for_each(bands, lambda copies: _hold(filled, holes, jumps, copies, whole), workers)
