@@ -8,19 +8,14 @@ from numpy.typing import NDArray
 from .. import _api
 from .._methods import Method
 from .._solver.fringe import fringe_pixels
-from .._solver.fringe.cells import CELL
 from .._solver.fringe.jumps import find_jumps, sharpen_jumps
 
 
 def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int) -> NDArray[Any]:
     pixels = image if image.ndim == 3 else image[..., None]
     jumps = find_jumps(pixels, mask)
-    fringe = fringe_pixels(pixels, mask, workers=workers)
+    fringe = fringe_pixels(pixels, mask, workers=workers, jumps=jumps)
     if fringe is not None:
-        if jumps is not None:
-            rows, columns = fringe
-            smooth = ~jumps[rows // CELL, columns // CELL]
-            fringe = rows[smooth], columns[smooth]
         mask = mask != 0
         mask[fringe] = True
     result = np.ascontiguousarray(_api.inpaint(pixels, mask, method=method, workers=workers))

@@ -46,6 +46,9 @@ EXCESS_CHANCE, DIRECTION_CHANCE = 2.0, 1.3
 # Directions also agree around a hilltop, or along one side of a slope. But there the steps do not shrink
 # outwards, so the directions count only where the mean excess is above this.
 LEAST_EXCESS = 0.02
+# A surface curves away towards its outline, which looks like a faint fringe. So where holes lie on jumps,
+# only a mean excess above this counts.
+EXCESS_AT_JUMPS = 0.4
 
 
 @inline
@@ -177,20 +180,30 @@ def _is_damaged(
 
 @kernel
 def judge_ring(
-    evidence: NDArray[np.float64], ring: int, widths: NDArray[np.int8], wanted: NDArray[np.int8]
+    evidence: NDArray[np.float64],
+    ring: int,
+    jumps: NDArray[np.bool_],
+    widths: NDArray[np.int8],
+    wanted: NDArray[np.int8],
 ) -> int:
     """Widen each cell that took in all earlier rings, if this one is damaged too. Return how many widened.
 
-    The cells whose evidence they will need for the next ring are set to `ring` in `wanted`.
+    `jumps` marks the cells whose holes hide jumps, and is empty if none do. The cells whose evidence will be
+    needed for the next ring are set to `ring` in `wanted`.
     """
     rows, columns = widths.shape
     count = 0
     for row in range(rows):
         for column in range(columns):
-            if widths[row, column] == ring - 1 and (
-                _is_damaged(evidence, row, column, LARGE_RADIUS, LARGE_EXCESS, LARGE_DIRECTION)
-                or _is_damaged(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS, SMALL_DIRECTION)
-            ):
+            if widths[row, column] != ring - 1:
+                continue
+            if jumps.size and jumps[row, column]:
+                damaged = _is_damaged(evidence, row, column, LARGE_RADIUS, EXCESS_AT_JUMPS, math.inf)
+            elif _is_damaged(evidence, row, column, LARGE_RADIUS, LARGE_EXCESS, LARGE_DIRECTION):
+                damaged = True
+            else:
+                damaged = _is_damaged(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS, SMALL_DIRECTION)
+            if damaged:
                 widths[row, column] = ring
                 count += 1
                 for y in range(max(row - LARGE_RADIUS, 0), min(row + LARGE_RADIUS + 1, rows)):

@@ -32,6 +32,7 @@ CLEAR_EXCESS = 0.1  # and if the inner steps there are larger than the outer one
 
 _NOTHING_IGNORED = np.zeros((0, 0), np.uint8)
 _NOTHING_IGNORED.flags.writeable = False
+_NO_JUMPS = np.zeros((0, 0), bool)
 
 
 class _Search:
@@ -54,7 +55,7 @@ class _Search:
         self.evidence = np.empty((*cells, DIRECTION + self.image.shape[2]))
         self._wanted = np.zeros(cells, np.int8)
 
-    def take_in(self, ring: int, workers: int) -> int:
+    def take_in(self, ring: int, workers: int, jumps: Mask | None = None) -> int:
         """Widen the cells in which this ring is damaged, as all before it were. Return how many there are."""
         rows, columns = self.widths.shape
         band_rows = BAND_CELLS // max(columns, 1) + 1
@@ -79,7 +80,9 @@ class _Search:
                 )
 
         share(range(0, rows, band_rows), measure, workers)
-        return judge_ring(self.evidence, ring, self.widths, self._wanted)
+        return judge_ring(
+            self.evidence, ring, _NO_JUMPS if jumps is None else jumps, self.widths, self._wanted
+        )
 
 
 def fringe_pixels(
@@ -89,6 +92,7 @@ def fringe_pixels(
     *,
     origin: tuple[int, int] = (0, 0),
     workers: int = 1,
+    jumps: Mask | None = None,
 ) -> tuple[NDArray[np.int32], NDArray[np.int32]] | None:
     """The rows and the columns of the fringe's pixels, or None if the holes have no fringe.
 
@@ -97,11 +101,11 @@ def fringe_pixels(
     `workers`, and no pixel of it is further than WIDEST from a hole along either axis.
     """
     search = _Search(image, hole, ignore, origin)
-    cells = search.take_in(1, workers)
+    cells = search.take_in(1, workers, jumps)
     if not cells:
         return None
     for ring in range(2, WIDEST + 1):
-        if not search.take_in(ring, workers):
+        if not search.take_in(ring, workers, jumps):
             break
     found = np.empty((2, cells * CELL**2), np.int32)  # Pages that are not touched cost nothing.
     count = list_rings(search.masks, search.widths, np.empty((BITMAPS, SIDE), np.int64), found)
