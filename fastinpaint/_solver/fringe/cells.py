@@ -83,7 +83,7 @@ def mask_bits(pixels: Span, first: int) -> int:
 
 @routine
 def sum_around(evidence: NDArray[np.float64], row: int, column: int, radius: int, item: int) -> float:
-    """The sum of one item of the (rows, columns, items) evidence, over the cells within `radius` of a cell."""
+    """The sum of one item of the (rows, columns, items) evidence, within `radius` cells of a cell."""
     rows, columns, items = evidence.shape
     total = 0.0
     for y in range(max(row - radius, 0), min(row + radius + 1, rows)):

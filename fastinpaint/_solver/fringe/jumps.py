@@ -51,7 +51,7 @@ SLOPE_PIXELS = 3  # A slope is measured over this distance, so that noise is not
 
 @routine
 def _change(view: ImageView, address: int, offset: int) -> float:
-    """The difference between the pixel at `address` and the one `offset` bytes on, summed over the channels."""
+    """The change from the pixel at `address` to the one `offset` bytes on, summed over the channels."""
     total = 0.0
     for c in range(view.channels):
         sample = address + c * view.channel_stride
@@ -72,7 +72,7 @@ def _known_within(pixels: Span, index: int, step: int, distance: int, room: int)
 
 @routine
 def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]) -> None:
-    """Weigh the gap after the known pixel (y, x). It runs down the column if `down` is 1, or else to the right."""
+    """Weigh the gap below the known pixel (y, x) if `down` is 1, or else the one to its right."""
     if down:
         step, stride, before, after = view.width, view.row_stride, y, view.height - 1 - y
     else:
@@ -160,7 +160,7 @@ def find_jumps(image: NDArray[Any], hole: NDArray[Any]) -> Mask | None:
 
 @inline
 def _reachable(image: NDArray[Any], hole: Mask, y: int, x: int, c: int, dy: int, dx: int) -> float:
-    """How much channel c would change from the known pixel (y, x) to (y + dy, x + dx), at the slope behind it.
+    """How far channel c of the known pixel (y, x) would change over (dy, dx), at the slope behind it.
 
     One of dy and dx is 0. The result is 0 where the slope is not known.
     """
@@ -174,7 +174,7 @@ def _reachable(image: NDArray[Any], hole: Mask, y: int, x: int, c: int, dy: int,
 
 @kernel
 def _hold(filled: NDArray[Any], hole: Mask, jumps: Mask, copies: Copies, whole: bool) -> None:
-    """Hold the pixels of `copies` near the known pixels that they name. `whole` says that samples are integers."""
+    """Hold each stretch of `copies` near the value of its known pixel. `whole` is true for integers."""
     for k in range(len(copies)):
         y, near_y, near_x = copies[k, ROW], copies[k, FROM_ROW], copies[k, FROM_COLUMN]
         if not jumps[near_y // CELL, near_x // CELL]:
