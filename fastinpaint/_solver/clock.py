@@ -10,17 +10,27 @@ from .._base.jit import inline
 from .simd.lanes import Value, primitive
 from .simd.spans import Span, length
 
-# Slots of a clock. Each counts the ticks spent in its stage, but for LAST, the reading at the last lap.
+# A clock is an array. LAST holds the CPU's cycle counter at the last lap, and each other slot holds the
+# ticks that were spent in its stage. STAGES names those, in order.
 LAST, GATHER, START, STEERING, GRADIENT, PRECONDITIONER, LINE_SEARCH, SCATTER = range(8)
 FEATURES, MATCHING, BLENDING = range(8, 11)
 STAGES = (
-    *("gather", "Laplace start", "steering", "gradient", "preconditioner", "line search", "scatter"),
-    *("features", "matching", "blending"),
+    "gather",
+    "Laplace start",
+    "steering",
+    "gradient",
+    "preconditioner",
+    "line search",
+    "scatter",
+    "features",
+    "matching",
+    "blending",
 )
 
 
 @primitive(lambda: types.int64)
 def _ticks(context: Any, builder: ir.IRBuilder, signature: Any) -> Value:
+    """_ticks(): the CPU's cycle counter."""
     kind = ir.FunctionType(ir.IntType(64), [])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.readcyclecounter"), [])
 

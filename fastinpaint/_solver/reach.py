@@ -1,4 +1,4 @@
-"""What lies within a distance of some pixels, without the cost of a distance transform."""
+"""Dilation by a disc: what lies within a distance of some pixels, without a distance transform's cost."""
 
 import math
 
@@ -8,37 +8,54 @@ from .._base.jit import kernel
 
 
 @kernel
-def _spread(mask: np.ndarray, spans: np.ndarray, rises: np.ndarray, found: np.ndarray, upward: bool) -> int:
-    """Each column's last true pixel covers a span of the row. Returns the last row that is not all found."""
+def _sweep(mask: np.ndarray, chords: np.ndarray, rises: np.ndarray, found: np.ndarray, upward: bool) -> int:
+    """Go through the rows, and mark in `found` the discs around the true pixels that have been passed.
+
+    `rises` holds how many rows back each column's last true pixel lies. At that rise, its disc covers
+    chords[rise] pixels to each side, with the column itself. The last chord is 0, for a pixel too far back.
+    Return the last row visited that needed a look at its chords, or -1.
+    """
     height, width = mask.shape
-    far, last = np.int32(spans.size - 1), -1
+    too_far = np.int32(chords.size - 1)
+    last = -1
     for step in range(height):
         y = height - 1 - step if upward else step
-        given, row, least, most = mask[y], found[y], far, np.int32(0)
+        given, row = mask[y], found[y]
+        least, most = too_far, np.int32(0)
         for x in range(width):
-            rise = np.int32(0) if given[x] else min(np.int32(rises[x] + 1), far)
-            rises[x], least, most = rise, min(least, rise), max(most, rise)
-        if most < far:
+            rise = np.int32(0) if given[x] else min(np.int32(rises[x] + 1), too_far)
+            rises[x] = rise
+            least, most = min(least, rise), max(most, rise)
+        if most < too_far:
             row[:] = True
             continue
-        last, rightwards, leftwards = y, 0, 0
-        for x in range(width if least < far else 0):
-            rightwards = max(rightwards - 1, spans[rises[x]])
-            leftwards = max(leftwards - 1, spans[rises[width - 1 - x]])
+        last = y
+        if least == too_far:
+            continue
+        rightwards = leftwards = 0  # How many more pixels the discs so far cover.
+        for x in range(width):
+            rightwards = max(rightwards - 1, chords[rises[x]])
+            leftwards = max(leftwards - 1, chords[rises[width - 1 - x]])
             row[x] |= rightwards > 0
             row[width - 1 - x] |= leftwards > 0
     return last
 
 
 def near(mask: np.ndarray, distance: float) -> np.ndarray:
-    """The pixels within `distance` of a true one. It takes no longer for a great distance."""
+    """Return a mask of the pixels within `distance` of a true one. A great distance takes no longer."""
     distance = min(distance, sum(mask.shape)) if distance > 0 else 0
-    squared = round(distance**2)
-    squared -= math.sqrt(squared) > distance
-    heights = range(min(math.isqrt(squared) + 1, len(mask)))
-    spans = np.array([*(math.isqrt(squared - rise * rise) + 1 for rise in heights), 0], np.int64)
-    mask, found, rows = np.require(mask, bool, ["C", "W"]), np.zeros(mask.shape, bool), len(mask)
+    squared = round(distance**2)  # The greatest whole square of a distance that is not too great.
+    if math.sqrt(squared) > distance:
+        squared -= 1
+    too_far = min(math.isqrt(squared) + 1, len(mask))
+    chords = np.zeros(too_far + 1, np.int64)
+    chords[:too_far] = [math.isqrt(squared - rise * rise) + 1 for rise in range(too_far)]
+
+    mask = np.require(mask, bool, ["C", "W"])
+    found = np.zeros(mask.shape, bool)
+    rows = len(mask)
     for upward in (False, True):
-        rises = np.full(mask.shape[1], len(heights), np.int32)
-        rows = _spread(mask[:rows], spans, rises, found[:rows], upward) + len(spans)
+        rises = np.full(mask.shape[1], too_far, np.int32)
+        last = _sweep(mask[:rows], chords, rises, found[:rows], upward)
+        rows = last + len(chords)  # Pixels further down can add nothing on the way back.
     return found

@@ -14,6 +14,8 @@ from .stopwatch import Idle, current_stopwatch
 
 @dataclass(frozen=True)
 class Run:
+    """What a method is told about one call: its threads, and who is listening."""
+
     workers: int
     record: bool = False  # whether anyone will read the energy, which costs a pass at each step
     callback: Callback | None = None
@@ -38,7 +40,7 @@ def on_descent(watcher: Watcher) -> Iterator[None]:
 
 @contextmanager
 def watched(run: Run, max_steps: int, tol: float, sooner_apart: bool) -> Iterator[Run]:
-    """The run for a descent that may take thousands of steps."""
+    """Yield the run for a descent that may take thousands of steps, with the watcher's callback if any."""
     if run.callback is not None or not _watchers:
         yield run
         return
@@ -55,19 +57,20 @@ class Record(NamedTuple):
 
     def replay(self, callback: Callback | None, earlier: int = 0) -> None:
         """Call back for each step, counting on from that many earlier ones."""
-        if callback is not None:
-            for step, pair in enumerate(
-                zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True), earlier + 1
-            ):
-                callback(step, *pair)
+        if callback is None:
+            return
+        steps = zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True)
+        for step, (energy, update) in enumerate(steps, earlier + 1):
+            callback(step, energy, update)
 
 
 def no_steps(converged: bool = True) -> Record:
+    """Return the record of a fill that had no descent, or that nobody asked to record."""
     return Record(converged, np.zeros(1), np.zeros(0))
 
 
 def combine(records: Sequence[Record]) -> Record:
-    """The record of descents taken side by side. One that ended early keeps its last energy."""
+    """Return one record for descents taken side by side. One that ended early keeps its last energy."""
     if len(records) == 1:
         return records[0]
     steps = max(record.max_update.size for record in records)

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from .clock import STAGES
 
-_NOTHING, _NO_CLOCK = nullcontext(), nullcontext(np.zeros(0, np.int64))
+_NOTHING = nullcontext()
+_NO_CLOCK = nullcontext(np.zeros(0, np.int64))
 
 
 class Idle:
@@ -43,7 +44,9 @@ class _Block:
     """One use of a stage. One with no name marks the fill, and is charged nothing."""
 
     def __init__(self, move: Callable[["_Block", bool], None], name: str | None, laps: bool = False) -> None:
-        self._move, self.name, self.seconds = move, name, 0.0
+        self._move = move
+        self.name = name
+        self.seconds = 0.0
         self.clock = np.zeros(len(STAGES) + 1 if laps else 0, np.int64)
 
     def __enter__(self) -> NDArray[np.int64]:
@@ -65,13 +68,17 @@ class Stopwatch(Idle):
         self._blocks: defaultdict[int, list[_Block]] = defaultdict(list)  # by thread, innermost last
         self._working: dict[int, int] = {}  # the thread of each worker that is in a stage
         self._last_worker: dict[int, int] = {}  # of each thread
-        self._pauses: list[str] = []
-        self._fills = self._loops = 0
-        self._lock, self._read_at = Lock(), perf_counter()
+        self._pauses: list[str] = []  # the names given to `pause`, oldest first
+        self._fills = 0  # how many `filling` blocks are open
+        self._loops = 0  # how many `scheduling` blocks are open
+        self._lock = Lock()
+        self._read_at = perf_counter()
 
     def _charge(self) -> None:
+        """Share out the time since the last call among whatever is open. The caller holds the lock."""
         now = perf_counter()
-        spent, self._read_at = now - self._read_at, now
+        spent = now - self._read_at
+        self._read_at = now
         if self._pauses:
             self.stages[self._pauses[0]] += spent
             return
@@ -83,9 +90,10 @@ class Stopwatch(Idle):
             self.busy[worker] += spent * self._fills
 
     def _move(self, block: _Block, entering: bool) -> None:
+        """Note that this thread enters or leaves a block."""
         thread = get_ident()
         with self._lock:
-            blocks, worker = self._blocks[thread], self._last_worker.get(thread, 0)
+            blocks = self._blocks[thread]
             self._charge()
             if entering:
                 blocks.append(block)
@@ -95,17 +103,25 @@ class Stopwatch(Idle):
                 self._fills += 1 if entering else -1
             elif not entering:
                 self._settle(block.name, block)
-            if blocks and blocks[-1].name is not None:
-                # The pool may have more threads than there are workers, so a thread takes any free place.
-                if self._working.get(worker, thread) != thread:
-                    worker = next(free for free in count() if free not in self._working)
-                self._working[worker], self._last_worker[thread] = thread, worker
-            elif self._working.get(worker) == thread:
-                del self._working[worker]
+            self._set_working(thread, bool(blocks) and blocks[-1].name is not None)
+
+    def _set_working(self, thread: int, working: bool) -> None:
+        """Give a thread a worker's place while it is in a stage, and free that place afterwards."""
+        worker = self._last_worker.get(thread, 0)
+        if working:
+            # The pool may have more threads than there are workers, so a thread takes any free place.
+            if self._working.get(worker, thread) != thread:
+                worker = next(free for free in count() if free not in self._working)
+            self._working[worker] = thread
+            self._last_worker[thread] = worker
+        elif self._working.get(worker) == thread:
+            del self._working[worker]
 
     def _settle(self, name: str, block: _Block) -> None:
+        """Add a finished block's time to the stages that its laps name, or else to `name`."""
         ticks = block.clock[1:].tolist()
-        if all_ticks := sum(ticks):  # some CPUs let no program read their cycle counter
+        all_ticks = sum(ticks)
+        if all_ticks:  # Some CPUs let no program read their cycle counter.
             for stage, share in zip(STAGES, ticks, strict=True):
                 if share:
                     self.stages[stage] += block.seconds * share / all_ticks
@@ -144,10 +160,12 @@ class Stopwatch(Idle):
             self._pauses.append(name)
 
     def resume(self, name: str) -> None:
+        """End the latest pause of that name."""
         with self._lock:
             self._charge()
             if name in self._pauses:  # another thread may have been loading before the stopwatch started
-                del self._pauses[~self._pauses[::-1].index(name)]
+                latest = max(place for place, pause in enumerate(self._pauses) if pause == name)
+                del self._pauses[latest]
 
     @contextmanager
     def running(self) -> Iterator[None]:

@@ -9,11 +9,14 @@ from .tiles.tile_map import Mask
 
 
 class Stranded(NamedTuple):
+    """The pixels of the holes that are cut off. `image[mask] = image[nearest]` fills them."""
+
     mask: Mask
-    nearest: tuple[NDArray[np.intp], ...]  # the known pixel for each of image[mask]
+    nearest: tuple[NDArray[np.intp], ...]
 
 
 def _beside(mask: Mask) -> Mask:
+    """Return the pixels that share a side with a true one."""
     beside = np.zeros_like(mask)
     beside[1:] |= mask[:-1]
     beside[:-1] |= mask[1:]
@@ -23,20 +26,25 @@ def _beside(mask: Mask) -> Mask:
 
 
 def _positions(mask: Mask) -> NDArray[np.intp]:
+    """Return a row of (y, x) for each true pixel. It is several times as fast as `np.argwhere`."""
     return np.stack(np.divmod(np.flatnonzero(mask), mask.shape[1]), 1)
 
 
 def find_stranded(hole: Mask, known: Mask) -> Stranded | None:
-    if not (hole & _beside(~(hole | known))).any():
+    """Return the holes that touch no known pixel, or None if all do. Pixels in neither mask are ignored."""
+    ignored = ~(hole | known)
+    if not (hole & _beside(ignored)).any():
         return None
     from scipy import ndimage, spatial
 
     labels, count = ndimage.label(hole)
-    reached = np.zeros(count + 1, bool)
-    reached[0] = reached[labels[_beside(known) & hole]] = True
-    if reached.all():
+    touches_known = np.zeros(count + 1, bool)
+    touches_known[0] = True  # Label 0 is no hole.
+    touches_known[labels[_beside(known) & hole]] = True
+    if touches_known.all():
         return None
     mask = np.zeros(hole.shape, bool)
-    mask[hole] = ~reached[labels[hole]]
-    shore = _positions(known & _beside(~known))
-    return Stranded(mask, tuple(shore[spatial.KDTree(shore).query(_positions(mask))[1]].T))
+    mask[hole] = ~touches_known[labels[hole]]
+    boundary = _positions(known & _beside(~known))
+    _, nearest = spatial.KDTree(boundary).query(_positions(mask))
+    return Stranded(mask, tuple(boundary[nearest].T))

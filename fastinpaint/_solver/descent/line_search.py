@@ -44,7 +44,10 @@ def first_minimum(c: tuple[float, float, float, float], sections: int) -> float:
         high *= 0.5
     low = max(low, 0.5 * high)
     for _ in range(sections):
-        reach = GOLDEN * (high - low)
-        nearer = _change(c, high - reach) < _change(c, low + reach)
-        low, high = low if nearer else high - reach, low + reach if nearer else high
+        section = GOLDEN * (high - low)
+        near, far = high - section, low + section
+        if _change(c, near) < _change(c, far):
+            high = far
+        else:
+            low = near
     return 0.5 * (low + high)

@@ -178,8 +178,8 @@ class Hierarchy:
         down = _placed(self.restrictions, ends[1:], ends, ends[-1])
         mass = shift * np.concatenate(self.areas, dtype=np.float32)
         sums = np.add.reduceat(np.append(abs(stiffness.values), np.float32(0)), stiffness.starts[:-1])
-        reach = mass + sums * (np.diff(stiffness.starts) > 0)
-        relaxation = np.divide(DAMPING, reach, out=np.zeros_like(reach), where=reach > 0)
+        row_sums = mass + sums * (np.diff(stiffness.starts) > 0)
+        relaxation = np.divide(DAMPING, row_sums, out=np.zeros_like(row_sums), where=row_sums > 0)
         return Cycle(
             self.tiles.astype(np.int32), ends, stiffness, mass, up, down, relaxation, *[_NO_REALS] * 3
         )

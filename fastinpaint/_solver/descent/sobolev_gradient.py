@@ -27,18 +27,18 @@ SOLVING_FIELDS = 2
 
 def jacobi_weights(count: int, lowest: float, highest: float = 2.0) -> tuple[float, ...]:
     """The weights of that many sweeps that best damp this range of the Jacobi matrix's eigenvalues."""
-    centre, reach = (highest + lowest) / 2, (highest - lowest) / 2
-    return tuple(
-        1 / (centre + reach * math.cos(math.pi * (k + 0.5) / count)) for k in range(count)
-    )  # Chebyshev
+    centre, radius = (highest + lowest) / 2, (highest - lowest) / 2
+    chebyshev_nodes = (math.cos(math.pi * (k + 0.5) / count) for k in range(count))
+    return tuple(1 / (centre + radius * node) for node in chebyshev_nodes)
 
 
 class Metric(NamedTuple):
+    """The operator (shift − Δ)ᵏ in which the gradient is taken, and the sweeps that invert it."""
+
     shift: float
     order: int  # k
-    weights: (
-        Sequence[float] | NDArray[np.float64]
-    )  # of each sweep; an even number, as coarse levels come halfway
+    # One weight for each sweep. Their number is even, as the coarse levels come halfway.
+    weights: Sequence[float] | NDArray[np.float64]
     inverse: Field  # of the diagonal of (shift − Δ), on the hole
 
 

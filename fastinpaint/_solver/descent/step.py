@@ -19,7 +19,7 @@ SCRATCH_FIELDS = max(FLUX_FIELDS, SOLVING_FIELDS)
 WORK_FIELDS = 2 * SCRATCH_FIELDS  # four fields that last from step to step, then the scratch
 
 
-class Problem(NamedTuple):
+class Minimisation(NamedTuple):
     """What to minimise, and how."""
 
     transport: bool  # whether the energy has the term ½ Σ F²
@@ -30,17 +30,22 @@ class Problem(NamedTuple):
 
 
 @routine
-def energy(grid: Grid, problem: Problem, u: Field) -> float:
-    return viscous_energy(grid, problem.viscosity, u) + (
-        transport_energy(grid, u) if problem.transport else 0.0
-    )
+def energy(grid: Grid, problem: Minimisation, u: Field) -> float:
+    """Return the energy that `descend` lowers."""
+    result = viscous_energy(grid, problem.viscosity, u)
+    if problem.transport:
+        result += transport_energy(grid, u)
+    return result
 
 
 @routine
 def descend(
-    grid: Grid, problem: Problem, cycle: Cycle | None, u: Field, work: Field, before: float, clock: Span
+    grid: Grid, problem: Minimisation, cycle: Cycle | None, u: Field, work: Field, before: float, clock: Span
 ) -> tuple[float, float]:
-    """Take one step. Return the largest update, and the next step's `before`; the first's is infinity."""
+    """Take one step on u. Return the largest update, and the squared norm of the gradient in the metric.
+
+    `before` is that norm from the last step, or infinity for the first. `work` lasts from step to step.
+    """
     viscous, z, d = layer(work, 0, grid.holes), layer(work, 1, grid.holes), layer(work, 2, grid.holes)
     g = layer(work, 3, grid.holes) if problem.transport else viscous
     scratch = layer(work, 1, SCRATCH_FIELDS * grid.holes)
@@ -59,12 +64,12 @@ def descend(
     if not now > 0:
         return 0.0, math.inf
     beta = max((now - overlap) / before, 0.0) if problem.conjugate else 0.0
-    slope = reach = splat(0.0)
+    slope = longest = splat(0.0)
     for t in hole_rows(grid):
         d[t] = direction = z[t] + beta * d[t]
         slope = tally(grid.team, 0, slope + g[t] * direction)
-        reach = tally_largest(grid.team, 1, larger(reach, absolute(direction)))
-    c1, farthest = -summed(grid.team, slope), largest_tallied(grid.team, reach)
+        longest = tally_largest(grid.team, 1, larger(longest, absolute(direction)))
+    c1, farthest = -summed(grid.team, slope), largest_tallied(grid.team, longest)
 
     c2, c3, c4 = transport_along(grid, u, d) if problem.transport else (0.0, 0.0, 0.0)
     viscid = problem.viscosity.kind != INVISCID

@@ -16,7 +16,7 @@ from ..region import Region
 from ..run import NotFinite, Run
 from ..simd.image_view import ImageView, view_of
 from ..simd.spans import aligned_tiles, field, span
-from ..tiles.gather import read_job, scatter
+from ..tiles.gather import read_scaled, scatter
 from ..tiles.grid import UNSOLVED, GridStore, grid_store, mark_pixels, number_tiles, open_grid
 from ..tiles.tile_map import Cells, TileMap
 
@@ -47,7 +47,8 @@ def _read(
         span(store.known),
         span(channel.limits),
     )
-    return read_job(view, grid, cells, known, pitch, field(samples), limits, channel.half, field(channel.u))
+    u = field(channel.u)
+    return read_scaled(view, grid, cells, known, known, pitch, field(samples), limits, channel.half, u)
 
 
 @kernel

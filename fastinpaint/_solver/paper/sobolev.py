@@ -11,7 +11,7 @@ from ..._base.jit import inline, kernel, routine
 from ..clock import LAST, LINE_SEARCH, lap
 from ..descent.multigrid import Cycle
 from ..descent.sobolev_gradient import SWEEPS, Metric, invert_diagonal, jacobi_weights
-from ..descent.step import WORK_FIELDS, Problem, descend, energy
+from ..descent.step import WORK_FIELDS, Minimisation, descend, energy
 from ..descent.viscosity import INVISCID, UNIFORM, Viscosity
 from ..region import Region
 from ..run import Record, Run
@@ -66,11 +66,11 @@ class Goal(NamedTuple):
 
 
 @inline
-def _problem(equation: Equation, fields: Fields) -> Problem:
+def _problem(equation: Equation, fields: Fields) -> Minimisation:
     laplace, inverse = equation.laplace, field(fields.inverse)
     viscosity = Viscosity(UNIFORM if laplace else INVISCID, inverse, inverse)  # its fields go unread
     metric = Metric(0.0 if laplace else 1.0, equation.order, equation.weights, inverse)
-    return Problem(not laplace, viscosity, metric, laplace, SECTIONS)
+    return Minimisation(not laplace, viscosity, metric, laplace, SECTIONS)
 
 
 @routine

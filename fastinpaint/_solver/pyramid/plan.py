@@ -1,4 +1,4 @@
-"""Planning the pyramid: which tiles each level solves, and which take the fill of the level above."""
+"""Planning the pyramid: which tiles each level solves, and which take the fill of the next, coarser level."""
 
 from collections.abc import Callable
 from functools import partial
@@ -9,137 +9,179 @@ from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel, routine
 from ..run import Run
-from ..simd.lanes import ALL_LANES
 from ..simd.spans import Span, span
 from ..tiles.grid import CORE, UNSOLVED
 from ..tiles.jobs import Jobs, join_jobs, plan_jobs
-from ..tiles.tile_map import Cells, TileMap, coarsen, first_child, in_bands, known_bits, parent
+from ..tiles.tile_map import (
+    Cells,
+    TileMap,
+    cell_around,
+    coarsen,
+    first_child,
+    hole_bits,
+    in_bands,
+    known_bits,
+    parent,
+)
 
-GUIDE = 2  # tiles; this far around the tiles under a core, the coarse level is solved too
-SHALLOW, INNER, DEEP = range(3)
+GUIDE = 2  # A coarse level is solved for this many tiles around those that lie under a core.
+SHALLOW, INNER, DEEP = range(3)  # How far a tile is from the known pixels: see `_depth`.
+THIS_MAP, COARSER_MAP, FINER_MAP = range(3)  # Where the cells come from that `_mark_squares` is given.
 
 
-class Layout(NamedTuple):
-    """What a mask needs solved at one resolution."""
+class LevelJobs(NamedTuple):
+    """What a mask needs solved at one resolution, as compiled code reads it."""
 
-    words: NDArray[np.uint32]
-    roles: NDArray[np.uint8]
+    words: NDArray[np.uint32]  # of the level's map
+    roles: NDArray[np.uint8]  # of each cell
     jobs: Jobs
 
 
 class Level(NamedTuple):
+    """The plan of one level."""
+
     tiles: TileMap
-    layout: Layout
-    core: Cells  # take the fill of the next level
-    rim: Cells  # have known pixels, and lie beside a job
-    halved: Cells  # have known pixels that are read, and so must be made from the previous level
+    work: LevelJobs
+    core: Cells  # These take the fill of the next level.
+    rim: Cells  # These have known pixels, and lie beside a job.
+    halved: Cells  # These have known pixels that are read, and so must be made from the finer level.
 
 
 @inline
-def _any_known(words: Span, cell: int, step: int) -> int:
-    return known_bits(words[cell - step]) | known_bits(words[cell + step])
+def _known_beyond(words: Span, cell: int, step: int) -> bool:
+    """Return whether a known pixel lies two steps before or after a cell, with a hole in between.
 
-
-@inline
-def _known_beyond(words: Span, cell: int, step: int) -> int:
-    """Whether a known pixel is two tiles away, across a hole. One across ignored pixels is out of reach."""
-    before = known_bits(words[cell - 2 * step]) * (words[cell - step] & ALL_LANES)
-    return before | known_bits(words[cell + 2 * step]) * (words[cell + step] & ALL_LANES)
+    One that lies across ignored pixels does not count, as no equation links it to the cell.
+    """
+    before = known_bits(words[cell - 2 * step]) * hole_bits(words[cell - step])
+    after = known_bits(words[cell + 2 * step]) * hole_bits(words[cell + step])
+    return (before | after) != 0
 
 
 @routine
 def _depth(words: Span, cell: int, pitch: int) -> int:
-    """A tile is INNER if the 3×3 tiles around it have no known pixel: that leaves a rim of 4 to 10 pixels.
+    """Return how far a tile is from the known pixels.
 
+    It is INNER if the 3×3 tiles around it have no known pixel, which puts it 4 to 10 pixels into the hole.
     It is DEEP if the next tile on each side has none either, which is about 12 pixels in.
     """
-    if known_bits(words[cell]) | _any_known(words, cell, 1) | _any_known(words, cell, pitch) or _any_known(
-        words, cell, pitch - 1
-    ) | _any_known(words, cell, pitch + 1):
+    known = 0
+    for place in range(9):
+        known |= known_bits(words[cell_around(cell, place, pitch)])
+    if known:
         return SHALLOW
-    return INNER if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch) else DEEP
+    if _known_beyond(words, cell, 1) | _known_beyond(words, cell, pitch):
+        return INNER
+    return DEEP
 
 
 @kernel
 def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
-    """The core is the inner tiles that are deep or touch a hole that is. The other holes are unsolved."""
-    words, cells, roles, pitch = span(tile_words), span(holes), span(tile_roles), tile_words.shape[1]
+    """Set the role of each hole cell. The core is the deep tiles, and the inner tiles that touch them."""
+    words, cells, roles = span(tile_words), span(holes), span(tile_roles)
+    pitch = tile_words.shape[1]
     for i in range(holes.size):
-        cell, k = cells[i], 0
+        cell = cells[i]
         depth = _depth(words, cell, pitch)
-        while depth == INNER and k < 9:
-            other = cell + (k // 3 - 1) * pitch + k % 3 - 1
-            if words[other] & ALL_LANES and _depth(words, other, pitch) == DEEP:
-                depth = DEEP
-            k += 1
         roles[cell] = CORE if depth == DEEP else UNSOLVED
+        if depth == INNER:
+            for place in range(9):
+                other = cell_around(cell, place, pitch)
+                if hole_bits(words[other]) and _depth(words, other, pitch) == DEEP:
+                    roles[cell] = CORE
+                    break
 
 
 @kernel
-def _mark(
-    marks: NDArray[np.uint8], given: Cells, given_pitch: int, scale: int, first: int, last: int
+def _mark_squares(
+    marks: NDArray[np.uint8], given: Cells, given_map: int, given_pitch: int, first: int, last: int
 ) -> None:
-    """Mark the square from `first` to `last` tiles past each cell.
+    """Mark the square from `first` to `last` tiles below and to the right of each given cell.
 
-    The cells are those of this map if `scale` is 0, of the coarser one if 1, and of the finer one if -1.
+    A cell of the coarser map stands for its first child, and one of the finer map for its parent.
     """
-    cells, flat, pitch = span(given), span(marks), marks.shape[1]
+    cells, flat = span(given), span(marks)
+    pitch = marks.shape[1]
     previous = -1
     for i in range(given.size):
         cell = cells[i]
-        if scale:
-            cell = first_child(cell, given_pitch, pitch) if scale > 0 else parent(cell, given_pitch, pitch)
-        for dy in range(first, last + 1 if cell != previous else first):
-            for dx in range(last if cell == previous + 1 else first, last + 1):
+        if given_map == COARSER_MAP:
+            cell = first_child(cell, given_pitch, pitch)
+        elif given_map == FINER_MAP:
+            cell = parent(cell, given_pitch, pitch)
+        if cell == previous:
+            continue
+        # The square of the cell to the left has already marked all but the last column.
+        first_column = last if cell == previous + 1 else first
+        for dy in range(first, last + 1):
+            for dx in range(first_column, last + 1):
                 flat[cell + dy * pitch + dx] = 1
         previous = cell
 
 
-def _core(tiles: TileMap, cells: Cells, roles: NDArray[np.uint8]) -> Cells:
+def _core_among(tiles: TileMap, cells: Cells, roles: NDArray[np.uint8]) -> Cells:
+    """Set the `roles` of these hole cells, and return those that are core."""
     _assign_roles(tiles.words, cells, roles)
     return cells[roles[cells] == CORE]
 
 
 def find_core(tiles: TileMap, cells: Cells) -> Cells:
-    """Those of these hole cells that take their fill from the next level."""
-    return _core(tiles, cells, np.empty(tiles.words.size, np.uint8))
+    """Return those of these hole cells that take their fill from the next level."""
+    return _core_among(tiles, cells, np.empty(tiles.words.size, np.uint8))
 
 
 def _marked(marks: NDArray[np.uint8], wanted: Callable[[Cells], NDArray[np.bool_]], rows: slice) -> Cells:
+    """Return the cells in a band of rows that are both marked and wanted."""
     cells = np.flatnonzero(marks[rows].view(bool)) + rows.start * marks.shape[1]
     return cells[wanted(cells)]
 
 
-def _plan_level(tiles: TileMap, holes: Callable[[slice], Cells], run: Run) -> Level:
-    """`holes` gives the hole cells that matter in a band of rows."""
-    roles, found = np.zeros(tiles.words.shape, np.uint8), {}
+def _plan_level(tiles: TileMap, holes_in: Callable[[slice], Cells], run: Run) -> Level:
+    """Split the cells that `holes_in` gives for each band of rows into a core and jobs."""
+    roles = np.zeros(tiles.words.shape, np.uint8)
+    holes: dict[int, Cells] = {}  # by the first row of their band
 
     def core_in(rows: slice) -> Cells:
-        found[rows.start] = holes(rows)
-        return _core(tiles, found[rows.start], roles.reshape(-1))
+        holes[rows.start] = holes_in(rows)
+        return _core_among(tiles, holes[rows.start], roles.reshape(-1))
+
+    def jobs_in(rows: slice) -> Jobs:
+        return plan_jobs(holes[rows.start], roles, rows, unsolved)
 
     core = np.concatenate(in_bands(tiles, core_in, run))
-    total = sum(cells.size for cells in found.values()) - core.size
-    jobs = join_jobs(in_bands(tiles, lambda rows: plan_jobs(found[rows.start], roles, rows, total), run))
-    return Level(tiles, Layout(tiles.words, roles.reshape(-1), jobs), core, core[:0], core[:0])
+    unsolved = sum(cells.size for cells in holes.values()) - core.size
+    jobs = join_jobs(in_bands(tiles, jobs_in, run))
+    no_cells = core[:0]
+    return Level(tiles, LevelJobs(tiles.words, roles.reshape(-1), jobs), core, no_cells, no_cells)
+
+
+def _plan_coarser(fine: Level, run: Run) -> Level:
+    """Plan the level that the core of `fine` takes its fill from."""
+    tiles = coarsen(fine.tiles, run)
+    needed = np.zeros(tiles.words.shape, np.uint8)
+    _mark_squares(needed, fine.core, FINER_MAP, fine.tiles.words.shape[1], -GUIDE, GUIDE)
+    return _plan_level(tiles, partial(_marked, needed, tiles.has_holes), run)
+
+
+def _plan_reading(level: Level, coarser: Level | None, run: Run) -> Level:
+    """Return a coarse level with its `rim` and `halved`: what its jobs read, and what `coarser` does too."""
+    tiles = level.tiles
+    read = np.zeros(tiles.words.shape, np.uint8)
+    known_and_read = partial(_marked, read, tiles.has_known)
+    _mark_squares(read, level.work.jobs.cells.astype(np.intp), THIS_MAP, 0, -1, 1)
+    rim = halved = np.concatenate(in_bands(tiles, known_and_read, run))
+    if coarser is not None:
+        _mark_squares(read, coarser.halved, COARSER_MAP, coarser.tiles.words.shape[1], 0, 1)
+        halved = np.concatenate(in_bands(tiles, known_and_read, run))
+    return level._replace(rim=rim, halved=halved)
 
 
 def plan_levels(tiles: TileMap, run: Run) -> list[Level]:
-    """The levels that a map's holes need, finest first. The map must have a known pixel."""
+    """Return the levels that a map's holes need, finest first. The map must have a known pixel."""
     levels = [_plan_level(tiles, tiles.hole_cells, run)]
-    while (core := levels[-1].core).size:
-        pitch, tiles = tiles.words.shape[1], coarsen(tiles, run)
-        guide = np.zeros(tiles.words.shape, np.uint8)
-        _mark(guide, core, pitch, -1, -GUIDE, GUIDE)
-        levels.append(_plan_level(tiles, partial(_marked, guide, tiles.has_holes), run))
-    for k in range(len(levels) - 1, 0, -1):
-        tiles = levels[k].tiles
-        read = np.zeros(tiles.words.shape, np.uint8)
-        known = partial(_marked, read, tiles.has_known)
-        _mark(read, levels[k].layout.jobs.cells.astype(np.intp), 0, 0, -1, 1)
-        rim = halved = np.concatenate(in_bands(tiles, known, run))
-        if k + 1 < len(levels):
-            _mark(read, levels[k + 1].halved, levels[k + 1].tiles.words.shape[1], 1, 0, 1)
-            halved = np.concatenate(in_bands(tiles, known, run))
-        levels[k] = levels[k]._replace(rim=rim, halved=halved)
+    while levels[-1].core.size:
+        levels.append(_plan_coarser(levels[-1], run))
+    coarser = None
+    for number in range(len(levels) - 1, 0, -1):
+        levels[number] = coarser = _plan_reading(levels[number], coarser, run)
     return levels

@@ -32,51 +32,73 @@ from ..simd.lanes import (
     total,
 )
 from ..simd.spans import Span, aligned_tiles, field, layer, span
-from ..tiles.tile_map import Cells, hole_children, known_bits, known_children, origin
+from ..simd.stencils import CENTRE
+from ..tiles.tile_map import Cells, cell_around, hole_bits, hole_children, known_bits, known_children, origin
 
-FIRST_CENTRED = 2  # below this level, the rim is off by half a pixel of the image at most
-OFFSETS = 2  # channels
-SHRINK = 1 / 256  # so that the sum of the steps in 3×3 tiles cannot overflow
+FIRST_CENTRED = 2  # On finer levels than this, the rim is off by half a pixel of the image at most.
+OFFSETS = 2  # The channels that the offsets take.
+SHRINK = 1 / 256  # Values are scaled by this, so that the sum of the steps in 3×3 tiles cannot overflow.
+EVERY_PHASE = 0x0001_0001_0001_0001  # Lanes times this are those lanes in each of the four phases.
+SAMPLES, DOWN, ACROSS, LOWEST, HIGHEST, SCRATCH_LAYERS = range(6)  # The scratch of `_centre`.
 
 
 @inline
-def _along_row(words: Span, cell: int) -> tuple[int, int, int]:
-    """A tile's lanes that have a hole to the west, that are one, and that have one to the east."""
-    own = words[cell] & ALL_LANES
-    west = (own & ~RIGHT_COLUMN) << 1 | (words[cell - 1] & RIGHT_COLUMN) >> SIDE - 1
-    return west, own, (own & ~LEFT_COLUMN) >> 1 | (words[cell + 1] & LEFT_COLUMN) << SIDE - 1
+def _holes_along_row(words: Span, cell: int) -> tuple[int, int, int]:
+    """Return a tile's lanes that have a hole to the west, that are one, and that have one to the east."""
+    own = hole_bits(words[cell])
+    from_west = (words[cell - 1] & RIGHT_COLUMN) >> (SIDE - 1)
+    from_east = (words[cell + 1] & LEFT_COLUMN) << (SIDE - 1)
+    return ((own & ~RIGHT_COLUMN) << 1) | from_west, own, ((own & ~LEFT_COLUMN) >> 1) | from_east
 
 
 @routine
-def sources(words: Span, cell: int, pitch: int, children: Span, child: int, below: int) -> int:
-    """A coarse tile's lanes that stand for their child of each phase, in 16 bits for each.
+def chosen_children(words: Span, cell: int, pitch: int, children: Span, child: int, fine_pitch: int) -> int:
+    """Return which children each pixel of a coarse tile stands for: 16 lanes for each phase in turn.
 
-    These are the known children that a hole meets or, if it meets none, all of them.
+    They are the known children that a hole touches or, if it touches none, all the known ones. The tile is
+    `cell` of the map `words`, and its first child is `child` of the map `children`.
     """
-    (w, own, e), up, down = (
-        _along_row(words, cell),
-        _along_row(words, cell - pitch),
-        _along_row(words, cell + pitch),
-    )
-    n, s = own << SIDE | up[1] >> LAST_ROW, own >> SIDE | down[1] << LAST_ROW
-    corner = ~(w | e | n | s)  # a hole at a corner counts only if there is none at a side
-    a, b = (w << SIDE | up[0] >> LAST_ROW) & corner, (e << SIDE | up[2] >> LAST_ROW) & corner
-    c, d = (w >> SIDE | down[0] << LAST_ROW) & corner, (e >> SIDE | down[2] << LAST_ROW) & corner
+    # The lanes that have a hole beside them, in each direction.
+    w, own, e = _holes_along_row(words, cell)
+    above_w, above, above_e = _holes_along_row(words, cell - pitch)
+    below_w, below, below_e = _holes_along_row(words, cell + pitch)
+    n = (own << SIDE) | (above >> LAST_ROW)
+    s = (own >> SIDE) | (below << LAST_ROW)
+    # A hole at a corner counts only if there is none at a side.
+    no_side = ~(w | e | n | s)
+    nw = ((w << SIDE) | (above_w >> LAST_ROW)) & no_side
+    ne = ((e << SIDE) | (above_e >> LAST_ROW)) & no_side
+    sw = ((w >> SIDE) | (below_w << LAST_ROW)) & no_side
+    se = ((e >> SIDE) | (below_e << LAST_ROW)) & no_side
     # Between two holes, one that is still there a tile away comes first: the other has no core to guide.
-    thin = ~(w & words[cell - 1] | e & words[cell + 1] | n & up[1] | s & down[1])
-    w, e = w & (thin | words[cell - 1]), e & (thin | words[cell + 1])
-    n, s = n & (thin | up[1]), s & (thin | down[1])
-    a, b, c, d = a | w | n, b | e | n, c | w | s, d | e | s
+    left, right = words[cell - 1], words[cell + 1]
+    all_thin = ~((w & left) | (e & right) | (n & above) | (s & below))
+    w &= all_thin | left
+    e &= all_thin | right
+    n &= all_thin | above
+    s &= all_thin | below
+
+    # The lanes whose child in each phase touches the hole.
+    upper_left, upper_right = nw | w | n, ne | e | n
+    lower_left, lower_right = sw | w | s, se | e | s
     known = hole = 0
     for phase in range(4):
-        known |= known_children(children, child, below, phase) << LANES * phase
-        hole |= hole_children(children, child, below, phase) << LANES * phase
-    for _ in range(2):  # the hole goes on through children that are holes, to their siblings
-        falling, rising = a & hole | d & hole >> 3 * LANES, b & hole >> LANES | c & hole >> 2 * LANES
-        a, b, c, d = a | rising, b | falling, c | falling, d | rising
-    met = known & (a & ALL_LANES | (b & ALL_LANES) << LANES | (c & ALL_LANES) << 2 * LANES | d << 3 * LANES)
-    none = ~(met | met >> LANES | met >> 2 * LANES | met >> 3 * LANES) & ALL_LANES
-    return met | known & none * 0x0001000100010001
+        known |= known_children(children, child, fine_pitch, phase) << (LANES * phase)
+        hole |= hole_children(children, child, fine_pitch, phase) << (LANES * phase)
+    for _ in range(2):
+        # The hole goes on through a child that is a hole, to the two siblings on the other diagonal.
+        from_falling = (upper_left & hole) | (lower_right & (hole >> (3 * LANES)))
+        from_rising = (upper_right & (hole >> LANES)) | (lower_left & (hole >> (2 * LANES)))
+        upper_left |= from_rising
+        lower_right |= from_rising
+        upper_right |= from_falling
+        lower_left |= from_falling
+    upper = (upper_left & ALL_LANES) | ((upper_right & ALL_LANES) << LANES)
+    lower = (lower_left & ALL_LANES) | (lower_right << LANES)
+    touched = known & (upper | (lower << (2 * LANES)))
+    in_any_phase = touched | (touched >> LANES) | (touched >> (2 * LANES)) | (touched >> (3 * LANES))
+    untouched = ~in_any_phase & ALL_LANES
+    return touched | (known & (untouched * EVERY_PHASE))
 
 
 @kernel
@@ -87,55 +109,66 @@ def _centre(
     cells: Cells,
     scratch: NDArray[np.float64],
 ) -> None:
-    words, filled, pitch, channels = span(tile_words), span(tile_filled), tile_words.shape[1], image.channels
-    samples, count = layer(field(scratch), 0, channels), channels - OFFSETS
-    down, across = layer(field(scratch), 1, channels), layer(field(scratch), 2, channels)
-    low, high = layer(field(scratch), 3, channels), layer(field(scratch), 4, channels)
+    """Do the work of `centre_rim`. A tile's slope is the mean step between filled pixels in 3×3 tiles."""
+    words, filled = span(tile_words), span(tile_filled)
+    pitch = tile_words.shape[1]
+    value_channels = image.channels - OFFSETS
+    samples = layer(field(scratch), SAMPLES, image.channels)
+    steps_down = layer(field(scratch), DOWN, image.channels)
+    steps_across = layer(field(scratch), ACROSS, image.channels)
+    low = layer(field(scratch), LOWEST, image.channels)
+    high = layer(field(scratch), HIGHEST, image.channels)
+    zero = splat_like(samples, 0.0)
     for i in range(cells.size):
         cell = span(cells)[i]
-        (y, x), known = origin(cell, pitch), known_bits(words[cell])
-        rows = columns = splat_like(samples, 0.0)
-        for c in range(count):
-            down[c] = across[c] = rows
-        for k in range(5, 14):  # the 3×3 tiles, with this one last
-            dy, dx = k % 9 // 3 - 1, k % 3 - 1
-            holes = words[cell + dy * pitch + dx] & ALL_LANES * (filled[cell + dy * pitch + dx] != 0)
-            if holes or k == 13:
-                read_tile(image, y + SIDE * dy, x + SIDE * dx, 1, samples)
-                upper, left = holes & holes >> SIDE, holes & holes >> 1 & ~RIGHT_COLUMN  # of two holes
-                rows, columns = choose(upper, rows + 1.0, rows), choose(left, columns + 1.0, columns)
-                for c in range(count):
+        y, x = origin(cell, pitch)
+        pairs_down = pairs_across = zero
+        for c in range(value_channels):
+            steps_down[c] = steps_across[c] = zero
+        for k in range(1, 10):
+            place = (CENTRE + k) % 9  # The tile itself comes last, and so stays in `samples`.
+            other = cell_around(cell, place, pitch)
+            holes = hole_bits(words[other]) * (filled[other] != 0)
+            if holes or place == CENTRE:
+                read_tile(image, y + SIDE * (place // 3 - 1), x + SIDE * (place % 3 - 1), 1, samples)
+                upper_of_pair = holes & (holes >> SIDE)
+                left_of_pair = holes & (holes >> 1) & ~RIGHT_COLUMN
+                pairs_down = choose(upper_of_pair, pairs_down + 1.0, pairs_down)
+                pairs_across = choose(left_of_pair, pairs_across + 1.0, pairs_across)
+                for c in range(value_channels):
                     value = SHRINK * samples[c]
-                    down[c] += choose(upper, south(value, value) - value, 0.0)
-                    across[c] += choose(left, east(value, value) - value, 0.0)
-        dy_share = samples[count] / (SHRINK * (total(rows) + (total(rows) == 0)))
-        dx_share = samples[count + 1] / (SHRINK * (total(columns) + (total(columns) == 0)))
-        for c in range(count):
+                    steps_down[c] += choose(upper_of_pair, south(value, value) - value, 0.0)
+                    steps_across[c] += choose(left_of_pair, east(value, value) - value, 0.0)
+        # Each of these, times a sum of steps, is a pixel's offset times the slope.
+        share_down = samples[value_channels] / (SHRINK * max(total(pairs_down), 1.0))
+        share_across = samples[value_channels + 1] / (SHRINK * max(total(pairs_across), 1.0))
+        known = known_bits(words[cell])
+        for c in range(value_channels):
             low[c] = choose(known, smaller(samples[c], low[c]), low[c])
             high[c] = choose(known, larger(samples[c], high[c]), high[c])
-            samples[c] -= dy_share * total(down[c]) + dx_share * total(across[c])
+            samples[c] -= share_down * total(steps_down[c]) + share_across * total(steps_across[c])
         write_tile(image, y, x, 1, samples, known)
 
 
 def centre_rim(
     image: NDArray[Any], words: NDArray[np.uint32], filled: NDArray[np.uint8], cells: Cells
 ) -> NDArray[np.float64]:
-    """Centre the known pixels of these cells, once the holes of the `filled` cells hold a trial.
+    """Move the value of each known pixel in these cells to the pixel's centre, along the slope beside it.
 
-    A centred value may lie beyond every true one. So this returns each channel's lowest and highest before.
+    The image has its offsets, and holds a trial fill in the holes of each cell where `filled` is not zero.
+    A centred value may lie beyond every true one. So this returns a row of each channel's lowest value
+    before centring, and a row of its highest.
     """
-    scratch = aligned_tiles(5, image.shape[2], dtype=np.float64, zeroed=False)
-    scratch[3], scratch[4] = math.inf, -math.inf
+    scratch = aligned_tiles(SCRATCH_LAYERS, image.shape[2], dtype=np.float64, zeroed=False)
+    scratch[LOWEST] = math.inf
+    scratch[HIGHEST] = -math.inf
     _centre(view_of(image), words, filled, cells, scratch)
-    return np.array([scratch[3, :-OFFSETS].min(1), scratch[4, :-OFFSETS].max(1)])
+    return np.array([scratch[LOWEST, :-OFFSETS].min(1), scratch[HIGHEST, :-OFFSETS].max(1)])
 
 
 def centre_call() -> Call:
-    view, words = view_of(np.zeros((1, 1, 1))), np.zeros((1, 1), np.uint32)
-    return _centre, (
-        view,
-        words,
-        np.zeros(1, np.uint8),
-        np.zeros(1, np.intp),
-        aligned_tiles(1, 1, dtype=np.float64),
-    )
+    """Return the kernel of `centre_rim` with sample arguments, so that it can be compiled ahead."""
+    view = view_of(np.zeros((1, 1, 1)))
+    words = np.zeros((1, 1), np.uint32)
+    scratch = aligned_tiles(1, 1, dtype=np.float64)
+    return _centre, (view, words, np.zeros(1, np.uint8), np.zeros(1, np.intp), scratch)

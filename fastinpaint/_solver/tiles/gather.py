@@ -1,62 +1,59 @@
-"""Moving a job's pixels between the image and its fields, in units where the known pixels span 0 to 1."""
+"""Moving a job's pixels between the image and its fields, in units where the known pixels span 0 to 1.
+
+`limits` holds the lowest and then the highest value of each channel in turn. The range between them could
+overflow a float, so the code only ever holds half of it: `half` is half of the fields' unit, in the image's.
+The field `u` holds one whole channel after another.
+"""
 
 import math
 
-from ..._base.jit import inline, routine
+from ..._base.jit import routine
 from ..simd.image_view import ImageView, prefetch_tile, read_tile, write_tile
-from ..simd.lanes import (
-    ALL_LANES,
-    choose,
-    int64,
-    larger,
-    largest,
-    narrow,
-    smaller,
-    smallest,
-    splat,
-    splat_like,
-    total,
-    widen,
-)
+from ..simd.lanes import choose, larger, largest, narrow, smaller, smallest, splat, splat_like, total, widen
 from ..simd.spans import Field, Span, layer
 from .grid import Grid
-from .tile_map import origin
+from .tile_map import hole_bits, origin
 
-AHEAD = 8  # tiles; scattered holes miss every cache, so their pixels are asked for early
-FARTHEST = 1.0  # ranges beyond the limits; a star out there is an edge to steer by, and no more
+AHEAD = 8  # Scattered holes miss every cache, so their pixels are asked for this many tiles early.
+FARTHEST = 1.0  # Samples are clipped this many ranges beyond the limits. A star there is only an edge.
+NOT_FINITE = -1.0  # What `read_scaled` returns in place of a unit.
 
 
 @routine
 def _gather(view: ImageView, grid: Grid, cells: Span, known: Span, pitch: int, samples: Field) -> bool:
-    """Read the samples. Return whether all the known ones are finite."""
-    poison = splat_like(samples, 0.0)
+    """Read each row's channels into `samples`, and return whether all the known ones are finite."""
+    nan_unless_finite = splat_like(samples, 0.0)
     for t in range(1, grid.rows):
         y, x = origin(cells[min(t + AHEAD, grid.rows - 1)], pitch)
         prefetch_tile(view, y, x)
-        (y, x), own = origin(cells[t], pitch), layer(samples, t, view.channels)
+        y, x = origin(cells[t], pitch)
+        own = layer(samples, t, view.channels)
         read_tile(view, y, x, 1, own)
         for c in range(view.channels):
-            poison += choose(known[t], own[c] - own[c], 0.0)
-    return total(poison) == 0
+            nan_unless_finite += choose(known[t], own[c] - own[c], 0.0)
+    return total(nan_unless_finite) == 0
 
 
 @routine
 def _find_limits(grid: Grid, counted: Span, samples: Field, channels: int, limits: Span) -> None:
-    """Each channel's lowest and highest value among the counted pixels."""
+    """Set `limits` to each channel's lowest and highest value in the `counted` lanes of each row."""
     for c in range(channels):
-        low, high = splat_like(samples, math.inf), splat_like(samples, -math.inf)
+        low = splat_like(samples, math.inf)
+        high = splat_like(samples, -math.inf)
         for t in range(1, grid.rows):
             value = samples[t * channels + c]
             low = choose(counted[t], smaller(value, low), low)
             high = choose(counted[t], larger(value, high), high)
-        # Only on the fringe of a coarse level, which nothing reads, can a job have no known pixel.
         lowest, highest = smallest(low), largest(high)
-        limits[2 * c], limits[2 * c + 1] = (lowest, highest) if lowest <= highest else (0.0, 0.0)
+        if not lowest <= highest:
+            # The job has no known pixel. That happens only at the edge of a coarse level, where none reads.
+            lowest = highest = 0.0
+        limits[2 * c], limits[2 * c + 1] = lowest, highest
 
 
 @routine
 def half_range(limits: Span, first: int, end: int) -> float:
-    """Half the widest range among these channels. The whole of it could overflow."""
+    """Return half the widest range among the channels from `first` to `end`."""
     widest = 0.0
     for c in range(first, end):
         widest = max(widest, 0.5 * limits[2 * c + 1] - 0.5 * limits[2 * c])
@@ -68,13 +65,15 @@ def _normalise(
     grid: Grid, known: Span, samples: Field, limits: Span, half: float, channels: int, u: Field
 ) -> None:
     """Set u to the known samples, less each channel's lowest, over twice `half`; and to zero elsewhere."""
-    root = 1 / math.sqrt(half) if half > 0 else 0.0  # the whole gain could overflow
+    root_gain = 1 / math.sqrt(half) if half > 0 else 0.0  # The whole gain could overflow.
     for c in range(channels):
-        channel, low = layer(u, c, grid.rows), 0.5 * limits[2 * c]
+        channel = layer(u, c, grid.rows)
+        half_low = 0.5 * limits[2 * c]
         channel[0] = splat(0.0)
         for t in range(1, grid.rows):
-            value = narrow((0.5 * samples[t * channels + c] - low) * root * root)
-            channel[t] = choose(known[t], smaller(larger(value, -FARTHEST), 1 + FARTHEST), 0.0)
+            value = narrow((0.5 * samples[t * channels + c] - half_low) * root_gain * root_gain)
+            clipped = smaller(larger(value, -FARTHEST), 1 + FARTHEST)
+            channel[t] = choose(known[t], clipped, 0.0)
 
 
 @routine
@@ -87,35 +86,20 @@ def read_scaled(
     pitch: int,
     samples: Field,
     limits: Span,
-    half: float,
+    least_half: float,
     u: Field,
 ) -> float:
-    """Gather, and normalise by the counted pixels.
+    """Read the `known` lanes of each row into u, and set `limits` from the `counted` ones.
 
-    Return half the unit, at least `half`; or -1 if a sample is not finite.
+    Return half the unit, which is at least `least_half`; or NOT_FINITE if a known sample is not finite.
+    `samples` is scratch, and sets the precision in which the image is read.
     """
     if not _gather(view, grid, cells, known, pitch, samples):
-        return -1.0
+        return NOT_FINITE
     _find_limits(grid, counted, samples, view.channels, limits)
-    half = max(half, half_range(limits, 0, view.channels))
+    half = max(least_half, half_range(limits, 0, view.channels))
     _normalise(grid, known, samples, limits, half, view.channels, u)
     return half
-
-
-@inline
-def read_job(
-    view: ImageView,
-    grid: Grid,
-    cells: Span,
-    known: Span,
-    pitch: int,
-    samples: Field,
-    limits: Span,
-    half: float,
-    u: Field,
-) -> float:
-    """`read_scaled`, with all known pixels counted."""
-    return read_scaled(view, grid, cells, known, known, pitch, samples, limits, half, u)
 
 
 @routine
@@ -133,11 +117,14 @@ def scatter(
     clip: bool,
     samples: Field,
 ) -> None:
-    """Write the holes of these rows, in the image's units."""
+    """Write the holes of rows `first` to `end` from u to the image, held within `limits` if `clip`."""
     for t in range(first, end):
         for c in range(view.channels):
-            offset = widen(u[c * grid.rows + t]) * half
-            value = (limits[2 * c] + offset) + offset
-            samples[c] = smaller(larger(value, limits[2 * c]), limits[2 * c + 1]) if clip else value
+            low, high = limits[2 * c], limits[2 * c + 1]
+            half_rise = widen(u[c * grid.rows + t]) * half
+            value = (low + half_rise) + half_rise
+            if clip:
+                value = smaller(larger(value, low), high)
+            samples[c] = value
         y, x = origin(cells[t], pitch)
-        write_tile(view, y, x, 1, samples, int64(words[cells[t]] & ALL_LANES))
+        write_tile(view, y, x, 1, samples, hole_bits(words[cells[t]]))

@@ -1,101 +1,126 @@
-"""Sharing hole tiles out into jobs that fit the cache. They depend on the mask, never on the threads."""
+"""Sharing hole tiles out into jobs that fit the cache. They depend on the mask, never on the threads.
+
+Small holes are grouped into one job, and a large hole is cut into several. Each band of a map is planned on
+its own, so that threads can share the planning.
+"""
 
 from collections.abc import Sequence
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import kernel, routine
+from ..simd.lanes import int64
 from ..simd.spans import Span, span
 from .grid import UNSOLVED
-from .tile_map import origin
+from .tile_map import cell_around, origin
 
-LEAST = 48  # tiles; smaller holes are grouped, so that a step's fixed cost stays small
-MOST = 300  # tiles; larger holes are cut, so that a job stays in the L2 cache
-SHARES = 6  # a mask with few holes is still cut into about this many jobs, for the threads to share
-SHORT = 16  # rows of tiles; a lower hole is never cut by the edge of a band
-DEEPEST_CUT = 128  # each cut halves a side of a box, and a side has fewer than 2**32 tiles
+LEAST = 48  # Holes of fewer tiles are grouped, so that the fixed cost of a step stays small.
+MOST = 300  # Holes of more tiles are cut, so that a job stays in the L2 cache.
+SHARES = 6  # A mask with few holes is still cut into about this many jobs, for the threads to share.
+SHORT = 16  # A hole with fewer rows of tiles is never cut by the edge of a band.
+DEEPEST_CUT = 128  # Each cut halves a side of a box, and a side has fewer than 2**32 tiles.
 
 
 class Jobs(NamedTuple):
-    cells: NDArray[np.int32]  # job j owns cells[ends[j]:ends[j + 1]]
+    """Job j owns cells[ends[j]:ends[j + 1]]."""
+
+    cells: NDArray[np.int32]
     ends: NDArray[np.int32]
 
 
 @routine
 def _bisect(cells: Span, first: int, end: int, pitch: int) -> int:
     """Partition cells[first:end] across the longer side of their box. Return where the second part starts."""
-    top, left = bottom, right = origin(cells[first], pitch)
+    top, left = origin(cells[first], pitch)
+    bottom, right = top, left
     for i in range(first, end):
         y, x = origin(cells[i], pitch)
-        top, bottom, left, right = min(top, y), max(bottom, y), min(left, x), max(right, x)
-    by_rows, middle = bottom - top > right - left, first
+        top, bottom = min(top, y), max(bottom, y)
+        left, right = min(left, x), max(right, x)
+    is_tall = bottom - top > right - left
+    middle = first
     for i in range(first, end):
         cell = cells[i]
         y, x = origin(cell, pitch)
-        if 2 * y <= top + bottom if by_rows else 2 * x <= left + right:
+        in_upper_half = 2 * y <= top + bottom
+        in_left_half = 2 * x <= left + right
+        if in_upper_half if is_tall else in_left_half:
             cells[i], cells[middle] = cells[middle], cell
             middle += 1
     return middle
 
 
 @routine
-def _flood(left: Span, cells: Span, start: int, pitch: int, first: int, end: int) -> int:
-    """List the hole that has cells[start], and return where the part that falls to this band ends.
+def _flood(waiting: Span, cells: Span, start: int, pitch: int, band_start: int, band_end: int) -> int:
+    """List the hole that has cells[start] from there on, and take it out of `waiting`.
 
-    The band has the cells from `first` to `end`. A short hole falls wholly to the band that it starts in.
+    Only the part that falls to the band of cells from `band_start` to `band_end` is kept, and its end in
+    `cells` is returned. A short hole falls wholly to the band that it starts in.
     """
-    head, tail, lowest, highest = start, start + 1, end, first
+    head, tail = start, start + 1
+    lowest, highest = band_end, band_start
     while head < tail:
-        cell = cells[head]
-        lowest, highest = cell if cell < lowest else lowest, cell if cell > highest else highest
-        for k in range(9):
-            other = cell + (k // 3 - 1) * pitch + k % 3 - 1
-            cells[tail] = other  # kept only if it was waiting: no branch to mispredict
-            tail += left[other]
-            left[other] = 0
+        cell = int64(cells[head])
+        lowest, highest = min(lowest, cell), max(highest, cell)
+        for place in range(9):
+            # The next cell overwrites one that was not waiting. A branch here would be mispredicted.
+            other = cell_around(cell, place, pitch)
+            cells[tail] = other
+            tail += waiting[other]
+            waiting[other] = 0
         head += 1
     if highest - lowest < SHORT * pitch:
-        return tail if lowest >= first else start
-    tail = start
-    for i in range(start, head):
-        cells[tail] = cells[i]
-        tail += first <= cells[i] < end
-    return tail
+        return tail if lowest >= band_start else start
+    kept = start
+    for i in range(start, tail):
+        cells[kept] = cells[i]
+        kept += band_start <= cells[i] < band_end
+    return kept
 
 
 @kernel
 def _group(
     seeds: NDArray[np.intp],
-    waiting: NDArray[np.uint8],
-    first: int,
-    end: int,
+    waiting_map: NDArray[np.uint8],
+    band_start: int,
+    band_end: int,
     most: int,
     jobs: Jobs,
-    stack: NDArray[np.int32],
+    cuts: NDArray[np.int32],
 ) -> int:
-    """Flood-fill the waiting cells into connected holes, and return the number of jobs that these make."""
-    cells, ends, left, pitch = span(jobs.cells), span(jobs.ends), span(waiting), waiting.shape[1]
+    """Flood-fill the waiting cells from `seeds`, into `jobs` of at most `most` cells. Return how many.
+
+    The *open* job starts at ends[count], and takes one hole after another until it is large enough.
+    """
+    cells, ends = span(jobs.cells), span(jobs.ends)
+    waiting, pitch = span(waiting_map), waiting_map.shape[1]
     count = tail = ends[0] = 0
     for i in range(seeds.size):
-        seed, start = span(seeds)[i], tail
-        if not left[seed]:
+        seed = span(seeds)[i]
+        if not waiting[seed]:
             continue
-        left[seed], cells[start] = 0, seed
-        tail = _flood(left, cells, start, pitch, first, end)
-        if tail - ends[count] > most and start > ends[count]:
+        hole_start = tail
+        waiting[seed] = 0
+        cells[hole_start] = seed
+        tail = _flood(waiting, cells, hole_start, pitch, band_start, band_end)
+        if tail - ends[count] > most and hole_start > ends[count]:
+            # The hole does not fit beside the earlier ones, so their job is closed.
             count += 1
-            ends[count] = start
-        depth, stack[0] = 0, tail
-        while depth >= 0 and tail - ends[count] >= (1 if ends[count] > start else LEAST):
-            if stack[depth] - ends[count] > most:
-                stack[depth + 1] = _bisect(cells, ends[count], stack[depth], pitch)
+            ends[count] = hole_start
+        if tail - ends[count] < LEAST:
+            continue
+        # Bisect until the first part fits, close that as a job, and go on. `cuts` is a stack of parts' ends.
+        depth = 0
+        cuts[0] = tail
+        while depth >= 0:
+            if cuts[depth] - ends[count] > most:
+                cuts[depth + 1] = _bisect(cells, ends[count], cuts[depth], pitch)
                 depth += 1
             else:
                 count += 1
-                ends[count] = stack[depth]
+                ends[count] = cuts[depth]
                 depth -= 1
     if tail > ends[count]:
         count += 1
@@ -104,20 +129,32 @@ def _group(
 
 
 def plan_jobs(cells: NDArray[np.intp], roles: NDArray[np.uint8], rows: slice, total: int) -> Jobs:
-    """Jobs for the unsolved holes of one band of a map. `cells` has them all, and the map has `total`."""
-    top, pitch = max(rows.start - SHORT - 2, 0), roles.shape[1]
+    """Return the jobs for the unsolved holes in a band of rows of a map.
+
+    `cells` lists the band's hole cells, and `roles` has the map's shape. `total` counts the unsolved cells
+    of the whole map.
+    """
+    pitch = roles.shape[1]
+    # A short hole is followed beyond the band, into a window whose first and last rows stop the flood.
+    top = max(rows.start - SHORT - 2, 0)
     waiting = (roles[top : rows.stop + SHORT + 2] == UNSOLVED).view(np.uint8)
     waiting[0] = waiting[-1] = 0
-    room = Jobs(np.empty(waiting.size, np.int32), np.empty(waiting.size, np.int32))
-    band = (rows.start - top) * pitch, (rows.stop - top) * pitch
+    offset = top * pitch
+    band = rows.start * pitch - offset, rows.stop * pitch - offset
     most = min(max(total // SHARES, 2 * LEAST), MOST)
-    count = _group(cells - top * pitch, waiting, *band, most, room, np.empty(DEEPEST_CUT, np.int32))
-    return Jobs(room.cells[: room.ends[count]] + top * pitch, room.ends[: count + 1].copy())
+    room = Jobs(np.empty(waiting.size, np.int32), np.empty(waiting.size, np.int32))
+    count = _group(cells - offset, waiting, *band, most, room, np.empty(DEEPEST_CUT, np.int32))
+    ends = room.ends[: count + 1].copy()
+    return Jobs(room.cells[: ends[-1]] + offset, ends)
 
 
 def join_jobs(bands: Sequence[Jobs]) -> Jobs:
+    """Return the jobs of several bands as one list."""
     if len(bands) == 1:
         return bands[0]
-    starts = accumulate((band.cells.size for band in bands), initial=0)
-    ends = [band.ends[1:] + start for band, start in zip(bands, starts, strict=False)]
-    return Jobs(np.concatenate([band.cells for band in bands]), np.concatenate([bands[0].ends[:1], *ends]))
+    ends = [bands[0].ends[:1]]
+    start = 0
+    for band in bands:
+        ends.append(band.ends[1:] + start)
+        start += band.cells.size
+    return Jobs(np.concatenate([band.cells for band in bands]), np.concatenate(ends))

@@ -1,8 +1,9 @@
-"""Coarse to fine. Steering reaches about ten pixels, so a deeper hole is first filled at half resolution.
+"""Coarse to fine. Steering sees about ten pixels, so a deeper hole is first filled at half resolution.
 
 Its core takes that fill, enlarged, and only a rim is solved. Levels exist only where they are needed.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -21,65 +22,88 @@ from ..run import Record, Run
 from ..simd.image_view import precision
 from ..tiles.tile_map import Cells, TileMap
 from .job import descent_call, fill_level, jobs_call
-from .rounds import Settings
+from .rounds import ViscousSettings
 
-AtLevel = Callable[[int], Settings]  # for each level
+AtLevel = Callable[[int], ViscousSettings]
 
-LEAST_BATCH, MOST_BATCH = 1000, 20_000  # tiles that one task resamples
+# The tiles that one task resamples. It is worth waking a thread for, and quick to answer Ctrl-C.
+LEAST_BATCH, MOST_BATCH = 1000, 20_000
 
 
 def late_calls() -> list[Call]:
-    """The kernels that a fill needs last, which other cores can compile meanwhile."""
+    """Return the kernels that a fill needs last, which other cores can compile meanwhile."""
     return [jobs_call(), descent_call(), enlarge_call(), centre_call()]
 
 
-def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
-    def task(batch: Cells) -> None:
-        with run.stopwatch.stage("pyramid"):
-            resample(batch)
-
-    # One long stretch for each thread, so that no two of them fault in the same page of the target.
-    count = run.workers * -(-cells.size // (run.workers * MOST_BATCH))
-    for_each(np.array_split(cells, max(min(count, cells.size // LEAST_BATCH), 1)), task, run.workers)
-
-
 def fill_viscous(
-    image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: Settings, run: Run
+    image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: ViscousSettings, run: Run
 ) -> Record:
-    """Fill a (height, width, channels) image in place."""
-    run.stopwatch.levels("pyramid", [level.layout.jobs.cells.size for level in levels])
+    """Fill a (height, width, channels) image in place, and return the record of the finest level.
+
+    `at_level` gives the settings for each level, and `trial` those for the quick fill that centres a rim.
+    """
+    run.stopwatch.levels("pyramid", [level.work.jobs.cells.size for level in levels])
     with run.stopwatch.scheduling():
-        _fill_cores(image, levels, at_level, trial, replace(run, record=False))
-        record = fill_level(image, levels[0].layout, at_level(0), run)
+        if len(levels) > 1:
+            images = _halve_all(image, levels, run)
+            _fill_cores(images, levels, at_level, trial, replace(run, record=False))
+        record = fill_level(image, levels[0].work, at_level(0), run)
     record.replay(run.callback)
     return record
 
 
+def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
+    """Share the resampling of some cells among the run's threads."""
+
+    def task(batch: Cells) -> None:
+        with run.stopwatch.stage("pyramid"):
+            resample(batch)
+
+    # Each thread gets one long stretch, so that no two of them fault in the same page of the target.
+    count = run.workers * math.ceil(cells.size / (run.workers * MOST_BATCH))
+    count = max(min(count, cells.size // LEAST_BATCH), 1)
+    for_each(np.array_split(cells, count), task, run.workers)
+
+
 def _blank(tiles: TileMap, channels: int, dtype: DTypeLike) -> NDArray[Any]:
-    """Each row holds one channel after another, for the fastest loads. Untouched pages cost nothing."""
+    """Return an unset image for a level. Each row holds one channel after another, for the fastest loads."""
     return np.empty((tiles.height, channels, tiles.width), dtype).swapaxes(1, 2)
 
 
-def _fill_cores(
-    image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: Settings, run: Run
-) -> None:
-    """Halve up to the top level. Then fill each coarse level, and give the cores below it their fill."""
-    images, channels = [image], image.shape[2]
-    for k, (below, level) in enumerate(pairwise(levels), 1):
+def _halve_all(image: NDArray[Any], levels: list[Level], run: Run) -> list[NDArray[Any]]:
+    """Return an image for each level, in which only the known pixels that will be read are set."""
+    images = [image]
+    for number, (finer, level) in enumerate(pairwise(levels), 1):
         # Level 1 keeps the image's dtype: as floats it is as large as an 8-bit image, and as slow to page in.
-        dtype, offsets = precision(image.dtype) if k > 1 else image.dtype, k >= FIRST_CENTRED
-        images.append(_blank(level.tiles, channels + OFFSETS * offsets, dtype))
-        work = partial(halve, images[k - 1], below.tiles.words, images[k], level.tiles.words, offsets=offsets)
+        dtype = image.dtype if number == 1 else precision(image.dtype)
+        offsets = number >= FIRST_CENTRED
+        coarse = _blank(level.tiles, image.shape[2] + OFFSETS * offsets, dtype)
+        work = partial(halve, images[-1], finer.tiles.words, coarse, level.tiles.words, offsets=offsets)
         _in_batches(work, level.halved, run)
-    seen = []
-    for k in range(len(levels) - 1, 0, -1):
-        level, below, coarse, limits = levels[k], levels[k - 1], images.pop(), None
+        images.append(coarse)
+    return images
+
+
+def _fill_cores(
+    images: list[NDArray[Any]], levels: list[Level], at_level: AtLevel, trial: ViscousSettings, run: Run
+) -> None:
+    """Fill each coarse level from the top down, and enlarge it into the cores of the next finer one.
+
+    Each coarse image is taken off the list when it has served, which frees its memory.
+    """
+    channels = images[0].shape[2]
+    true_limits = []  # of each rim so far, before it was centred
+    for number in range(len(levels) - 1, 0, -1):
+        level, finer = levels[number], levels[number - 1]
+        coarse = images.pop()
         values = coarse[..., :channels]
-        if k >= FIRST_CENTRED:
-            fill_level(values, level.layout, trial, run)
+        limits = None
+        if number >= FIRST_CENTRED:
+            fill_level(values, level.work, trial, run)
             with run.stopwatch.stage("pyramid"):
-                seen.append(centre_rim(coarse, level.layout.words, level.layout.roles, level.rim))
-                limits = np.array([np.min(seen, 0)[0], np.max(seen, 0)[1]])
-        fill_level(values, level.layout, at_level(k), run)
-        work = partial(enlarge, values, images[-1][..., :channels], below.tiles.words, limits=limits)
-        _in_batches(work, below.core, run)
+                true_limits.append(centre_rim(coarse, level.work.words, level.work.roles, level.rim))
+                lows, highs = np.swapaxes(true_limits, 0, 1)
+                limits = np.array([lows.min(0), highs.max(0)])
+        fill_level(values, level.work, at_level(number), run)
+        work = partial(enlarge, values, images[-1][..., :channels], finer.tiles.words, limits=limits)
+        _in_batches(work, finer.core, run)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -10,48 +11,53 @@ from numpy.typing import NDArray
 from ..._base.jit import Call, call_kernel, kernel, kernel_address
 from ..._base.threads import share
 from ..clock import GATHER, LAST, SCATTER, START, lap
-from ..pyramid.plan import Layout
+from ..pyramid.plan import LevelJobs
 from ..run import NotFinite, Record, Run, no_steps
 from ..simd.image_view import FLOAT64, ImageView, view_of
 from ..simd.lanes import int64
 from ..simd.spans import field, narrow_field, span
-from ..tiles.gather import read_scaled, scatter
+from ..tiles.gather import NOT_FINITE, read_scaled, scatter
 from ..tiles.grid import mark_pixels, number_tiles, open_grid
 from ..tiles.jobs import Jobs
-from .arena import Arena, thread_arena
+from .arena import JobArena, thread_arena
 from .colour import from_luma_chroma, is_colour, to_luma_chroma
 from .guess import find_rim, guess
-from .rounds import STEPS, Schedule, Settings, descend_round, schedule_for
+from .rounds import STEPS, Schedule, ViscousSettings, descend_round, schedule_for
 
-BATCHES = 12  # for each worker, so that they finish together
-LEAST_BATCH, MOST_BATCH = 3000, 500_000  # tile-steps: worth waking a thread for, and quick to answer Ctrl-C
+BATCHES = 12  # Each worker gets about this many batches of jobs, so that all finish together.
+# The work in a batch, in tiles times steps. It is worth waking a thread for, and quick to answer Ctrl-C.
+LEAST_BATCH, MOST_BATCH = 3000, 500_000
 
 
 @kernel
 def _solve_jobs(
     view: ImageView,
-    layout: Layout,
+    level: LevelJobs,
     first: int,
     end: int,
     schedule: Schedule,
-    arena: Arena,
+    arena: JobArena,
     traces: NDArray[np.float64],
     ticks: NDArray[np.int64],
     descent: int,
 ) -> bool:
-    """Fill jobs `first` to `end`. Return False on meeting a known pixel that is not finite.
+    """Fill the level's jobs from `first` to `end`. Return False on meeting a known pixel that is not finite.
 
-    Each has a short Laplace solve, then rounds of steering and descent. `descend_round` is at `descent`.
+    `descent` is the address of `descend_round`, which is compiled apart so that two cores can share the work.
     """
-    store, clock, ends, owners = arena.store, span(ticks), span(layout.jobs.ends), span(layout.jobs.cells)
-    words, roles, pitch = span(layout.words), span(layout.roles), layout.words.shape[1]
-    cells, known, rim, limits = span(store.cells), span(store.known), span(arena.rim), span(arena.limits)
-    samples, u, work, channels = field(arena.samples), field(arena.u), field(arena.work), view.channels
+    words, roles = span(level.words), span(level.roles)
+    job_cells, job_ends = span(level.jobs.cells), span(level.jobs.ends)
+    pitch, channels = level.words.shape[1], view.channels
+    store = arena.store
+    cells, known = span(store.cells), span(store.known)
+    rim, limits = span(arena.rim), span(arena.limits)
+    samples, u = field(arena.samples), field(arena.u)
+    clock = span(ticks)
     lap(clock, LAST)
     for job in range(first, end):
-        owned = int64(ends[job + 1] - ends[job])
+        owned = int64(job_ends[job + 1] - job_ends[job])
         for t in range(owned):
-            cells[t + 1] = owners[ends[job] + t]
+            cells[t + 1] = job_cells[job_ends[job] + t]
         number_tiles(store, words, roles, pitch, owned)
         grid = open_grid(store, None)
         mark_pixels(grid, cells, known, words, roles)
@@ -59,19 +65,20 @@ def _solve_jobs(
         if view.kind == FLOAT64:
             half = read_scaled(view, grid, cells, known, rim, pitch, samples, limits, 0.0, u)
         else:
-            half = read_scaled(
-                view, grid, cells, known, rim, pitch, narrow_field(arena.samples), limits, 0.0, u
-            )
-        if half < 0:
+            narrow_samples = narrow_field(arena.samples)
+            half = read_scaled(view, grid, cells, known, rim, pitch, narrow_samples, limits, 0.0, u)
+        if half == NOT_FINITE:
             return False
         lap(clock, GATHER)
+
         colour = is_colour(limits, channels)
         if colour:
             to_luma_chroma(grid, u)
-        guess(grid, rim, channels, u, work)
-        for turn in range(schedule.rounds + 1 if half > 0 else 0):
-            call_kernel(descent, arena, schedule, traces, ticks, job, turn, channels, half)
-            lap(clock, LAST if turn else START)
+        guess(grid, rim, channels, u, field(arena.work))
+        if half > 0:  # Otherwise the rim is constant, and so is the fill.
+            for round_number in range(schedule.rounds + 1):
+                call_kernel(descent, arena, schedule, traces, ticks, job, round_number, channels, half)
+                lap(clock, START if round_number == 0 else LAST)
         if colour:
             from_luma_chroma(grid, u)
         scatter(view, grid, cells, words, pitch, 1, owned + 1, u, limits, half, True, samples)
@@ -80,63 +87,67 @@ def _solve_jobs(
 
 
 def descent_call() -> Call:
+    """Return `descend_round` with sample arguments, so that it can be compiled ahead."""
     schedule = Schedule(0.0, 0, np.zeros((0, 0, 0)))
-    return descend_round, (
-        thread_arena(1, 1),
-        schedule,
-        np.zeros((0, 0)),
-        np.zeros(0, np.int64),
-        0,
-        0,
-        0,
-        0.0,
-    )
+    traces, ticks = np.zeros((0, 0)), np.zeros(0, np.int64)
+    return descend_round, (thread_arena(1, 1), schedule, traces, ticks, 0, 0, 0, 0.0)
 
 
 def jobs_call() -> Call:
+    """Return `_solve_jobs` with sample arguments, so that it can be compiled ahead."""
     arena, schedule, traces, ticks, *_ = descent_call()[1]
-    cells, view = np.zeros(1, np.int32), view_of(np.zeros((1, 1, 1)))
-    layout = Layout(np.zeros((1, 1), np.uint32), np.zeros(1, np.uint8), Jobs(cells, cells))
-    return _solve_jobs, (view, layout, 0, 0, schedule, arena, traces, ticks, 0)
+    cells = np.zeros(1, np.int32)
+    level = LevelJobs(np.zeros((1, 1), np.uint32), np.zeros(1, np.uint8), Jobs(cells, cells))
+    return _solve_jobs, (view_of(np.zeros((1, 1, 1))), level, 0, 0, schedule, arena, traces, ticks, 0)
 
 
 @cache
-def _descent() -> int:
+def _descent_address() -> int:
     return kernel_address(descent_call())
 
 
 def _batches(ends: NDArray[np.int32], workers: int, steps: int) -> list[tuple[int, int]]:
-    """Runs of jobs with about the same number of tiles in each. A tile takes about that many steps."""
+    """Return (first, end) for runs of jobs with about as many tiles in each. A tile takes about `steps`."""
     tiles = int(ends[-1])
-    size = max(min(tiles // (BATCHES * workers), MOST_BATCH // steps), LEAST_BATCH // steps, 1)
-    starts = sorted({*ends.searchsorted(np.arange(0, tiles, size)).tolist(), ends.size - 1})
-    return list(zip(starts, starts[1:], strict=False))
+    size = min(tiles // (BATCHES * workers), MOST_BATCH // steps)
+    size = max(size, LEAST_BATCH // steps, 1)
+    starts = ends.searchsorted(np.arange(0, tiles, size)).tolist()
+    return list(pairwise(sorted({*starts, ends.size - 1})))
 
 
-def _record(traces: NDArray[np.float64], method: Settings) -> Record:
-    """Sum the jobs' traces, and leave out the steps that no job took."""
+def _record(traces: NDArray[np.float64], method: ViscousSettings) -> Record:
+    """Sum the jobs' traces into one record, and leave out the steps that no job took."""
     traces = traces.reshape(-1, method.rounds, method.steps + 1, 2)
-    updates, energies = traces[..., 0].max(0), traces[..., 1].sum(0)
-    return Record(True, np.append(energies[0, 0], energies[updates > 0]), updates[updates > 0])
+    updates = traces[..., 0].max(0)
+    energies = traces[..., 1].sum(0)
+    taken = updates > 0
+    return Record(True, np.append(energies[0, 0], energies[taken]), updates[taken])
 
 
-def fill_level(image: NDArray[Any], layout: Layout, method: Settings, run: Run) -> Record:
-    """Fill the layout's unsolved holes of a (height, width, channels) image, in place."""
-    ends, channels = layout.jobs.ends, image.shape[2]
+def fill_level(image: NDArray[Any], level: LevelJobs, method: ViscousSettings, run: Run) -> Record:
+    """Fill the level's unsolved holes in a (height, width, channels) image, in place, and return the record.
+
+    Raises NotFinite if a known pixel beside them is not finite.
+    """
+    job_count = level.jobs.ends.size - 1
+    if not job_count:
+        return no_steps()
+    channels = image.shape[2]
     schedule = schedule_for(method)
-    traces = np.zeros((ends.size - 1, 2 * method.rounds * (method.steps + 1) * run.record))
+    trace_size = 2 * method.rounds * (method.steps + 1) if run.record else 0
+    traces = np.zeros((job_count, trace_size))
 
     def work(batches: Iterable[tuple[int, int]]) -> None:
         with run.stopwatch.stage("gather"):
             # The view is made here so that each thread keeps the image alive, even after Ctrl-C.
-            view, arena = view_of(image), thread_arena(channels, layout.words.size)
+            view = view_of(image)
+            arena = thread_arena(channels, level.words.size)
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
-                if not _solve_jobs(view, layout, first, end, schedule, arena, traces, clock, _descent()):
+                descent = _descent_address()
+                if not _solve_jobs(view, level, first, end, schedule, arena, traces, clock, descent):
                     raise NotFinite
 
-    if ends.size == 1:
-        return no_steps()
-    steps = (channels + 1) * int(schedule.efforts[:, 0, STEPS].sum())
-    share(_batches(ends, run.workers, steps), work, run.workers)
+    steps = (channels + 1) * int(schedule.rules[:, 0, STEPS].sum())
+    share(_batches(level.jobs.ends, run.workers, steps), work, run.workers)
     return _record(traces, method) if run.record else no_steps()

@@ -24,6 +24,6 @@ def test_bands_change_only_how_tiles_are_grouped_and_threads_change_nothing(seed
     for one, banded, shared in zip(whole, planned(hole, ignore, 1), planned(hole, ignore, 3), strict=True):
         np.testing.assert_equal(banded, shared)
         np.testing.assert_equal(
-            (one.layout[:2], one[2:], np.sort(one.layout.jobs.cells)),
-            (banded.layout[:2], banded[2:], np.sort(banded.layout.jobs.cells)),
+            (one.work[:2], one[2:], np.sort(one.work.jobs.cells)),
+            (banded.work[:2], banded[2:], np.sort(banded.work.jobs.cells)),
         )
