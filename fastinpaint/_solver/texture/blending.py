@@ -1,13 +1,16 @@
 """From shifts to pixels: copy the true samples, close the seam, and restore the detail that blending lost.
 
-With c the copy, d the default fill and L = λ − Δ, the result u meets the known pixels and solves
-    L u = L c + pull·(λ(d − c) − CRISP_DEFAULT·Δd − CRISP_COPY·Δc).
-The pull is strong near the rim, where the default's edges are the truer ones. The last two terms keep
-those edges crisp, which a plain mean of two fills would not.
+The seam is closed by a screened Poisson equation. With c the copy, d the default's smooth fill and
+L = λ − Δ, the result u meets the known pixels and solves
+
+    L u = L c + pull·(λ(d − c) − CRISP_SMOOTH·Δd − CRISP_COPY·Δc).
+
+With no pull, u is the copy, plus a correction that fades within a few pixels of the known ones. The *pull*
+draws u towards the smooth fill. It is strong near the rim, where that fill's edges are the truer ones. The
+last two terms keep those edges crisp, which a plain mean of two fills would not.
 """
 
 import math
-from typing import NamedTuple
 
 from ..._base.jit import inline, routine
 from ..simd.image_view import ImageView, write_tile
@@ -27,137 +30,160 @@ from ..simd.lanes import (
     west,
 )
 from ..simd.spans import Field, Span, layer
+from ..simd.stencils import CENTRE
 from ..tiles.team import Team, shared
-from .canvas import Canvas, unpack
+from ..tiles.tile_map import cell_around, hole_bits
+from .canvas import NO_SHIFT, Canvas, is_due, unpack
+from .depth import EAST, NORTH, SOUTH, WEST
 from .features import ROUGHNESS, ROUGHNESS_AT
-from .levelling import offsets_of
 from .matching import COST_UNIT
 from .patches import as_wide_as
-from .samples import CENTRE, HIGH, LOW, Reader, read_scaled, scale_of
-from .slots import CELL, EAST, LINKS, NORTH, SOUTH, WEST, X, Y
+from .samples import HIGH, LOW, MIDDLE, PER_CHANNEL, SCALE, ScaledWindow, read_scaled
+from .slots import CELL, Slots, X, Y, links_of
+from .voting import COVERED
 
-RIM = 8  # the depth up to which the seam is solved; further in, u is the copy
-LAMBDA, SWEEPS = 0.55, 4
-PULL_DEPTH = 4.0  # at which the pull has fallen to 1/e
-CLOSE_MATCH = 1.6  # the cost, in squared slopes, at which it is halved
-CRISP_DEFAULT, CRISP_COPY = 0.9, 0.1  # how much of the Laplacian of each a full pull adds
-MOST_GAIN = 1.4  # in a tile's detail
-SHARPENING = 0.18  # times the Laplacian, for each unit of gain
-
-
-class Blend(NamedTuple):
-    links: Span
-    numbers: Span
-    ends: tuple[int, int]  # of the slots that copy, and of all
-    u: Field  # a tile for each slot and channel
-    smooth: Field  # the picture with its default fill, likewise
-    forces: Field  # the right-hand side
+SEAM_DEPTH = 8  # The equation is solved in tiles up to this depth. Further in, u is the copy.
+LAMBDA = 0.55  # A correction fades to 1/e in about 1/√λ pixels.
+SWEEPS = 4  # So short a fade needs only this many sweeps.
+PULL_DEPTH = 4.0  # At this depth, the pull has fallen to 1/e.
+CLOSE_MATCH = 1.6  # The pull is halved where the cost of the match is this many times the squared slope.
+CRISP_SMOOTH, CRISP_COPY = 0.9, 0.1  # How much of the Laplacian of each a full pull adds.
+MOST_GAIN = 1.4  # A tile's detail is raised by at most this factor.
+SHARPENING = 0.18  # Taking away this much of the Laplacian raises the detail of grain by about its own size.
+FAINT = 1e-3  # This is added to costs and details, so that a ratio of two zeros is defined.
+INNER_COLUMNS, INNER_ROWS = 0x6666, 0x0FF0  # as lanes
 
 
 @inline
-def _around(u: Field, link: Span, slot: int, channels: int, c: int) -> Tile:
-    """The sum of each pixel's four neighbours."""
-    own = u[slot * channels + c]
-    across = west(own, u[link[WEST] * channels + c]) + east(own, u[link[EAST] * channels + c])
-    return across + north(own, u[link[NORTH] * channels + c]) + south(own, u[link[SOUTH] * channels + c])
+def _around(f: Field, link: Span, slot: int, channels: int, c: int) -> Tile:
+    """Return the sum of the four neighbours of each pixel of a slot, in channel c of a field."""
+    own = f[slot * channels + c]
+    across = west(own, f[link[WEST] * channels + c]) + east(own, f[link[EAST] * channels + c])
+    return across + north(own, f[link[NORTH] * channels + c]) + south(own, f[link[SOUTH] * channels + c])
 
 
 @routine
 def _detail(values: Field, channels: int) -> float:
-    """The sum of the squared second differences within a tile."""
+    """Return the sum of the squared second differences within one tile, over its channels."""
     squares = splat(0.0)
     for c in range(channels):
         tile = values[c]
-        across = choose(0x6666, west(tile, tile) + east(tile, tile) - 2.0 * tile, 0.0)
-        down = choose(0x0FF0, north(tile, tile) + south(tile, tile) - 2.0 * tile, 0.0)
+        across = choose(INNER_COLUMNS, west(tile, tile) + east(tile, tile) - 2.0 * tile, 0.0)
+        down = choose(INNER_ROWS, north(tile, tile) + south(tile, tile) - 2.0 * tile, 0.0)
         squares += across * across + down * down
     return total(squares)
 
 
 @routine
-def _copy(reader: Reader, canvas: Canvas, blend: Blend, slot: int, weights: Field, values: Field) -> None:
-    channels, link, pitch = reader.image.channels, layer(blend.links, slot, LINKS), canvas.pitch
-    copy, all_weights, last = layer(blend.u, slot, channels), splat(1e-20), 0
+def _copy(
+    window: ScaledWindow, canvas: Canvas, slots: Slots, slot: int, weights: Field, values: Field
+) -> None:
+    """Set a slot's u to the vote of the levelled copies that cover it. Set its `smooth` and `details` too."""
+    channels = window.image.channels
+    link = links_of(slots.links, slot)
+    copy = layer(slots.u, slot, channels)
     for c in range(channels):
         copy[c] = splat(0.0)
-    for k in range(9):
-        other = link[CELL] + (k // 3 - 1) * pitch + k % 3 - 1
-        if 0 <= other < canvas.rows * pitch and canvas.shifts[other]:
-            if canvas.shifts[other] != last:
-                last = canvas.shifts[other]
-                dy, dx = unpack(last)
-                read_scaled(reader, link[Y] + dy, link[X] + dx, values)
-            heart = (0x00FF, 0xFFFF, 0xFF00)[k // 3] & (0x3333, 0xFFFF, 0xCCCC)[k % 3]
-            offsets = offsets_of(blend.numbers, canvas.spare[other], channels)
-            for c in range(channels):
-                copy[c] += weights[k] * choose(heart, values[c] + offsets[c], 0.0)
-            all_weights += weights[k]
-            if k == 4:  # the steps have served, so their place keeps the detail that the tile should have
-                offsets[channels] = _detail(values, channels)
-    share, outside = 1.0 / all_weights, canvas.words[link[CELL]] >> LANES & ALL_LANES
-    read_scaled(reader, link[Y], link[X], values)
+    all_weights = splat(1e-20)  # No copy covers the far half of a tile of the boundary.
+    shift_in_values = NO_SHIFT
+    for place in range(9):
+        other = cell_around(link[CELL], place, canvas.pitch)
+        if not 0 <= other < canvas.rows * canvas.pitch or canvas.shifts[other] == NO_SHIFT:
+            continue
+        if canvas.shifts[other] != shift_in_values:
+            shift_in_values = canvas.shifts[other]
+            dy, dx = unpack(shift_in_values)
+            read_scaled(window, link[Y] + dy, link[X] + dx, values)
+        covered = COVERED[8 - place]  # As the other tile sees it, this one lies at the opposite place.
+        biases = layer(slots.biases, slots.slot_of[other], channels)
+        for c in range(channels):
+            copy[c] += weights[place] * choose(covered, values[c] + biases[c], 0.0)
+        all_weights += weights[place]
+        if place == CENTRE:
+            slots.details[slot] = _detail(values, channels)
+    share = 1.0 / all_weights
+    outside = (canvas.words[link[CELL]] >> LANES) & ALL_LANES
+    read_scaled(window, link[Y], link[X], values)
     for c in range(channels):
         copy[c] *= share
-        blend.smooth[slot * channels + c] = choose(outside, copy[c], values[c])
+        slots.smooth[slot * channels + c] = choose(outside, copy[c], values[c])
 
 
 @inline
 def _pull(canvas: Canvas, link: Span) -> float:
-    """It fades with depth, and where the match is close for the picture's roughness, as in a screen tone."""
+    """Return a copy's pull, from 0 to 1.
+
+    It fades with depth, and where the match is close for the roughness of the picture, as in a screen tone.
+    """
     cell = link[CELL]
-    root = (canvas.features[link[Y] * canvas.pitch * SIDE + link[X]] >> ROUGHNESS_AT) / ROUGHNESS
-    cost, depth = canvas.costs[cell] / COST_UNIT + 1e-3, canvas.depths[cell] / PULL_DEPTH
-    return math.exp(-depth * depth) * cost**2 / (cost**2 + (CLOSE_MATCH * (root * root) ** 2) ** 2)
+    roughness = canvas.features[link[Y] * canvas.pitch * SIDE + link[X]] >> ROUGHNESS_AT
+    root_of_slope = roughness / ROUGHNESS
+    close_cost = CLOSE_MATCH * (root_of_slope * root_of_slope) ** 2
+    cost = canvas.costs[cell] / COST_UNIT + FAINT
+    depth = canvas.depths[cell] / PULL_DEPTH
+    return math.exp(-depth * depth) * cost**2 / (cost**2 + close_cost**2)
 
 
 @routine
-def _close_seam(canvas: Canvas, blend: Blend, channels: int, team: Team) -> None:
-    u, smooth, forces = blend.u, blend.smooth, blend.forces
-    for slot in shared(team, 1, blend.ends[0]):
-        link = layer(blend.links, slot, LINKS)
-        if canvas.depths[link[CELL]] <= RIM:
+def _close_seam(canvas: Canvas, slots: Slots, channels: int, team: Team) -> None:
+    """Turn u from the copy into the solution of the equation above, by relaxation in red-black order."""
+    u, smooth, forces = slots.u, slots.smooth, slots.forces
+    for slot in shared(team, 1, slots.copies_end):
+        link = links_of(slots.links, slot)
+        if canvas.depths[link[CELL]] <= SEAM_DEPTH:
             pull = _pull(canvas, link)
             for c in range(channels):
-                copy, default = u[slot * channels + c], smooth[slot * channels + c]
+                own = slot * channels + c
+                copy = u[own]
                 force = (1 + pull * CRISP_COPY) * (4.0 * copy - _around(u, link, slot, channels, c))
-                force += pull * CRISP_DEFAULT * (4.0 * default - _around(smooth, link, slot, channels, c))
-                forces[slot * channels + c] = force + LAMBDA * (copy + pull * (default - copy))
-    for slot in shared(team, 1, blend.ends[1]):
-        word = canvas.words[layer(blend.links, slot, LINKS)[CELL]]
-        fixed = ALL_LANES if slot >= blend.ends[0] else ~word & ALL_LANES
-        for k in range(slot * channels, (slot + 1) * channels):
-            u[k] = choose(fixed, smooth[k], u[k])
+                force += pull * CRISP_SMOOTH * (4.0 * smooth[own] - _around(smooth, link, slot, channels, c))
+                forces[own] = force + LAMBDA * (copy + pull * (smooth[own] - copy))
+
+    # All but the holes of the copies are held at the picture's own values.
+    for slot in shared(team, 1, slots.end):
+        solved = 0
+        if slot < slots.copies_end:
+            solved = hole_bits(canvas.words[links_of(slots.links, slot)[CELL]])
+        for own in range(slot * channels, (slot + 1) * channels):
+            u[own] = choose(solved, u[own], smooth[own])
+
     share = 1 / (4 + LAMBDA)
-    for half in range(2 * SWEEPS):
-        for slot in shared(team, 1, blend.ends[0]):
-            link = layer(blend.links, slot, LINKS)
-            if (link[Y] + link[X] >> 2) + half & 1 and canvas.depths[link[CELL]] <= RIM:
-                hole = canvas.words[link[CELL]] & ALL_LANES
-                for k in range(2 * channels):  # a tile's own pixels are relaxed twice
-                    c = k - channels * (k >= channels)
-                    relaxed = (_around(u, link, slot, channels, c) + forces[slot * channels + c]) * share
-                    u[slot * channels + c] = choose(hole, relaxed, u[slot * channels + c])
+    for half_sweep in range(2 * SWEEPS):
+        for slot in shared(team, 1, slots.copies_end):
+            link = links_of(slots.links, slot)
+            if is_due(link[Y], link[X], half_sweep) and canvas.depths[link[CELL]] <= SEAM_DEPTH:
+                holes = hole_bits(canvas.words[link[CELL]])
+                for _ in range(2):  # The pixels of a tile are relaxed all at once, which takes two goes.
+                    for c in range(channels):
+                        own = slot * channels + c
+                        relaxed = (_around(u, link, slot, channels, c) + forces[own]) * share
+                        u[own] = choose(holes, relaxed, u[own])
 
 
 @routine
 def blend_copies(
-    reader: Reader, canvas: Canvas, blend: Blend, weights: Field, values: Field, team: Team
+    window: ScaledWindow, canvas: Canvas, slots: Slots, weights: Field, values: Field, team: Team
 ) -> None:
-    for slot in shared(team, 1, blend.ends[1]):
-        _copy(reader, canvas, blend, slot, weights, values)
-    _close_seam(canvas, blend, reader.image.channels, team)
+    """Set u in all slots, whose biases are ready. `weights` are those of the votes; `values` is scratch."""
+    for slot in shared(team, 1, slots.end):
+        _copy(window, canvas, slots, slot, weights, values)
+    _close_seam(canvas, slots, window.image.channels, team)
 
 
 @routine
-def finish_tile(reader: Reader, blend: Blend, slot: int, strip: ImageView, row: int) -> None:
-    """Sharpen a slot's tile to the detail of its source, and write it to this row, in the picture's units."""
-    channels, link, samples = reader.image.channels, layer(blend.links, slot, LINKS), reader.samples
-    wanted = offsets_of(blend.numbers, slot, channels)[channels]
-    ratio = (wanted + 1e-3) / (_detail(layer(blend.u, slot, channels), channels) + 1e-3)
-    gain = SHARPENING * (min(max(math.sqrt(ratio), 1.0), MOST_GAIN) - 1)
+def finish_tile(window: ScaledWindow, slots: Slots, slot: int, strip: ImageView, row: int) -> None:
+    """Sharpen a copy to the detail of its source, and write it at this row of `strip`.
+
+    It is written in the picture's units, and within the range of the known samples.
+    """
+    channels, samples = window.image.channels, window.samples
+    link = links_of(slots.links, slot)
+    u = layer(slots.u, slot, channels)
+    wanted_gain = math.sqrt((slots.details[slot] + FAINT) / (_detail(u, channels) + FAINT))
+    sharpening = SHARPENING * (min(max(wanted_gain, 1.0), MOST_GAIN) - 1)
     for c in range(channels):
-        own = blend.u[slot * channels + c]
-        sharp = own + gain * (4.0 * own - _around(blend.u, link, slot, channels, c))
-        value = as_wide_as(samples, sharp) * (1 / scale_of(reader)) + reader.ranges[4 * c + CENTRE]
-        samples[c] = smaller(larger(value, reader.ranges[4 * c + LOW]), reader.ranges[4 * c + HIGH])
+        sharp = u[c] + sharpening * (4.0 * u[c] - _around(slots.u, link, slot, channels, c))
+        units = layer(window.units, c, PER_CHANNEL)
+        value = as_wide_as(samples, sharp) * (1 / window.units[SCALE]) + units[MIDDLE]
+        samples[c] = smaller(larger(value, units[LOW]), units[HIGH])
     write_tile(strip, row, 0, 1, samples, ALL_LANES)

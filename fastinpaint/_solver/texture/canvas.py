@@ -1,4 +1,9 @@
-"""The memory in which one site is worked on: its surroundings, on each level of a small pyramid."""
+"""The canvas on which one group is worked on: a window of the picture, on each level of a small pyramid.
+
+Level 0 has the picture's resolution, and each further level half that of the one before. Within a canvas, a
+*cell* is an index into its tiles and a *pixel* an index into its pixels, both row by row. A (y, x) counts
+from the canvas's corner.
+"""
 
 from typing import Any, NamedTuple
 
@@ -7,100 +12,129 @@ from numpy.typing import NDArray
 
 from ..._base.jit import inline, routine
 from ..simd.lanes import LANES, SIDE, int64
-from ..simd.spans import Span, aligned_tiles, layer, span
-from .sites import END, FIRST, HALVINGS, PITCH, ROWS
+from ..simd.spans import Span, layer, span
+from .groups import CANVAS_HEIGHT, CANVAS_WIDTH, HALVINGS
 
-OWN = 1  # the role of a tile that the site fills
-SLOTS_PER_TILE = 5  # at most: itself, and the four beside it
-# Counts, each of which is written once for a site. From LISTED on, the site's own tiles on each level.
-COPIED, SLOTTED, LISTED = range(3)
-
-
-class Room(NamedTuple):
-    """Arrays that can hold any one of some sites. A whole team shares them."""
-
-    features: NDArray[np.uint32]  # for each pixel of each level
-    maps: NDArray[np.int32]  # for each tile of each level: the spans of a Canvas
-    counts: NDArray[np.int64]
-    ranges: NDArray[np.float64]  # for each row of tiles and each channel
-    links: NDArray[np.int32]  # for each slot: a tile that is blended
-    numbers: NDArray[np.float32]  # for each slot and channel
-    fields: NDArray[np.float32]  # three tiles for each slot and channel
-
-
-def make_room(table: NDArray[np.int64], channels: int) -> Room:
-    """Untouched pages cost nothing, and most of the slots are never touched."""
-    area = int((table[:, ROWS] * table[:, PITCH]).max())
-    slots = min(int((table[:, END] - table[:, FIRST]).max()) * SLOTS_PER_TILE, area) + 1
-    area += area // 3 if table[:, HALVINGS].any() else 0
-    return Room(
-        np.empty(area * LANES, np.uint32),
-        np.empty((7, area), np.int32),
-        np.empty(LISTED + int(table[:, HALVINGS].max()) + 1, np.int64),
-        np.empty((int(table[:, ROWS].max()) + 1) * 4 * channels + 1),
-        np.empty((slots, 9), np.int32),
-        np.empty(slots * (2 * channels + 5), np.float32),
-        aligned_tiles(3, slots * channels, zeroed=False),
-    )
+TILE_MAPS = 8  # The spans of a Canvas that have an item for each tile.
+NO_SHIFT = 0  # A tile with a hole cannot be its own source, so this shift stands for none.
+FURTHEST = 2**15 - 1  # The longest shift that can be packed, in pixels down or across.
+HAS_SOURCE = 1 << LANES  # The bit of `pasted` for a tile whose holes all hold a copy.
 
 
 class Canvas(NamedTuple):
-    """One level. A cell is an index into its tiles, and every span but the first has an item for each."""
+    """One level of a group's window. `features` has an item for each pixel, and the others for each tile."""
 
-    features: Span  # row after row of pixels
-    words: Span  # as in a TileMap
-    roles: Span
-    shifts: Span  # packed; zero for none
-    costs: Span  # the mean squared difference from the source, in sixteenths
+    features: Span
+    words: Span  # which of its pixels are holes or outside, as in a TileMap
+    is_own: Span  # 1 if it belongs to the group. The holes of other groups are neither filled nor copied.
+    shifts: Span  # the nearest-neighbour field, as `pack` gives it
+    costs: Span  # the weighted mean of the squared differences between its patch and its source's
     depths: Span
-    cells: Span  # the site's own, in order
-    spare: Span  # each stage has its own use for it
-    rows: int
-    pitch: int
+    pasted: Span  # the lanes that hold a copy in place of the smooth fill, and HAS_SOURCE
+    cells: Span  # a list of the group's own cells
+    scratch: Span  # It holds nothing from one step to the next.
+    rows: int  # in tiles
+    pitch: int  # its width, in tiles
+
+
+class CanvasStore(NamedTuple):
+    """The memory behind every level of a canvas, finest first. All the threads of a team share it."""
+
+    features: NDArray[np.uint32]
+    maps: NDArray[np.int32]  # a row for each of the TILE_MAPS
+    own_counts: NDArray[np.int64]  # the length of each level's list of `cells`
+
+
+def largest_canvas(table: NDArray[np.int64]) -> int:
+    """Return how many tiles the largest canvas of these groups has on level 0."""
+    return int((table[:, CANVAS_HEIGHT] * table[:, CANVAS_WIDTH]).max())
+
+
+def canvas_store(table: NDArray[np.int64]) -> CanvasStore:
+    """Return room for the canvas of any one of these groups."""
+    tiles = largest_canvas(table)
+    halvings = int(table[:, HALVINGS].max())
+    if halvings:
+        tiles += tiles // 3  # 1/4 + 1/16 + ...
+    return CanvasStore(
+        features=np.empty(tiles * LANES, np.uint32),
+        maps=np.empty((TILE_MAPS, tiles), np.int32),
+        own_counts=np.empty(halvings + 1, np.int64),
+    )
 
 
 @routine
-def open_canvas(room: Room, site: Span, level: int) -> Canvas:
-    rows, pitch, maps = site[ROWS] >> level, site[PITCH] >> level, span(room.maps)
-    area, each = rows * pitch, room.maps.shape[1]
-    place = ((4 << 2 * level) - 4) // 3  # the finer levels fill this many times its area
+def open_canvas(store: CanvasStore, group: Span, level: int) -> Canvas:
+    """Return one level of the canvas of a group, which is given as its row of the table."""
+    rows = group[CANVAS_HEIGHT] >> level
+    pitch = group[CANVAS_WIDTH] >> level
+    tiles = rows * pitch
+    before = ((4 << (2 * level)) - 4) // 3  # The finer levels take 4 + 16 + ... times this one's room.
+    maps, map_size = span(store.maps), store.maps.shape[1]
     return Canvas(
-        layer(span(room.features), place, area * LANES),
-        layer(layer(maps, 0, each), place, area),
-        layer(layer(maps, 1, each), place, area),
-        layer(layer(maps, 2, each), place, area),
-        layer(layer(maps, 3, each), place, area),
-        layer(layer(maps, 4, each), place, area),
-        layer(layer(maps, 5, each), place, area),
-        layer(layer(maps, 6, each), place, area),
+        layer(span(store.features), before, tiles * LANES),
+        layer(layer(maps, 0, map_size), before, tiles),
+        layer(layer(maps, 1, map_size), before, tiles),
+        layer(layer(maps, 2, map_size), before, tiles),
+        layer(layer(maps, 3, map_size), before, tiles),
+        layer(layer(maps, 4, map_size), before, tiles),
+        layer(layer(maps, 5, map_size), before, tiles),
+        layer(layer(maps, 6, map_size), before, tiles),
+        layer(layer(maps, 7, map_size), before, tiles),
         rows,
         pitch,
     )
 
 
 @inline
-def corner(canvas: Canvas, cell: int) -> tuple[int, int]:
-    """The first pixel of a cell."""
-    row = int64(np.uint32(cell) // np.uint32(canvas.pitch))
-    return row * SIDE, (cell - row * canvas.pitch) * SIDE
+def corner(cell: int, pitch: int) -> tuple[int, int]:
+    """Return the (y, x) of a cell's first pixel."""
+    row = int64(np.uint32(cell) // np.uint32(pitch))  # Unsigned 32-bit division is much the fastest.
+    return row * SIDE, (cell - row * pitch) * SIDE
+
+
+@inline
+def cell_at(y: int, x: int, pitch: int) -> int:
+    """Return the cell that holds a pixel."""
+    return (y >> 2) * pitch + (x >> 2)
+
+
+@inline
+def lane_offset(lane: int, width: int) -> int:
+    """Return how far a tile's lane lies from its first pixel, on a canvas that is `width` pixels wide."""
+    return (lane >> 2) * width + (lane & 3)
+
+
+@inline
+def is_due(y: int, x: int, half_sweep: int) -> bool:
+    """Return whether the tile at (y, x) is worked on in this half of a sweep in red-black order.
+
+    The tiles are coloured like a chessboard, and the two colours take turns. No tile shares a side with one
+    of its own colour, so threads can take the tiles of one colour in any order, with the same result.
+    """
+    colour = ((y + x) >> 2) & 1
+    return colour != (half_sweep & 1)
 
 
 @inline
 def pack(dy: int, dx: int) -> int:
+    """Return a shift as one number. Packed shifts can be added, and multiplied by a whole number."""
     return (dy << 16) + dx
 
 
 @inline
 def unpack(shift: Any) -> tuple[int, int]:
+    """Return the (dy, dx) of a packed shift."""
     dx = int64(np.int16(shift))
     return (shift - dx) >> 16, dx
 
 
 @routine
 def list_own(canvas: Canvas) -> int:
-    """List the site's own cells, and return their number."""
+    """List the group's own cells in ascending order, and return their number."""
     count = 0
     for cell in range(canvas.rows * canvas.pitch):
-        canvas.cells[count] = cell  # kept only if it is its own: no branch to mispredict
-        count += canvas.roles[cell] == OWN
+        # The next cell overwrites one that is not the group's. A branch here would be mispredicted.
+        canvas.cells[count] = cell
+        count += canvas.is_own[cell]
     return count

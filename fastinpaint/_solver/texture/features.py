@@ -1,6 +1,7 @@
 """What patches are compared by: brightness, two colour differences and roughness, a byte each.
 
-Without roughness, smooth patches would match best, and the fill would stay smooth.
+The four bytes of a pixel are one 32-bit word. Without roughness, smooth patches would match best, and the
+fill would stay smooth.
 """
 
 import math
@@ -13,6 +14,7 @@ from ..._base.jit import inline, routine
 from ..simd.lanes import (
     ALL_LANES,
     LANES,
+    RIGHT_COLUMN,
     SIDE,
     Tile,
     absolute,
@@ -27,94 +29,129 @@ from ..simd.lanes import (
 from ..simd.spans import Field, Span
 from ..tiles.team import Team, shared
 from ..tiles.tile_map import known_bits, phase_bits
-from .canvas import Canvas
+from .canvas import NO_SHIFT, Canvas
 from .patches import count_bits, finite_bits, set_bits, store_features
-from .samples import Reader, read_scaled
+from .samples import SPREAD, ScaledWindow, read_scaled
 
-ROUGHNESS = 24.0  # times the root of the mean slope: faint grain counts, and strong edges do not swamp it
-ROUGHNESS_AT = 24  # its first bit in a pixel's features
-_PAIRS = 9  # bits, in which a tile's count of slopes lies below their sum
+# Roughness is this times the root of the mean slope. So faint grain counts, and edges do not swamp it.
+ROUGHNESS = 24.0
+ROUGHNESS_AT = 24  # Roughness is the top byte, which starts at this bit.
+COLOUR_BITS = (1 << ROUGHNESS_AT) - 1  # The other three bytes.
+
+# A tile's slopes are held as one number, so that both its parts are blurred at once. Their count is in the
+# low bits, and their sum, in quarters, lies above it.
+_COUNT_BITS = 9
+_QUARTERS = 4
 _EVEN_BYTES = 0x00FF00FF
 
 
 @cache
 def mixtures(channels: int) -> NDArray[np.float32]:
-    """Each channel's share in the first three features: a cosine transform, which starts with the mean."""
-    terms = np.cos(np.outer(np.arange(channels) + 0.5, np.arange(3)) * np.pi / channels) / channels
-    return (terms * np.sqrt([1, 2, 2]) * (np.arange(3) < channels)).astype(np.float32)
+    """Return each channel's share in the first three features, as a (channels, 3) array.
+
+    They are the first terms of a cosine transform across the channels, which starts with their mean.
+    """
+    angles = np.outer(np.arange(channels) + 0.5, np.arange(3)) * np.pi / channels
+    terms = np.cos(angles) / channels * np.sqrt([1, 2, 2])
+    terms[:, channels:] = 0
+    return terms.astype(np.float32)
 
 
 @inline
-def _byte(value: Tile, seen: int) -> Tile:
-    return choose(seen, smaller(larger(value + 127.5, 0.0), 255.0), 0.0)
+def _as_byte(value: Tile, inside: int) -> Tile:
+    """Return a scaled value in the range of a byte, and 0 in the lanes that are not `inside`."""
+    return choose(inside, smaller(larger(value + SPREAD / 2, 0.0), SPREAD), 0.0)
+
+
+@inline
+def _slopes(brightness: Tile, known: int) -> int:
+    """Return the sum and the count of the steps between a tile's known pixels, as one number."""
+    left_of_pair = known & (known >> 1) & ~RIGHT_COLUMN
+    upper_of_pair = known & (known >> SIDE)
+    steps = choose(left_of_pair, absolute(east(brightness, brightness) - brightness), 0.0)
+    steps += choose(upper_of_pair, absolute(south(brightness, brightness) - brightness), 0.0)
+    count = count_bits((left_of_pair << LANES) | upper_of_pair)
+    return (int(_QUARTERS * total(steps)) << _COUNT_BITS) | count
 
 
 @routine
-def describe(reader: Reader, canvas: Canvas, shares: Span, values: Field, team: Team) -> None:
-    """Set the features of the finest level. What is not finite becomes outside."""
-    pitch, width, slopes = canvas.pitch, canvas.pitch * SIDE, canvas.spare
+def describe(window: ScaledWindow, canvas: Canvas, shares: Span, values: Field, team: Team) -> None:
+    """Set the features of level 0 from the picture. A pixel that is not finite becomes outside.
+
+    `shares` are the `mixtures`, and `values` is scratch. Holes take the colour of their smooth fill, but
+    only known pixels count towards roughness.
+    """
+    pitch, width = canvas.pitch, canvas.pitch * SIDE
+    slopes = canvas.scratch
     for row in shared(team, 0, canvas.rows):
         for column in range(pitch):
-            word, pixel = canvas.words[row * pitch + column], (row * width + column) * SIDE
-            read_scaled(reader, row * SIDE, column * SIDE, values)
-            mean = first = second = splat(0.0)
-            for c in range(reader.image.channels):
-                mean += values[c] * shares[3 * c]
-                first += values[c] * shares[3 * c + 1]
-                second += values[c] * shares[3 * c + 2]
-            lost = ALL_LANES ^ finite_bits(mean)
-            if lost:
-                canvas.words[row * pitch + column] = word = word & ~lost | lost << LANES
-            seen, known = ~word >> LANES & ALL_LANES, known_bits(word)
-            mean = _byte(mean, seen)
-            store_features(
-                canvas.features, pixel, width, (mean, _byte(first, seen), _byte(second, seen), splat(0.0))
-            )
-            across, down = known & known >> 1 & 0x7777, known & known >> SIDE
-            steps = choose(across, absolute(east(mean, mean) - mean), 0.0)
-            steps += choose(down, absolute(south(mean, mean) - mean), 0.0)
-            slopes[row * pitch + column] = int(4 * total(steps)) << _PAIRS | count_bits(
-                across << LANES | down
-            )
+            cell = row * pitch + column
+            read_scaled(window, row * SIDE, column * SIDE, values)
+            brightness = first_colour = second_colour = splat(0.0)
+            for c in range(window.image.channels):
+                brightness += values[c] * shares[3 * c]
+                first_colour += values[c] * shares[3 * c + 1]
+                second_colour += values[c] * shares[3 * c + 2]
+            not_finite = ALL_LANES ^ finite_bits(brightness)
+            if not_finite:
+                canvas.words[cell] = (canvas.words[cell] & ~not_finite) | (not_finite << LANES)
+            word = canvas.words[cell]
+            inside = (~word >> LANES) & ALL_LANES
+            brightness = _as_byte(brightness, inside)
+            features = brightness, _as_byte(first_colour, inside), _as_byte(second_colour, inside), splat(0.0)
+            store_features(canvas.features, (row * width + column) * SIDE, width, features)
+            slopes[cell] = _slopes(brightness, known_bits(word))
+
+    # A tile's roughness comes from the 3×3 tiles around it, weighted 1, 2, 1 down and across.
     for row in shared(team, 1, canvas.rows - 1):
         for column in range(1, pitch - 1):
-            both = 0
+            blurred = 0
             for dy in range(-1, 2):
                 cell = (row + dy) * pitch + column
-                both += (slopes[cell - 1] + 2 * slopes[cell] + slopes[cell + 1]) * (2 - dy * dy)
-            slope = np.float32(both >> _PAIRS) / np.float32(4 * max(both & (1 << _PAIRS) - 1, 1))
-            bits = min(int(ROUGHNESS * math.sqrt(slope)), 255) << ROUGHNESS_AT
-            set_bits(canvas.features, (row * width + column) * SIDE, width, bits)
+                blurred += (slopes[cell - 1] + 2 * slopes[cell] + slopes[cell + 1]) * (2 - abs(dy))
+            count = blurred & ((1 << _COUNT_BITS) - 1)
+            slope = np.float32(blurred >> _COUNT_BITS) / np.float32(_QUARTERS * max(count, 1))
+            roughness = min(int(ROUGHNESS * math.sqrt(slope)), 255)
+            set_bits(canvas.features, (row * width + column) * SIDE, width, roughness << ROUGHNESS_AT)
+
+
+@inline
+def _halve_word(a: int, b: int, c: int, d: int) -> int:
+    """Return the word of the parent of 2×2 tiles.
+
+    A pixel is a hole if any of its children is, and otherwise it is outside if any of them is.
+    """
+    word = 0
+    for first_bit in (0, LANES):
+        upper_left, upper_right = (a >> first_bit) & ALL_LANES, (b >> first_bit) & ALL_LANES
+        lower_left, lower_right = (c >> first_bit) & ALL_LANES, (d >> first_bit) & ALL_LANES
+        for phase in range(4):
+            word |= phase_bits(upper_left, upper_right, lower_left, lower_right, phase) << first_bit
+    return word & ~(word << LANES)
 
 
 @routine
 def halve(fine: Canvas, coarse: Canvas, team: Team) -> None:
-    """Start the next level. A pixel there is known only if its four children are."""
-    width = fine.pitch * SIDE
+    """Start the next level of a canvas. Each pixel takes the mean of the features of its four children."""
+    words, is_own = fine.words, fine.is_own
+    fine_width, width = fine.pitch * SIDE, coarse.pitch * SIDE
     for row in shared(team, 0, coarse.rows):
         for column in range(coarse.pitch):
-            cell, child, below = row * coarse.pitch + column, 2 * (row * fine.pitch + column), fine.pitch
-            a, b = fine.words[child], fine.words[child + 1]
-            c, d = fine.words[child + below], fine.words[child + below + 1]
-            word = 0
-            if a | b | c | d:
-                for k in range(8):
-                    at = k // 4 * LANES
-                    a_, b_, c_ = a >> at & ALL_LANES, b >> at & ALL_LANES, c >> at & ALL_LANES
-                    word |= phase_bits(a_, b_, c_, d >> at & ALL_LANES, k % 4) << at
-            coarse.words[cell] = word & ~(word << LANES)
-            roles = fine.roles
-            coarse.roles[cell] = (
-                roles[child] | roles[child + 1] | roles[child + below] | roles[child + below + 1]
-            )
-            coarse.shifts[cell] = coarse.depths[cell] = 0
+            cell = row * coarse.pitch + column
+            upper = 2 * (row * fine.pitch + column)
+            lower = upper + fine.pitch
+            a, b, c, d = words[upper], words[upper + 1], words[lower], words[lower + 1]
+            coarse.words[cell] = _halve_word(a, b, c, d) if a | b | c | d else 0
+            coarse.is_own[cell] = is_own[upper] | is_own[upper + 1] | is_own[lower] | is_own[lower + 1]
+            coarse.shifts[cell] = NO_SHIFT
+            coarse.depths[cell] = coarse.pasted[cell] = 0
         for y in range(row * SIDE, (row + 1) * SIDE):
-            for x in range(width // 2):
-                even = odd = 0x00020002  # rounds the mean of each byte
-                for k in range(4):
-                    pixel = fine.features[(2 * y + k // 2) * width + 2 * x + k % 2]
-                    even += pixel & _EVEN_BYTES
-                    odd += pixel >> 8 & _EVEN_BYTES
-                coarse.features[y * (width // 2) + x] = (
-                    even >> 2 & _EVEN_BYTES | (odd >> 2 & _EVEN_BYTES) << 8
-                )
+            for x in range(width):
+                # Every other byte is summed in one word, which leaves each sum room to carry.
+                even = odd = 0x00020002  # Starting from 2 rounds each mean.
+                for child in range(4):
+                    features = fine.features[(2 * y + child // 2) * fine_width + 2 * x + child % 2]
+                    even += features & _EVEN_BYTES
+                    odd += (features >> 8) & _EVEN_BYTES
+                even_means, odd_means = (even >> 2) & _EVEN_BYTES, (odd >> 2) & _EVEN_BYTES
+                coarse.features[y * width + x] = even_means | (odd_means << 8)

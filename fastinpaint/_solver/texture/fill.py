@@ -1,7 +1,7 @@
-"""Running the sites on every core: small ones side by side, and each large one by all threads together.
+"""Running the groups on every core: small ones side by side, and each large one by all threads together.
 
-A site reads the default fill of the holes around it. So results wait in a strip of tiles until all are done,
-and the order of the work cannot change them.
+A group reads the smooth fill of the other holes around it. So the results wait in a strip of tiles until all
+groups are done, and the order of the work cannot change them.
 """
 
 from collections.abc import Iterable
@@ -16,154 +16,196 @@ from ..._base.threads import for_each, interruptibly, share
 from ..clock import BLENDING, FEATURES, LAST, MATCHING, lap
 from ..run import Run
 from ..simd.image_view import ImageView, precision, read_tile, view_of, write_tile
-from ..simd.lanes import ALL_LANES, SIDE
+from ..simd.lanes import LANES, SIDE
 from ..simd.spans import aligned_tiles, field, layer, span
 from ..tiles.team import Member, as_team, open_team, shared
-from ..tiles.tile_map import MARGIN, TileMap, origin
+from ..tiles.tile_map import MARGIN, TileMap, hole_bits, origin
 from ..viscous import coarse_to_fine
-from .blending import Blend, blend_copies, finish_tile
-from .canvas import COPIED, OWN, SLOTTED, Room, make_room, open_canvas
+from .blending import blend_copies, finish_tile
+from .canvas import CanvasStore, canvas_store, cell_at, open_canvas
 from .features import describe, mixtures
-from .levelling import MOST_SWEEPS, level
+from .groups import CANVAS_HEIGHT, CANVAS_LEFT, CANVAS_TOP, CANVAS_WIDTH, COLUMNS, DEPTH, END, FIRST, Groups
+from .levelling import level_copies
 from .matching import scramble
 from .patches import TARGET_SIZE
-from .samples import Reader, scale_of, survey
-from .sites import COLUMN, COLUMNS, DEPTH, END, FIRST, PITCH, ROW, ROWS, Sites
-from .slots import LINKS, X, Y, assign_slots
+from .samples import PER_CHANNEL, SCALE, ScaledWindow, survey, units_store
+from .slots import SlotStore, X, Y, assign_slots, links_of, slot_store
 from .synthesis import RANKS, synthesise
-from .voting import votes
+from .voting import vote_weights
 
-VOTES = np.stack([votes(3.0), votes(1.05)])  # wide while searching, and narrow at the end, which keeps grain
-LARGE = 1 << 16  # tiles of canvas, from which all threads share one site
-BATCH = 600  # hole tiles of small sites in one call: a few milliseconds
-SHARES = 8  # few holes are still cut into about this many batches
-COMMITTED = 20_000  # tiles that one task writes back
+# Votes are wide while searching, which helps neighbours to agree. The last is narrow, which keeps the grain.
+VOTE_WEIGHTS = np.stack([vote_weights(3.0), vote_weights(1.05)])
+LARGE = 1 << 16  # All threads share a group whose canvas has this many tiles.
+BATCH = 600  # One call takes small groups with about this many hole tiles, which is a few milliseconds' work.
+SHARES = 8  # A few holes are still cut into about this many batches, for the threads to share.
+LEAST_WRITTEN, MOST_WRITTEN = 2000, 20_000  # The tiles that one task writes back to the picture.
 
 
-class Job(NamedTuple):
-    """What all sites of one picture share."""
+class TextureTask(NamedTuple):
+    """What all the groups of one picture share."""
 
     image: ImageView
-    words: NDArray[np.uint32]
-    cells: NDArray[np.int32]
-    strip: ImageView  # a tile for each of the cells, one below another
-    placed: NDArray[np.int32]  # the cell that each of those belongs in, or 0
+    words: NDArray[np.uint32]  # of the picture's map
+    cells: NDArray[np.int32]  # as in Groups
+    strip: ImageView  # the results, one tile below another. A group has the places from its FIRST to its END.
+    destinations: NDArray[np.int32]  # the picture's cell for each tile of the strip, or 0 if it is unused
     mixtures: NDArray[np.float32]
-    votes: NDArray[np.float32]
+    vote_weights: NDArray[np.float32]
     seed: int
 
 
-class Desk(NamedTuple):
-    """One thread's scratch."""
+class GroupStore(NamedTuple):
+    """The memory in which one group at a time is worked on. All the threads of a team share it."""
 
-    samples: NDArray[Any]
-    values: NDArray[np.float32]
-    target: NDArray[np.int16]
-    starts: NDArray[np.int32]
+    canvas: CanvasStore
+    units: NDArray[np.float64]
+    slots: SlotStore
+
+
+class ThreadScratch(NamedTuple):
+    """The memory that each thread has for itself."""
+
+    samples: NDArray[Any]  # tiles in the picture's precision
+    values: NDArray[np.float32]  # tiles in the units of the features
+    target: NDArray[np.int16]  # the patch that is being matched
+    starts: NDArray[np.int32]  # for sorting tiles by rank
 
 
 @kernel
-def _texture_sites(
-    job: Job, table: NDArray[np.int64], room: Room, desk: Desk, member: Member, ticks: NDArray[np.int64]
+def _texture_groups(
+    task: TextureTask,
+    table: NDArray[np.int64],
+    store: GroupStore,
+    scratch: ThreadScratch,
+    member: Member,
+    ticks: NDArray[np.int64],
 ) -> None:
-    team, clock, values, counts = open_team(member), span(ticks), field(desk.values), span(room.counts)
-    pitch, links, numbers = job.words.shape[1], span(room.links), span(room.numbers)
-    soft, sharp = layer(field(job.votes), 0, 9), layer(field(job.votes), 1, 9)
+    """Take each group of the table through all the steps, and leave its tiles in the strip."""
+    team, clock = open_team(member), span(ticks)
+    pitch = task.words.shape[1]
+    values = field(scratch.values)
+    wide_votes = layer(field(task.vote_weights), 0, 9)
+    narrow_votes = layer(field(task.vote_weights), 1, 9)
     lap(clock, LAST)
     for number in range(len(table)):
-        site = layer(span(table), number, table.shape[1])
-        canvas, corner = open_canvas(room, site, 0), (site[ROW] + MARGIN) * pitch + site[COLUMN] + MARGIN
-        reader = Reader(
-            job.image, site[ROW] * SIDE, site[COLUMN] * SIDE, span(room.ranges), field(desk.samples)
-        )
-        survey(reader, canvas, site, span(job.words), pitch, team)
-        if not scale_of(reader):
+        group = layer(span(table), number, COLUMNS)
+        canvas = open_canvas(store.canvas, group, 0)
+        top, left = group[CANVAS_TOP] * SIDE, group[CANVAS_LEFT] * SIDE
+        window = ScaledWindow(task.image, top, left, span(store.units), field(scratch.samples))
+        survey(window, canvas, group, span(task.words), pitch, team)
+        if window.units[SCALE] == 0:
             continue
-        for i in shared(team, site[FIRST], site[END]):
-            y, x = origin(job.cells[i], pitch)
-            canvas.roles[(y - reader.top >> 2) * canvas.pitch + (x - reader.left >> 2)] = OWN
-        describe(reader, canvas, span(job.mixtures), values, team)
+        for i in shared(team, group[FIRST], group[END]):
+            y, x = origin(task.cells[i], pitch)
+            canvas.is_own[cell_at(y - top, x - left, canvas.pitch)] = 1
+        describe(window, canvas, span(task.mixtures), values, team)
         lap(clock, FEATURES)
 
-        seed = scramble(scramble(job.seed) + job.cells[site[FIRST]])
-        synthesise(room, site, seed, soft, span(desk.target), span(desk.starts), team)
+        seed = scramble(scramble(task.seed) + task.cells[group[FIRST]])
+        synthesise(store.canvas, group, seed, wide_votes, span(scratch.target), span(scratch.starts), team)
         lap(clock, MATCHING)
 
-        for _ in shared(team, 0, 1):
-            assign_slots(canvas, links, counts)
-        ends, fields = (counts[COPIED], counts[SLOTTED]), field(room.fields)
-        level(reader, canvas, links, numbers, ends, min(4 + 2 * site[DEPTH], MOST_SWEEPS), values, team)
-        size = room.fields.shape[1]
-        u, smooth, forces = layer(fields, 0, size), layer(fields, 1, size), layer(fields, 2, size)
-        blend = Blend(links, numbers, ends, u, smooth, forces)
-        blend_copies(reader, canvas, blend, sharp, values, team)
-        for slot in shared(team, 1, ends[0]):
-            place, link = site[FIRST] + slot - 1, layer(links, slot, LINKS)
-            finish_tile(reader, blend, slot, job.strip, place * SIDE)
-            job.placed[place] = corner + (link[Y] >> 2) * pitch + (link[X] >> 2)
+        slots = assign_slots(store.slots, canvas, group[END] - group[FIRST], team)
+        level_copies(window, canvas, slots, group[DEPTH], values, team)
+        blend_copies(window, canvas, slots, narrow_votes, values, team)
+        for slot in shared(team, 1, slots.copies_end):
+            place = group[FIRST] + slot - 1
+            finish_tile(window, slots, slot, task.strip, place * SIDE)
+            link = links_of(slots.links, slot)
+            task.destinations[place] = cell_at(top + link[Y], left + link[X], pitch) + MARGIN * (pitch + 1)
         lap(clock, BLENDING)
 
 
 @kernel
-def _commit(job: Job, first: int, end: int, samples: NDArray[Any]) -> None:
+def _write_back(task: TextureTask, first: int, end: int, samples: NDArray[Any]) -> None:
+    """Write the strip's tiles from `first` to `end` into the holes of the picture. `samples` is scratch."""
     for place in range(first, end):
-        cell = job.placed[place]
+        cell = task.destinations[place]
         if cell:
-            y, x = origin(cell, job.words.shape[1])
-            read_tile(job.strip, place * SIDE, 0, 1, field(samples))
-            write_tile(job.image, y, x, 1, field(samples), span(job.words)[cell] & ALL_LANES)
+            y, x = origin(cell, task.words.shape[1])
+            read_tile(task.strip, place * SIDE, 0, 1, field(samples))
+            write_tile(task.image, y, x, 1, field(samples), hole_bits(span(task.words)[cell]))
 
 
-def _make_desk(channels: int, floats: np.dtype[Any]) -> Desk:
-    samples = aligned_tiles(8 * channels, dtype=floats, zeroed=False)
-    target = aligned_tiles(TARGET_SIZE // 16, dtype=np.int16, zeroed=False)
-    return Desk(samples, aligned_tiles(2 * channels), target, np.empty(RANKS + 1, np.int32))
+def _group_store(table: NDArray[np.int64], channels: int) -> GroupStore:
+    """Return room for any one of these groups."""
+    return GroupStore(canvas_store(table), units_store(table, channels), slot_store(table, channels))
+
+
+def _thread_scratch(channels: int, floats: np.dtype[Any]) -> ThreadScratch:
+    """Return one thread's scratch, for a picture with these channels that is worked on in these floats."""
+    return ThreadScratch(
+        samples=aligned_tiles(2 * PER_CHANNEL * channels, dtype=floats, zeroed=False),
+        values=aligned_tiles(2 * channels),
+        target=aligned_tiles(TARGET_SIZE // LANES, dtype=np.int16, zeroed=False),
+        starts=np.empty(RANKS + 1, np.int32),
+    )
 
 
 def late_calls(floats: np.dtype[Any]) -> list[Call]:
-    """The kernels that a fill in these floats needs last, which other cores can compile meanwhile."""
-    view, cells, table = view_of(np.zeros((1, 1, 1))), np.zeros(1, np.int32), np.zeros((1, COLUMNS), np.int64)
-    job = Job(view, np.zeros((1, 1), np.uint32), cells, view, cells, mixtures(1), VOTES, 0)
-    desk, member = _make_desk(1, floats), as_team(lambda member: member, 1, 0)
-    sites = _texture_sites, (job, table, make_room(table, 1), desk, member, np.zeros(0, np.int64))
-    return [sites, *coarse_to_fine.late_calls(), (_commit, (job, 0, 0, desk.samples))]
+    """Return the kernels that a fill in these floats needs last, which other cores can compile meanwhile."""
+    view = view_of(np.zeros((1, 1, 1)))
+    cells = np.zeros(1, np.int32)
+    task = TextureTask(view, np.zeros((1, 1), np.uint32), cells, view, cells, mixtures(1), VOTE_WEIGHTS, 0)
+    table = np.zeros((1, COLUMNS), np.int64)
+    scratch = _thread_scratch(1, floats)
+    member = as_team(lambda member: member, 1, 0)
+    return [
+        (_texture_groups, (task, table, _group_store(table, 1), scratch, member, np.zeros(0, np.int64))),
+        *coarse_to_fine.late_calls(),
+        (_write_back, (task, 0, 0, scratch.samples)),
+    ]
 
 
 def _batches(table: NDArray[np.int64]) -> list[NDArray[np.int64]]:
-    work = np.cumsum(table[:, END] - table[:, FIRST])
-    size = min(BATCH, work[-1] // SHARES + 1)
-    return np.split(table, np.flatnonzero(np.diff(work // size)) + 1)
+    """Cut a table of groups into parts with about the same number of hole tiles."""
+    tiles_so_far = np.cumsum(table[:, END] - table[:, FIRST])
+    size = min(BATCH, tiles_so_far[-1] // SHARES + 1)
+    batch_numbers = tiles_so_far // size
+    return np.split(table, np.flatnonzero(np.diff(batch_numbers)) + 1)
 
 
-def add_texture(image: NDArray[Any], tiles: TileMap, sites: Sites, seed: int, run: Run) -> None:
-    """Replace the smooth fill of a (height, width, channels) image, wherever a source is found."""
-    channels, count = image.shape[2], sites.cells.size
-    strip, placed = np.empty((count * SIDE, SIDE, channels), image.dtype), np.zeros(count, np.int32)
-    job = Job(
-        view_of(image), tiles.words, sites.cells, view_of(strip), placed, mixtures(channels), VOTES, seed
+def add_texture(image: NDArray[Any], tiles: TileMap, groups: Groups, seed: int, run: Run) -> None:
+    """Replace the smooth fill of a (height, width, channels) image in place, wherever a source is found."""
+    channels, count = image.shape[2], groups.cells.size
+    strip = np.empty((count * SIDE, SIDE, channels), image.dtype)
+    task = TextureTask(
+        image=view_of(image),
+        words=tiles.words,
+        cells=groups.cells,
+        strip=view_of(strip),
+        destinations=np.zeros(count, np.int32),
+        mixtures=mixtures(channels),
+        vote_weights=VOTE_WEIGHTS,
+        seed=seed,
     )
-    make_desk = partial(_make_desk, channels, precision(image.dtype))
+    new_scratch = partial(_thread_scratch, channels, precision(image.dtype))
 
-    def work(table: NDArray[np.int64], room: Room, desk: Desk | None, member: Member) -> object:
+    def work(table: NDArray[np.int64], store: GroupStore, scratch: ThreadScratch, member: Member) -> object:
         with run.stopwatch.kernel() as clock:
-            _texture_sites(job, table, room, desk or make_desk(), member, clock)
-        return image, strip  # the job has only their addresses, and after Ctrl-C this thread runs on
+            _texture_groups(task, table, store, scratch, member, clock)
+        # The task has only the addresses of these. Naming them keeps them alive if Ctrl-C ends the caller.
+        return image, strip
 
-    def alone(batches: Iterable[NDArray[np.int64]]) -> None:
-        room, desk = make_room(small, channels), make_desk()
+    def fill_together(table: NDArray[np.int64]) -> None:
+        store = _group_store(table, channels)
+        as_team(lambda member: work(table, store, new_scratch(), member), run.workers, sums=0, least=1)
+
+    def fill_alone(batches: Iterable[NDArray[np.int64]]) -> None:
+        store, scratch = _group_store(small, channels), new_scratch()
         for table in batches:
-            as_team(partial(work, table, room, desk), 1, 0, least=LARGE)
+            as_team(partial(work, table, store, scratch), members=1, sums=0, least=LARGE)
 
-    def commit(first: int) -> None:
+    def write_back(first: int) -> None:
         with run.stopwatch.stage("scatter"):
-            _commit(job, first, min(first + step, count), make_desk().samples)
+            _write_back(task, first, min(first + written, count), new_scratch().samples)
 
-    is_large = sites.table[:, ROWS] * sites.table[:, PITCH] >= LARGE
-    small, step = sites.table[~is_large], min(COMMITTED, max(count // run.workers + 1, COMMITTED // 10))
+    is_large = groups.table[:, CANVAS_HEIGHT] * groups.table[:, CANVAS_WIDTH] >= LARGE
+    small = groups.table[~is_large]
+    written = min(max(count // run.workers + 1, LEAST_WRITTEN), MOST_WRITTEN)
     with run.stopwatch.scheduling():
-        for table in sites.table[is_large, None]:
-            together = partial(work, table, make_room(table, channels), None)
-            interruptibly(partial(as_team, together, run.workers, 0, least=1))
+        for group in groups.table[is_large]:
+            interruptibly(partial(fill_together, group[np.newaxis]))
         if len(small):
-            share(_batches(small), alone, run.workers)
-        for_each(range(0, count, step), commit, run.workers)
+            share(_batches(small), fill_alone, run.workers)
+        for_each(range(0, count, written), write_back, run.workers)

@@ -1,4 +1,9 @@
-"""Finding the shift of one tile: PatchMatch, with a bias towards near sources and its neighbours' shifts."""
+"""PatchMatch for one tile: try some shifts, and keep the one whose source is most like the tile's patch.
+
+The *distance* of two patches is the weighted sum of the squared differences of their features. The *score* of
+a shift is that distance, less a discount for each neighbour that has the same shift, and plus a surcharge for
+its length. So whole stretches are copied in one piece, and from nearby. The lowest score wins.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,138 +11,189 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.jit import inline, routine
-from ..simd.lanes import ALL_LANES, LANES, SIDE, choose, int64, splat, total
+from ..simd.lanes import ALL_LANES, LANES, LEFT_COLUMN, SIDE, choose, int64, splat, total
 from ..simd.spans import Span
-from .canvas import Canvas, corner, pack, unpack
+from ..tiles.tile_map import cell_around, hole_bits
+from .canvas import FURTHEST, HAS_SOURCE, NO_SHIFT, Canvas, cell_at, corner, pack, unpack
 from .depth import neighbour
 from .patches import FULL_WEIGHT, band_distance, set_target
 
-PATCH, INSET = 12, 2  # pixels: the side of a patch, and how far inside it the heart begins
-FURTHEST = 2**15 - 1  # pixels, of a packed shift
-LAST_RESORT = 48  # further tries for a tile that has found no source at all
-COST_UNIT = 16
-HAS_COPY = 1 << LANES  # a bit of `spare`. Unlike a shift, it does not change while other cells are matched.
-COPY_WEIGHT = 32.0  # of a hole pixel that holds a copy, beside FULL_WEIGHT for a known one
-AGREEMENT = 0.09  # the discount for each neighbour that has the same shift
-DISTANCE = 0.5  # the surcharge for a source at the end of the reach
-NEAR = 20  # pixels: every other try at random stays within this, or within half the reach if that is more
-NUDGES = 4  # tries one pixel from the best, which end the search
-NOISE = 0.5  # added to each square, so that those two also decide between exact matches
-NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # tries with a multiple of a neighbour's shift, and of any other tile's
+PATCH = 12  # The side of a patch, in pixels.
+INSET = 2  # How many pixels inside a patch its centre begins.
+COST_UNIT = 16  # The canvas holds costs as whole numbers, in sixteenths.
+
+# A known pixel has FULL_WEIGHT in a distance, and a hole pixel less, as it is only a guess.
+COPY_WEIGHT = 32.0  # The weight of a hole pixel in a tile that has found its source.
+OVERLAP_WEIGHT = 16.0  # The weight of one that only holds the overlap of a neighbour's copy.
+AGREEMENT = 0.09  # The discount for each neighbour that has the same shift, as a share of the distance.
+SURCHARGE = 0.5  # The surcharge for a source at the end of the reach, likewise.
+NOISE = 0.5  # This is added to each squared difference, so that those two also decide between exact matches.
+
+NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # The tries with a multiple of a neighbour's shift, and of any tile's.
+MULTIPLES = 2, -1, 1, 2  # One of these is drawn for each such try.
+NEAR = 20  # Every other random try stays within this many pixels, or within half the reach if that is more.
+LAST_RESORT = 48  # The further random tries for a tile that has found no source at all.
+NUDGES = 4  # The tries one pixel from the best, which end the search.
+
+RANDOM_BITS = 24  # `_between` uses this many bits of a random number, so one number serves for two draws.
+BOTH_HALVES = 1 | (1 << LANES)  # Lanes times this are those lanes among a word's holes and its outside.
 
 
-class Effort(NamedTuple):
-    """How one pass searches."""
+class Search(NamedTuple):
+    """How one sweep over the tiles searches."""
 
-    reach: int  # pixels of this level
-    tries: int  # anywhere within reach. A pass that makes any must be serial, as it reads distant shifts.
-    radius: int  # around the best so far, halving with each try
-    guess: float  # the weight of a hole pixel that holds only the default fill
+    reach: int  # in pixels of this level
+    tries: int  # at random, anywhere within reach
+    radius: int  # of the first try around the best so far, in pixels. It halves with each try.
+    smooth_weight: float  # of a hole pixel that still holds the smooth fill
     key: int  # of its random numbers
 
 
 @inline
 def scramble(state: int) -> int:
-    """The next of a stream of random numbers, by SplitMix64's steps."""
+    """Return the next of a stream of random numbers, by the steps of SplitMix64."""
     z = np.uint64(state) + np.uint64(0x9E3779B97F4A7C15)
-    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
-    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
-    return int64(z ^ z >> np.uint64(31))
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int64(z ^ (z >> np.uint64(31)))
 
 
 @inline
 def _between(low: int, high: int, random: int) -> int:
-    return low + ((random & 0xFFFFFF) * (high - low + 1) >> 24)
+    """Return a whole number from `low` to `high`, both included, from the low bits of a random one."""
+    fraction = random & ((1 << RANDOM_BITS) - 1)
+    return low + ((fraction * (high - low + 1)) >> RANDOM_BITS)
 
 
 @inline
-def _is_whole(canvas: Canvas, y: int, x: int) -> bool:
-    """Whether all 8×8 pixels from this one are known. They lie in 3×3 tiles."""
-    words, cell, pitch = canvas.words, (y >> 2) * canvas.pitch + (x >> 2), canvas.pitch
-    above = ((1 << (y & 3) * SIDE) - 1) * 0x10001  # the rows of a tile before y's, in both halves of a word
-    before = ((1 << (x & 3)) - 1) * 0x11111111
-    bad = 0
-    for k in range(3):
-        column = words[cell + k] & ~above | words[cell + pitch + k] | words[cell + 2 * pitch + k] & above
-        bad |= column & (~before if k == 0 else before if k == 2 else -1)
-    return not bad
+def _is_known(words: Span, pitch: int, y: int, x: int) -> bool:
+    """Return whether all the 8×8 pixels from (y, x) are known.
+
+    They lie in 3×3 tiles. The first row of tiles has them from y's row on, and the third has the rows
+    before that. The same goes for the columns.
+    """
+    rows_before = ((1 << ((y & 3) * SIDE)) - 1) * BOTH_HALVES
+    columns_before = ((1 << (x & 3)) - 1) * LEFT_COLUMN * BOTH_HALVES
+    columns = ~columns_before, ~0, columns_before
+    unknown = 0
+    for across in range(3):
+        cell = cell_at(y, x, pitch) + across
+        in_rows = (words[cell] & ~rows_before) | words[cell + pitch] | (words[cell + 2 * pitch] & rows_before)
+        unknown |= in_rows & columns[across]
+    return not unknown
 
 
 @inline
-def _aim(canvas: Canvas, cell: int, pixel: int, guess: float, target: Span) -> float:
-    """Make the patch around a cell the target, and return the sum of its weights."""
-    width, weights = canvas.pitch * SIDE, splat(0.0)
-    for k in range(9):
-        other = cell + (k // 3 - 1) * canvas.pitch + k % 3 - 1
-        word, pasted = canvas.words[other], canvas.spare[other]
-        in_hole = splat(COPY_WEIGHT) if pasted & HAS_COPY else choose(pasted, 0.5 * COPY_WEIGHT, guess)
-        own = choose(word >> LANES & ALL_LANES, 0.0, choose(word & ALL_LANES, in_hole, FULL_WEIGHT))
-        set_target(target, k, own, canvas.features, pixel + (k // 3 * width + k % 3) * SIDE, width)
-        weights += own
-    return total(weights)
+def _load_target(canvas: Canvas, cell: int, pixel: int, smooth_weight: float, target: Span) -> float:
+    """Put the features and weights of a cell's patch, which starts at `pixel`, in `target`.
+
+    Return the sum of the weights. Pixels that are outside have none.
+    """
+    width = canvas.pitch * SIDE
+    all_weights = splat(0.0)
+    for place in range(9):
+        other = cell_around(cell, place, canvas.pitch)
+        word, pasted = canvas.words[other], canvas.pasted[other]
+        weights = splat(COPY_WEIGHT)
+        if not pasted & HAS_SOURCE:
+            weights = choose(pasted, OVERLAP_WEIGHT, smooth_weight)
+        weights = choose(hole_bits(word), weights, FULL_WEIGHT)
+        weights = choose((word >> LANES) & ALL_LANES, 0.0, weights)
+        first = pixel + (place // 3 * width + place % 3) * SIDE
+        set_target(target, place, weights, canvas.features, first, width)
+        all_weights += weights
+    return total(all_weights)
 
 
 @routine
-def match(canvas: Canvas, cell: int, count: int, effort: Effort, target: Span) -> None:
-    """Improve the shift of one of a level's `count` cells. `spare` has the bits of pixels pasted so far.
+def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -> None:
+    """Improve the shift of one of a level's `count` own cells, and set its cost. `target` is scratch.
 
-    With no `tries`, it reads only the four nearest shifts, so cells of one colour can be matched at once.
+    The shifts are tried in this order.
+
+    1. Propagation: the cell's own shift, and those of its neighbours.
+    2. Multiples of the shifts of other cells. Along a line or in a pattern, those are good too.
+    3. Random shifts, anywhere within reach.
+    4. Random shifts around the best so far, ever closer to it.
+    5. The four shifts one pixel from the best.
+
+    A search with no `tries` leaves out 2 and 3, and takes only the four neighbours that share a side. So it
+    may run on many threads in red-black order. One with `tries` must run on one thread.
     """
-    shifts, pitch, width, reach = canvas.shifts, canvas.pitch, canvas.pitch * SIDE, effort.reach
-    y, x = corner(canvas, cell)
-    y, x = y - SIDE, x - SIDE
-    weight = _aim(canvas, cell, y * width + x, effort.guess, target)
-    up, down = max(-y, -FURTHEST), min(canvas.rows * SIDE - PATCH - y, FURTHEST)
-    left, right = max(-x, -FURTHEST), min(width - PATCH - x, FURTHEST)
-    west, east, north, south = shifts[cell - 1], shifts[cell + 1], shifts[cell - pitch], shifts[cell + pitch]
-    # The kinds of candidate, in the order in which they are tried.
-    borrowed = 9 if effort.tries else 5
-    recurring = borrowed + (NEAR_MULTIPLES + FAR_MULTIPLES if effort.tries else 0)
-    anywhere = recurring + effort.tries
-    random, radius, nudged = scramble(effort.key + cell), effort.radius, 0
-    surcharge = np.float32(DISTANCE / reach)
-    best, least, distance, last, trial = 0, np.float32(math.inf), 0, 0, 0
-    while nudged < NUDGES:
-        if trial < borrowed:
-            shift = shifts[cell + neighbour(trial - 1, pitch) if trial else cell] + 0
-            dy, dx = unpack(shift)
-        else:
+    shifts, pitch, width = canvas.shifts, canvas.pitch, canvas.pitch * SIDE
+    tile_y, tile_x = corner(cell, pitch)
+    y, x = tile_y - SIDE, tile_x - SIDE  # where the patch starts
+    all_weights = _load_target(canvas, cell, y * width + x, search.smooth_weight, target)
+    # These bounds keep the source's patch on the canvas.
+    least_dy, most_dy = max(-y, -FURTHEST), min(canvas.rows * SIDE - PATCH - y, FURTHEST)
+    least_dx, most_dx = max(-x, -FURTHEST), min(width - PATCH - x, FURTHEST)
+    west, east = shifts[cell - 1], shifts[cell + 1]
+    north, south = shifts[cell - pitch], shifts[cell + pitch]
+    surcharge = np.float32(SURCHARGE / search.reach)
+
+    # The trials at which the first three kinds end.
+    propagation_end = multiples_end = 1 + 4
+    if search.tries:
+        propagation_end = 1 + 8
+        multiples_end = propagation_end + NEAR_MULTIPLES + FAR_MULTIPLES
+    random_end = multiples_end + search.tries
+
+    random = scramble(search.key + cell)
+    radius = search.radius
+    best = previous = NO_SHIFT
+    best_score = np.float32(math.inf)
+    best_distance = trial = nudges = 0
+    # One loop serves all five kinds, so that the comparison at its end is compiled only once.
+    while nudges < NUDGES:
+        if trial >= propagation_end:
             random = scramble(random)
-            if trial < recurring:  # along a line or in a pattern, multiples of a good shift are good too
-                k = trial - borrowed
-                other = canvas.cells[_between(0, count - 1, random)]
-                dy, dx = unpack(shifts[cell + neighbour(k & 3, pitch) if k < NEAR_MULTIPLES else other])
-                times = (2, -1, 1, 2)[random >> 24 & 3]
-                dy, dx = dy * times, dx * times
-            elif trial < anywhere or not best:
-                if trial > anywhere + LAST_RESORT:
-                    break
-                far = max(reach >> (trial & 1), min(reach, NEAR))
-                dy = _between(max(up, -far), min(down, far), random)
-                dx = _between(max(left, -far), min(right, far), random >> 24)
-            elif radius > 1:
-                dy, dx = unpack(best)
-                dy += _between(-radius, radius, random)
-                dx += _between(-radius, radius, random >> 24)
-                radius >>= 1
+        if trial == 0:
+            dy, dx = unpack(shifts[cell])
+        elif trial < propagation_end:
+            dy, dx = unpack(shifts[cell + neighbour(trial - 1, pitch)])
+        elif trial < multiples_end:
+            if trial - propagation_end < NEAR_MULTIPLES:
+                other = cell + neighbour(trial - propagation_end, pitch)
             else:
-                dy, dx = unpack(best + neighbour(nudged, pack(1, 0)))
-                nudged += 1
-            shift = pack(dy, dx)
-        trial += 1
-        if (shift == best) | (shift == last) | (dy < up) | (dy > down) | (dx < left) | (dx > right):
-            continue
-        if not _is_whole(canvas, y + dy + INSET, x + dx + INSET):
-            continue
-        agreeing = int64(shift == west) + (shift == east) + (shift == north) + (shift == south)
-        away = math.sqrt(np.float32(dy * dy + dx * dx))
-        factor = np.float32(1 - AGREEMENT * agreeing) * (np.float32(1) + surcharge * away)
-        squares, last = int64(NOISE * weight), shift
-        for band in range(3):
-            pixel = (y + dy + band * SIDE) * width + x + dx
-            squares += band_distance(target, 3 * band, canvas.features, pixel, width)
-            if np.float32(squares) * factor >= least:
+                other = canvas.cells[_between(0, count - 1, random)]
+            dy, dx = unpack(shifts[other])
+            times = MULTIPLES[(random >> RANDOM_BITS) & 3]
+            dy, dx = dy * times, dx * times
+        elif trial < random_end or best == NO_SHIFT:
+            if trial > random_end + LAST_RESORT:
                 break
+            far = max(search.reach >> (trial & 1), min(search.reach, NEAR))
+            dy = _between(max(least_dy, -far), min(most_dy, far), random)
+            dx = _between(max(least_dx, -far), min(most_dx, far), random >> RANDOM_BITS)
+        elif radius > 1:
+            dy, dx = unpack(best)
+            dy += _between(-radius, radius, random)
+            dx += _between(-radius, radius, random >> RANDOM_BITS)
+            radius >>= 1
         else:
-            best, least, distance = shift, np.float32(squares) * factor, squares
-    shifts[cell], canvas.costs[cell] = best, int(COST_UNIT * distance / weight)
+            dy, dx = unpack(best + neighbour(nudges, pack(1, 0)))
+            nudges += 1
+        trial += 1
+
+        shift = pack(dy, dx)
+        is_repeat = (shift == best) | (shift == previous)
+        is_off_canvas = (dy < least_dy) | (dy > most_dy) | (dx < least_dx) | (dx > most_dx)
+        if is_repeat | is_off_canvas or not _is_known(canvas.words, pitch, y + dy + INSET, x + dx + INSET):
+            continue
+        previous = shift
+        agreeing = int64(shift == west) + (shift == east) + (shift == north) + (shift == south)
+        length = math.sqrt(np.float32(dy * dy + dx * dx))
+        factor = np.float32(1 - AGREEMENT * agreeing) * (np.float32(1) + surcharge * length)
+        # The distance is summed in three bands of four rows, and most shifts have lost after the first.
+        distance = int64(NOISE * all_weights)
+        score = np.float32(0)
+        for band in range(3):
+            source = (y + dy + band * SIDE) * width + x + dx
+            distance += band_distance(target, 3 * band, canvas.features, source, width)
+            score = np.float32(distance) * factor
+            if score >= best_score:
+                break
+        if score < best_score:
+            best, best_score, best_distance = shift, score, distance
+    shifts[cell] = best
+    canvas.costs[cell] = int(COST_UNIT * best_distance / all_weights)

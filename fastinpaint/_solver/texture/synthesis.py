@@ -1,140 +1,187 @@
-"""Finding a site's shifts: from the rim inwards on the coarsest level, and then refined on each finer one.
+"""Finding a group's shifts: from the rim inwards on the coarsest level, and then refined on each finer one.
 
-Going inwards carries the picture's own edges across the hole. Starting from the default fill everywhere
-would match its in-between colours to the wrong things, and those would stay.
+Going inwards, in the order known as onion peeling, carries the picture's own edges across the hole. Starting
+from the smooth fill everywhere would match its in-between colours to the wrong things, and those would stay.
 """
 
 from ..._base.jit import inline, routine
 from ..simd.lanes import LANES, SIDE
 from ..simd.spans import Field, Span, span
 from ..tiles.team import Team, shared
-from ..tiles.tile_map import known_bits
-from .canvas import LISTED, Canvas, Room, corner, list_own, open_canvas, unpack
-from .depth import DEEPEST, measure_depths, neighbour
-from .features import ROUGHNESS_AT, halve
-from .matching import FURTHEST, Effort, match, scramble
+from ..tiles.tile_map import cell_around, known_bits
+from .canvas import (
+    FURTHEST,
+    NO_SHIFT,
+    Canvas,
+    CanvasStore,
+    cell_at,
+    corner,
+    is_due,
+    lane_offset,
+    list_own,
+    open_canvas,
+    unpack,
+)
+from .depth import UNREACHED, measure_depths, neighbour
+from .features import COLOUR_BITS, ROUGHNESS_AT, halve
+from .groups import DEPTH, HALVINGS, REACH, THICK
+from .matching import Search, match, scramble
 from .patches import count_bits
-from .sites import DEPTH, HALVINGS, REACH, THICK
 from .voting import paste, vote
 
-RANKS = 512  # of tiles, from the first to be matched to the last
-THICK_GUESS, THIN_GUESS = 7.0, 32.0  # the weight of the default fill, which is near the truth in a thin hole
-THICK_TRIES, THIN_TRIES = 48, 24  # at random, on the way inwards
-DEEP = 12  # the depth from which a hole is searched for longer: about 50 pixels across
-DEEP_ROUNDS, SHALLOW_ROUNDS = (2, 8), (1, 2)  # after that: how many, and the tries in each
-MIDDLE_ROUNDS, FINEST_ROUNDS = 2, 1
-START_RADIUS, FINER_RADIUS = 8, 2  # pixels
+RANKS = 512  # Tiles are matched in the order of their rank, which is below this.
+RANKS_PER_DEPTH = 8  # So a tile that is one step deeper comes after all those before it.
+
+# The weight of the smooth fill in a distance. In a thin hole it is near the truth, and in a thick one not.
+THICK_SMOOTH_WEIGHT, THIN_SMOOTH_WEIGHT = 7.0, 32.0
+THICK_TRIES, THIN_TRIES = 48, 24  # The random tries for each tile on the way inwards.
+DEEP = 12  # From this depth, about 50 pixels across, a hole is searched for longer.
+DEEP_SWEEPS, DEEP_TRIES = 2, 8  # The sweeps that follow the way inwards, and the random tries in each.
+SHALLOW_SWEEPS, SHALLOW_TRIES = 1, 2
+MIDDLE_SWEEPS, FINEST_SWEEPS = 2, 1  # The sweeps on each finer level. The finest costs the most.
+START_RADIUS = 8  # The radius of the search around the best shift on the coarsest level, in pixels.
+FINER_RADIUS = 2  # The same on finer levels, where a doubled shift is off by a pixel or so.
 
 
 @inline
 def _rank(canvas: Canvas, cell: int) -> int:
-    """Shallow tiles come first, and among them those whose patches have most known pixels."""
+    """Return a cell's rank. Shallow tiles come first, and among them those with most known pixels around."""
     known = 0
-    for k in range(9):
-        known += count_bits(known_bits(canvas.words[cell + (k // 3 - 1) * canvas.pitch + k % 3 - 1]))
-    return min(8 * canvas.depths[cell] + LANES - known // 9, RANKS - 1)
+    for place in range(9):
+        known += count_bits(known_bits(canvas.words[cell_around(cell, place, canvas.pitch)]))
+    unknown_per_tile = LANES - known // 9
+    return min(RANKS_PER_DEPTH * canvas.depths[cell] + unknown_per_tile, RANKS - 1)
 
 
 @routine
 def _order_inwards(canvas: Canvas, count: int, starts: Span) -> None:
-    """Sort the cells by rank."""
-    ranks, highest = canvas.costs, 0
+    """Sort the list of own cells by rank, with a counting sort. `starts` is scratch, for RANKS + 1 counts."""
+    unsorted = canvas.scratch
+    ranks = canvas.costs  # No cell has a cost yet.
+    highest = 0
     for i in range(count):
-        canvas.spare[i] = cell = canvas.cells[i]
+        unsorted[i] = cell = canvas.cells[i]
         ranks[cell] = _rank(canvas, cell)
         highest = max(highest, ranks[cell])
     for rank in range(highest + 2):
         starts[rank] = 0
     for i in range(count):
-        starts[ranks[canvas.spare[i]] + 1] += 1
+        starts[ranks[unsorted[i]] + 1] += 1
     for rank in range(highest):
         starts[rank + 1] += starts[rank]
     for i in range(count):
-        cell = canvas.spare[i]
+        cell = unsorted[i]
         canvas.cells[starts[ranks[cell]]] = cell
         starts[ranks[cell]] += 1
 
 
 @routine
 def _carry_roughness(canvas: Canvas, cell: int) -> None:
-    """Give a cell's hole pixels the roughness of its known ones, or else of the shallower cells around it."""
-    (y, x), width, features = corner(canvas, cell), canvas.pitch * SIDE, canvas.features
-    first, known, summed, count = y * width + x, known_bits(canvas.words[cell]), 0, 0
-    for k in range(LANES if known else 8):
-        if known:
-            pixel, counts = first + (k >> 2) * width + (k & 3), known >> k & 1 != 0
-        else:
-            other, pixel = cell + neighbour(k, canvas.pitch), first + SIDE * neighbour(k, width)
-            counts = canvas.depths[other] < canvas.depths[cell] < DEEPEST
-        summed, count = summed + counts * (features[pixel] >> ROUGHNESS_AT), count + counts
-    for k in range(LANES if count else 0):
-        if canvas.words[cell] >> k & 1:
-            pixel = first + (k >> 2) * width + (k & 3)
-            features[pixel] = features[pixel] & (1 << ROUGHNESS_AT) - 1 | summed // count << ROUGHNESS_AT
+    """Give a cell's holes the mean roughness of its known pixels, or else of the shallower cells around it.
+
+    The smooth fill has no roughness of its own, and would draw the search to smooth sources.
+    """
+    features, width = canvas.features, canvas.pitch * SIDE
+    y, x = corner(cell, canvas.pitch)
+    first = y * width + x
+    known = known_bits(canvas.words[cell])
+    summed = count = 0
+    if known:
+        for lane in range(LANES):
+            is_known = (known >> lane) & 1
+            summed += is_known * (features[first + lane_offset(lane, width)] >> ROUGHNESS_AT)
+            count += is_known
+    elif canvas.depths[cell] < UNREACHED:
+        for k in range(8):
+            if canvas.depths[cell + neighbour(k, canvas.pitch)] < canvas.depths[cell]:
+                summed += features[first + SIDE * neighbour(k, width)] >> ROUGHNESS_AT
+                count += 1
+    if not count:
+        return
+    roughness = (summed // count) << ROUGHNESS_AT
+    for lane in range(LANES):
+        if (canvas.words[cell] >> lane) & 1:
+            pixel = first + lane_offset(lane, width)
+            features[pixel] = (features[pixel] & COLOUR_BITS) | roughness
 
 
 @routine
-def _start(
-    canvas: Canvas, count: int, depth: int, reach: int, key: int, target: Span, weights: Field
+def _search_inwards(
+    canvas: Canvas, count: int, depth: int, reach: int, seed: int, target: Span, weights: Field
 ) -> None:
-    """The coarsest level, on one thread: each tile builds on those before it."""
-    cells, thick = canvas.cells, depth >= THICK
+    """Find the shifts of the coarsest level, whose `count` own cells are in order. `depth` is the group's.
+
+    It runs on one thread. In the first sweep, each tile is pasted as soon as it is matched, and the next
+    builds on it. Later sweeps go outwards and inwards in turn.
+    """
+    cells = canvas.cells
     for i in range(count):
         _carry_roughness(canvas, cells[i])
-    rounds, later_tries = DEEP_ROUNDS if depth >= DEEP else SHALLOW_ROUNDS
-    for sweep in range(1 + rounds):
-        tries = later_tries if sweep else THICK_TRIES if thick else THIN_TRIES
-        effort = Effort(
-            reach, tries, START_RADIUS, THICK_GUESS if thick else THIN_GUESS, scramble(key + sweep)
-        )
+    tries, smooth_weight = THIN_TRIES, THIN_SMOOTH_WEIGHT
+    if depth >= THICK:
+        tries, smooth_weight = THICK_TRIES, THICK_SMOOTH_WEIGHT
+    later_sweeps, later_tries = SHALLOW_SWEEPS, SHALLOW_TRIES
+    if depth >= DEEP:
+        later_sweeps, later_tries = DEEP_SWEEPS, DEEP_TRIES
+    for sweep in range(1 + later_sweeps):
+        search = Search(reach, tries, START_RADIUS, smooth_weight, scramble(seed + sweep))
+        outwards = sweep & 1
         for i in range(count):
-            cell = cells[count - 1 - i if sweep & 1 else i]
-            match(canvas, cell, count, effort, target)
-            if not sweep:
+            cell = cells[count - 1 - i if outwards else i]
+            match(canvas, cell, count, search, target)
+            if sweep == 0:
                 paste(canvas, cell)
         for i in range(count):
             vote(canvas, cells[i], weights)
+        tries = later_tries
 
 
 @inline
 def _inherit(coarse: Canvas, fine: Canvas, cell: int) -> None:
-    y, x = corner(fine, cell)
-    shift = coarse.shifts[(y >> 3) * coarse.pitch + (x >> 3)]
+    """Give a cell twice the shift of its parent on the coarser level."""
+    y, x = corner(cell, fine.pitch)
+    shift = coarse.shifts[cell_at(y >> 1, x >> 1, coarse.pitch)]
     dy, dx = unpack(shift)
-    fine.shifts[cell] = 2 * shift if 2 * max(abs(dy), abs(dx)) <= FURTHEST else 0
+    can_be_packed = 2 * max(abs(dy), abs(dx)) <= FURTHEST
+    fine.shifts[cell] = 2 * shift if can_be_packed else NO_SHIFT
 
 
 @routine
 def synthesise(
-    room: Room, site: Span, seed: int, weights: Field, target: Span, starts: Span, team: Team
+    store: CanvasStore, group: Span, seed: int, weights: Field, target: Span, starts: Span, team: Team
 ) -> None:
-    """Set the shifts, costs and depths of the finest level, whose features and roles are ready."""
-    counts, coarsest = span(room.counts), site[HALVINGS]
+    """Set the shifts, costs, depths and list of own cells on level 0, whose features are ready.
+
+    `weights` are those of the votes. `target` and `starts` are this thread's scratch.
+    """
+    own_counts, coarsest = span(store.own_counts), group[HALVINGS]
     for level in range(coarsest):
-        halve(open_canvas(room, site, level), open_canvas(room, site, level + 1), team)
+        halve(open_canvas(store, group, level), open_canvas(store, group, level + 1), team)
+
+    # One thread takes each level, so the finer ones are listed while the coarsest is searched.
     for level in shared(team, 0, coarsest + 1):
-        canvas = open_canvas(room, site, level)
-        counts[LISTED + level] = count = list_own(canvas)
-        if level == 0 or level == coarsest:
+        canvas = open_canvas(store, group, level)
+        own_counts[level] = count = list_own(canvas)
+        if level == 0 or level == coarsest:  # The blending needs depths on the one, the order on the other.
             measure_depths(canvas.words, canvas.cells, count, canvas.pitch, canvas.depths)
         if level == coarsest:
             _order_inwards(canvas, count, starts)
-        for cell in range(canvas.rows * canvas.pitch):
-            canvas.spare[cell] = 0
-        if level == coarsest:
-            _start(canvas, count, site[DEPTH], site[REACH] >> level, seed, target, weights)
+            _search_inwards(canvas, count, group[DEPTH], group[REACH] >> level, seed, target, weights)
+
     for level in range(coarsest - 1, -1, -1):
-        coarse, canvas = open_canvas(room, site, level + 1), open_canvas(room, site, level)
-        cells, count = canvas.cells, counts[LISTED + level]
+        coarse = open_canvas(store, group, level + 1)
+        canvas = open_canvas(store, group, level)
+        cells, count = canvas.cells, own_counts[level]
         for i in shared(team, 0, count):
             _inherit(coarse, canvas, cells[i])
-        for sweep in range(2 * (MIDDLE_ROUNDS if level else FINEST_ROUNDS)):
-            for i in shared(team, 0, 0 if sweep & 1 else count):
-                vote(canvas, cells[i], weights)
-            effort = Effort(
-                site[REACH] >> level, 0, FINER_RADIUS, THICK_GUESS, scramble(seed + (level + 1 << 8) + sweep)
-            )
+        sweeps = FINEST_SWEEPS if level == 0 else MIDDLE_SWEEPS
+        for half_sweep in range(2 * sweeps):
+            if (half_sweep & 1) == 0:
+                for i in shared(team, 0, count):
+                    vote(canvas, cells[i], weights)
+            key = scramble(seed + ((level + 1) << 8) + half_sweep)  # Each has its own random numbers.
+            search = Search(group[REACH] >> level, 0, FINER_RADIUS, THICK_SMOOTH_WEIGHT, key)
             for i in shared(team, 0, count):
-                y, x = corner(canvas, cells[i])
-                if (y + x >> 2) + sweep & 1:
-                    match(canvas, cells[i], count, effort, target)
+                y, x = corner(cells[i], canvas.pitch)
+                if is_due(y, x, half_sweep):
+                    match(canvas, cells[i], count, search, target)
