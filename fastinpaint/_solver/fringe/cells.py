@@ -25,15 +25,6 @@ SMALL_RADIUS = 1
 LARGE_RADIUS = 4
 
 
-def as_bytes(mask: NDArray[Any]) -> NDArray[np.uint8]:
-    """A mask as contiguous bytes. They are marked read-only, so that one compilation serves all masks."""
-    if mask.itemsize != 1:
-        mask = mask != 0
-    flags = np.ascontiguousarray(mask).view(np.uint8)
-    flags.setflags(write=False)
-    return flags
-
-
 @primitive(lambda kind, address: types.float64)
 def read_sample(context: Any, builder: ir.IRBuilder, _: Any, kind: Value, address: Value) -> Value:
     """read_sample(kind, address): the sample of the dtype `DTYPES[kind]` that lies there, as a float."""

@@ -13,7 +13,8 @@ from numpy.typing import NDArray
 
 from ..._base.threads import share
 from ..simd.image_view import DTYPES, precision, view_of
-from .cells import CELL, LARGE_RADIUS, as_bytes
+from ..tiles.tile_map import mask_bytes
+from .cells import CELL, LARGE_RADIUS
 from .evidence import DIRECTION, EXCESS, RAYS, judge_ring, measure_ring
 from .rings import BITMAPS, BORDER, SIDE, WIDEST, CellMasks, list_rings
 
@@ -47,9 +48,9 @@ class _Search:
             with np.errstate(all="ignore"):  # Whatever lies under the mask may overflow.
                 image = image.astype(precision(image.dtype))
         self.image = image if image.ndim == 3 else image[..., None]
-        ignored = _NOTHING_IGNORED if ignore is None else as_bytes(ignore)
+        ignored = _NOTHING_IGNORED if ignore is None else mask_bytes(ignore)
         top, left = -(int(origin[0]) % CELL), -(int(origin[1]) % CELL)
-        self.masks = CellMasks(as_bytes(hole), ignored, top, left)
+        self.masks = CellMasks(mask_bytes(hole), ignored, top, left)
         cells = -((top - hole.shape[0]) // CELL), -((left - hole.shape[1]) // CELL)
         self.widths = np.zeros(cells, np.int8)
         self.evidence = np.empty((*cells, DIRECTION + self.image.shape[2]))

@@ -22,12 +22,12 @@ from ..._base.threads import for_each
 from ..nearest import END, FIRST, FROM_COLUMN, FROM_ROW, ROW, Copies, find_copies
 from ..simd.image_view import ImageView, view_of
 from ..simd.spans import Span, span
+from ..tiles.tile_map import mask_bytes
 from .cells import (
     CELL,
     LARGE_RADIUS,
     SMALL_RADIUS,
     WORD,
-    as_bytes,
     lowest_bit,
     mask_bits,
     read_sample,
@@ -153,7 +153,7 @@ def find_jumps(image: NDArray[Any], hole: NDArray[Any]) -> Mask | None:
     """
     cells = -(-hole.shape[0] // CELL), -(-hole.shape[1] // CELL)
     found = np.zeros(cells, bool)
-    if _find_jumps(view_of(image), as_bytes(hole), np.zeros((*cells, ITEMS)), found):
+    if _find_jumps(view_of(image), mask_bytes(hole), np.zeros((*cells, ITEMS)), found):
         return found
     return None
 

@@ -76,7 +76,7 @@ def _depth(words: Span, cell: int, pitch: int) -> int:
 
 
 @kernel
-def _assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
+def assign_roles(tile_words: NDArray[np.uint32], holes: Cells, tile_roles: NDArray[np.uint8]) -> None:
     """Set the role of each hole cell. The core is the deep tiles, and the inner tiles that touch them."""
     words, cells, roles = span(tile_words), span(holes), span(tile_roles)
     pitch = tile_words.shape[1]
@@ -121,7 +121,7 @@ def _mark_squares(
 
 def _core_among(tiles: TileMap, cells: Cells, roles: NDArray[np.uint8]) -> Cells:
     """Set the `roles` of these hole cells, and return those that are core."""
-    _assign_roles(tiles.words, cells, roles)
+    assign_roles(tiles.words, cells, roles)
     return cells[roles[cells] == CORE]
 
 

@@ -81,7 +81,7 @@ def _flood(waiting: Span, cells: Span, start: int, pitch: int, band_start: int, 
 
 
 @kernel
-def _group(
+def group_cells(
     seeds: NDArray[np.intp],
     waiting_map: NDArray[np.uint8],
     band_start: int,
@@ -128,6 +128,11 @@ def _group(
     return count
 
 
+def largest_job(total: int) -> int:
+    """Return the most tiles that a job may own, in a map that has `total` unsolved cells."""
+    return min(max(total // SHARES, 2 * LEAST), MOST)
+
+
 def plan_jobs(cells: NDArray[np.intp], roles: NDArray[np.uint8], rows: slice, total: int) -> Jobs:
     """Return the jobs for the unsolved holes in a band of rows of a map.
 
@@ -141,9 +146,10 @@ def plan_jobs(cells: NDArray[np.intp], roles: NDArray[np.uint8], rows: slice, to
     waiting[0] = waiting[-1] = 0
     offset = top * pitch
     band = rows.start * pitch - offset, rows.stop * pitch - offset
-    most = min(max(total // SHARES, 2 * LEAST), MOST)
     room = Jobs(np.empty(waiting.size, np.int32), np.empty(waiting.size, np.int32))
-    count = _group(cells - offset, waiting, *band, most, room, np.empty(DEEPEST_CUT, np.int32))
+    count = group_cells(
+        cells - offset, waiting, *band, largest_job(total), room, np.empty(DEEPEST_CUT, np.int32)
+    )
     ends = room.ends[: count + 1].copy()
     return Jobs(room.cells[: ends[-1]] + offset, ends)
 

@@ -46,7 +46,7 @@ class TileMap(NamedTuple):
         """Return the cells with a hole pixel in these rows of the map, in ascending order."""
         words = self.words[rows]
         cells = np.empty(words.size, np.intp)  # Pages that are never touched cost nothing.
-        count = _list_holes(words, cells)
+        count = list_holes(words, cells)
         return cells[:count] + rows.start * words.shape[1]
 
     def has_holes(self, cells: Cells) -> NDArray[np.bool_]:
@@ -147,7 +147,7 @@ def _pack_row(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Value) ->
 
 
 @kernel
-def _pack(tiles: TileMap, mask: NDArray[np.uint8], shift: int, top: int) -> None:
+def pack_mask(tiles: TileMap, mask: NDArray[np.uint8], shift: int, top: int) -> None:
     """For each nonzero pixel of a band of a mask that starts at row `top`, set bit `shift` + its lane."""
     words, pixels = span(tiles.words), span(mask)
     pitch, width = tiles.words.shape[1], tiles.width
@@ -173,7 +173,7 @@ def _union_of_16(context: Any, builder: ir.IRBuilder, _: Any, words: Value, cell
 
 
 @kernel
-def _list_holes(tile_words: NDArray[np.uint32], found: Cells) -> int:
+def list_holes(tile_words: NDArray[np.uint32], found: Cells) -> int:
     """List the indices of the words that have a hole in `found`, and return their number."""
     words, cells = span(tile_words), span(found)
     size = tile_words.size
@@ -211,12 +211,12 @@ def _make_map(height: int, width: int, mark: Callable[[TileMap, slice], None], r
     return tiles
 
 
-def _as_bytes(mask: NDArray[Any]) -> NDArray[np.uint8]:
+def mask_bytes(mask: NDArray[Any]) -> NDArray[np.uint8]:
     """Return a mask as contiguous bytes. They are always read-only, so that one compilation serves all."""
     if mask.itemsize > 1:
         mask = mask != 0
     as_bytes = np.ascontiguousarray(mask).view(np.uint8)
-    as_bytes.flags.writeable = False
+    as_bytes.setflags(False)  # This is the flag `write`, which is slower to set by name.
     return as_bytes
 
 
@@ -226,9 +226,9 @@ def map_mask(hole: NDArray[Any], ignore: NDArray[Any] | None, run: Run = ALONE) 
     def mark(tiles: TileMap, rows: slice) -> None:
         top = (rows.start - MARGIN) * SIDE
         bottom = (rows.stop - MARGIN) * SIDE
-        _pack(tiles, _as_bytes(hole[top:bottom]), 0, top)
+        pack_mask(tiles, mask_bytes(hole[top:bottom]), 0, top)
         if ignore is not None:
-            _pack(tiles, _as_bytes(ignore[top:bottom]), LANES, top)
+            pack_mask(tiles, mask_bytes(ignore[top:bottom]), LANES, top)
 
     return _make_map(hole.shape[0], hole.shape[1], mark, run)
 

@@ -102,7 +102,7 @@ def jobs_call() -> Call:
 
 
 @cache
-def _descent_address() -> int:
+def descent_address() -> int:
     return kernel_address(descent_call())
 
 
@@ -144,7 +144,7 @@ def fill_level(image: NDArray[Any], level: LevelJobs, method: ViscousSettings, r
             arena = thread_arena(channels, level.words.size)
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
-                descent = _descent_address()
+                descent = descent_address()
                 if not _solve_jobs(view, level, first, end, schedule, arena, traces, clock, descent):
                     raise NotFinite
 
