@@ -63,7 +63,7 @@ def conditioning(image: Grey, assembled: Assembled, order: int, steps: int) -> N
     grid, channels = read_and_start(u[..., None], Region(assembled.hole), run)
     descent, found = Descent(grid, channels[0], Goal(paper_equation(order), 0.0, False), run), []
     for _ in range(0, steps + 1, CONDITION_EVERY):
-        grid.write(u[..., None], channels, False, run)
+        grid.write(u[..., None], channels, run, clip=False)
         found.append(condition_numbers(assembled, u, order))
         descent(CONDITION_EVERY)
     return np.array(found)

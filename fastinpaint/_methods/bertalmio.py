@@ -64,8 +64,8 @@ class Bertalmio(Method):
         prepare_grid(region, run)
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
-        from .._solver.paper.bertalmio import Settings, fill_bertalmio
+        from .._solver.paper.bertalmio import BertalmioSettings, fill_bertalmio
         from .._solver.run import watched
 
         with watched(run, self.max_steps, self.tol, sooner_apart=False) as run:
-            return fill_bertalmio(image, region, Settings(**vars(self)), run)
+            return fill_bertalmio(image, region, BertalmioSettings(**vars(self)), run)

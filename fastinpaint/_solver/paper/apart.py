@@ -1,7 +1,7 @@
 """The paper's descent, with a step length and a stop for each job.
 
 One step length for the whole mask is the shortest that any hole needs, and all go on until the last ends.
-Here jobs take turns at a stride of steps, each with the rest of the picture held still, so every step still
+Here each job takes a stride of steps with the rest of the picture held still, so every step still
 lowers the paper's energy. Step k of the record is the k-th step of each job that took as many.
 """
 
@@ -22,11 +22,11 @@ from ..simd.spans import aligned_tiles, field, span
 from ..tiles.grid import GridStore, open_grid
 from .iteration import LONGEST_STRIDE, iterate, new_trace, record_of
 from .mask_grid import Channel, MaskGrid
-from .sobolev import Descent, Fields, Goal, fields_for, paper_equation, read_and_start, take_steps
-from .squares import MOST_HOLE_ROWS, MOST_ROWS, Squares, cut_out, plan_squares, square_store
+from .sobolev import Descent, DescentFields, Goal, fields_for, paper_equation, read_and_start, take_steps
+from .squares import COLOURS, MOST_HOLE_ROWS, MOST_ROWS, Squares, cut_out, plan_squares, square_store
 
-BATCH_JOBS = 16  # in one kernel call at most: worth the call, and about a tenth of a second, to answer Ctrl-C
-BATCHES = 32  # in a turn at least, if it has as many jobs, for the threads to share
+BATCH_JOBS = 16  # The most jobs in one kernel call, which then takes about 0.1 s and so answers Ctrl-C.
+BATCHES = 32  # The jobs of one colour are cut into at least this many batches, for the threads to share.
 
 
 @kernel
@@ -39,13 +39,19 @@ def _advance(
     store: GridStore,
     cycle: Cycle,
     goal: Goal,
-    fields: Fields,
-    own: NDArray[np.float64],
+    fields: DescentFields,
+    job_trace: NDArray[np.float64],
     trace: NDArray[np.float64],
     ticks: NDArray[np.int64],
 ) -> int:
-    """Give each job a stride, and return the most steps. The trace gains (update, change of energy)."""
-    clock, sources, u, most = span(ticks), span(store.cells), field(fields.u), 0
+    """Give each of the `jobs` a stride on `whole_u`, note which have `ended`, and return the most steps.
+
+    Each row of `trace` gains the largest update and the change of the energy in that step. `store`, `fields`
+    and `job_trace` are scratch for one job.
+    """
+    clock = span(ticks)
+    sources, u = span(store.cells), field(fields.u)
+    most = 0
     lap(clock, LAST)
     for job in jobs:
         moved = cut_out(open_grid(whole, None), squares, job, store)
@@ -53,63 +59,73 @@ def _advance(
         for t in range(1, grid.rows):
             u[t] = field(whole_u)[sources[t]]
         lap(clock, GATHER)
-        steps, ended[job], _ = take_steps(grid, cycle, goal, fields, math.inf, span(own), clock)
+        steps, ended[job], _ = take_steps(grid, cycle, goal, fields, math.inf, span(job_trace), clock)
         for t in range(1, moved):
             field(whole_u)[sources[t]] = u[t]
         for step in range(1, steps + 1):
-            trace[step, 0] = max(trace[step, 0], own[step, 0])
-            trace[step, 1] += own[step, 1] - own[step - 1, 1]
+            trace[step, 0] = max(trace[step, 0], job_trace[step, 0])
+            trace[step, 1] += job_trace[step, 1] - job_trace[step - 1, 1]
         most = max(most, steps)
         lap(clock, SCATTER)
     return most
 
 
 class DescentApart:
-    """A Stepper. No job is wide enough for coarse levels."""
+    """A Stepper that gives each job a stride, one colour after another. No job needs coarse levels."""
 
     def __init__(self, grid: MaskGrid, squares: Squares, channel: Channel, goal: Goal, run: Run) -> None:
-        self._grid, self._squares, self._u, self._goal, self._run = grid, squares, channel.u, goal, run
-        self._ended = np.zeros(squares.turns.size, bool)
-        self._energy = Descent(grid, channel, goal, run)(0).energy[0] if run.record else 0.0
+        self._grid = grid
+        self._squares = squares
+        self._u = channel.u
+        self._goal = goal
+        self._run = run
+        self._ended = np.zeros(squares.colours.size, bool)
+        self._energy = 0.0
+        if run.record:
+            no_step = Descent(grid, channel, goal, run)(0)
+            self._energy = no_step.energy[0]
 
-    def _take_turn(self, turn: int, steps: int) -> tuple[NDArray[np.float64], int]:
-        """The trace of each batch of the jobs in one turn, and the most steps that any took."""
-        jobs = np.flatnonzero((self._squares.turns == turn) & ~self._ended)
+    def _advance_colour(self, colour: int, steps: int) -> tuple[NDArray[np.float64], int]:
+        """Step the jobs of one colour. Return a trace for each batch of them, and the most steps of any."""
+        jobs = np.flatnonzero((self._squares.colours == colour) & ~self._ended)
         size = min(jobs.size // BATCHES + 1, BATCH_JOBS)
-        starts = range(0, jobs.size, size)
-        traces, taken = np.zeros((len(starts), steps + 1, 2)), [0]
+        batches = [jobs[start : start + size] for start in range(0, jobs.size, size)]
+        traces = np.zeros((len(batches), steps + 1, 2))
+        taken = [0]
 
-        def work(batches: Iterable[int]) -> None:
-            store, own = square_store(self._grid), new_trace(steps)
+        def work(numbers: Iterable[int]) -> None:
+            store = square_store(self._grid)
             fields = fields_for(aligned_tiles(MOST_ROWS + 1), MOST_HOLE_ROWS + 1)
-            for batch in batches:
-                some = jobs[starts[batch] :][:size]
+            one_job = store, NO_LEVELS, self._goal, fields, new_trace(steps)
+            for number in numbers:
+                whole = self._grid.store, self._u, self._squares, batches[number], self._ended
                 with self._run.stopwatch.kernel() as clock:
-                    whole = self._grid.store, self._u, self._squares, some, self._ended
-                    taken.append(
-                        _advance(*whole, store, NO_LEVELS, self._goal, fields, own, traces[batch], clock)
-                    )
+                    taken.append(_advance(*whole, *one_job, traces[number], clock))
 
-        if jobs.size:
-            share(range(len(starts)), work, self._run.workers)
+        if batches:
+            share(range(len(batches)), work, self._run.workers)
         return traces, max(taken)
 
     def __call__(self, steps: int) -> Record:
-        turns, taken = zip(*(self._take_turn(turn, steps) for turn in range(4)), strict=True)
-        traces, trace = np.concatenate(turns), new_trace(steps)
+        results = [self._advance_colour(colour, steps) for colour in range(COLOURS)]
+        traces = np.concatenate([batch_traces for batch_traces, _ in results])
+        most_steps = max(taken for _, taken in results)
+        trace = new_trace(steps)
         trace[:, 0] = traces[..., 0].max(0)
-        trace[:, 1] = np.maximum(self._energy + traces[..., 1].sum(0).cumsum(), 0)
+        energy_changes = traces[..., 1].sum(0)
+        trace[:, 1] = np.maximum(self._energy + energy_changes.cumsum(), 0)
         self._energy = trace[-1, 1]
-        return record_of(trace, max(taken), bool(self._ended.all()))
+        return record_of(trace, most_steps, bool(self._ended.all()))
 
 
 def fill_apart(
     image: NDArray[Any], region: Region, order: int, tol: float, max_steps: int, run: Run
 ) -> Record:
+    """Fill a (height, width, channels) image in place by descending apart, and return the record."""
     grid, channels = read_and_start(image, region, run)
     squares = region.once("squares", lambda: plan_squares(grid), run)
     goal = Goal(paper_equation(order), tol, run.record)
     steppers = [DescentApart(grid, squares, channel, goal, run) for channel in channels]
     record = iterate(steppers, LONGEST_STRIDE, max_steps, run)
-    grid.write(image, channels, False, run)
+    grid.write(image, channels, run, clip=False)
     return record

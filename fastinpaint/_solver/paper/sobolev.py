@@ -21,21 +21,21 @@ from ..tiles.team import Member, open_team
 from .iteration import is_last, iterate, new_trace, record_of, stride_for, together
 from .mask_grid import Channel, MaskGrid, known_half_range
 
-START_TOL, START_STEPS = 1e-6, 500  # of the Laplace start: as fine as float32 fields allow
-SECTIONS = 40  # of the golden-section search: the bracket shrinks to the rounding of float64
-OTHER_PASSES = 16  # about what a step costs beside its sweeps
+START_TOL, START_STEPS = 1e-6, 500  # The Laplace start is solved as finely as float32 fields allow.
+SECTIONS = 40  # This many golden sections shrink the bracket to the rounding of float64.
+OTHER_PASSES = 16  # About what a step costs beside its sweeps, in passes over the tiles.
 
 
 class Equation(NamedTuple):
     """What to solve, and in which metric."""
 
     laplace: bool  # by conjugate gradients; or else F = 0, by the paper's descent
-    order: int
-    weights: NDArray[np.float64]
+    order: int  # as in a Metric
+    weights: NDArray[np.float64]  # as in a Metric
 
 
 def _mirrored(down: tuple[float, ...]) -> NDArray[np.float64]:
-    """The sweeps after the coarse levels mirror those before, which makes the cycle symmetric."""
+    """Return the weights of the sweeps before the coarse levels, and the same backwards for symmetry."""
     return np.array([*down, *down[::-1]])
 
 
@@ -46,46 +46,62 @@ INVERTING = _mirrored(jacobi_weights(8, 0.2, 1.8))
 
 
 def paper_equation(order: int) -> Equation:
+    """Return F = 0, with the gradient taken in the metric (I − Δ) to the power of `order`."""
     return Equation(False, order, INVERTING)
 
 
-class Fields(NamedTuple):
+class DescentFields(NamedTuple):
+    """The arrays of one channel's descent."""
+
     u: NDArray[np.float32]
-    work: NDArray[np.float32]
-    inverse: NDArray[np.float32]
+    work: NDArray[np.float32]  # what `descend` keeps from step to step
+    inverse: NDArray[np.float32]  # as in a Metric
 
 
-def fields_for(u: NDArray[np.float32], holes: int) -> Fields:
-    return Fields(u, aligned_tiles(WORK_FIELDS * holes), aligned_tiles(holes))
+def fields_for(u: NDArray[np.float32], holes: int) -> DescentFields:
+    """Return the arrays for a descent on u, in a grid with that many hole rows."""
+    return DescentFields(u, aligned_tiles(WORK_FIELDS * holes), aligned_tiles(holes))
 
 
 class Goal(NamedTuple):
+    """What a descent solves, and when it ends."""
+
     equation: Equation
-    tol: float
-    record: bool
+    tol: float  # It ends after a step that moves no pixel by this much.
+    record: bool  # whether to work out the energy at each step
 
 
 @inline
-def _problem(equation: Equation, fields: Fields) -> Minimisation:
-    laplace, inverse = equation.laplace, field(fields.inverse)
-    viscosity = Viscosity(UNIFORM if laplace else INVISCID, inverse, inverse)  # its fields go unread
-    metric = Metric(0.0 if laplace else 1.0, equation.order, equation.weights, inverse)
-    return Minimisation(not laplace, viscosity, metric, laplace, SECTIONS)
+def _problem(equation: Equation, fields: DescentFields) -> Minimisation:
+    """Return the energy that the equation minimises: a uniform viscosity alone, or ½ Σ F² alone."""
+    if equation.laplace:
+        kind, shift = UNIFORM, 0.0
+    else:
+        kind, shift = INVISCID, 1.0
+    inverse = field(fields.inverse)
+    viscosity = Viscosity(kind, inverse, inverse)  # Neither kind reads the fields of a Viscosity.
+    metric = Metric(shift, equation.order, equation.weights, inverse)
+    return Minimisation(not equation.laplace, viscosity, metric, equation.laplace, SECTIONS)
 
 
 @routine
 def take_steps(
-    grid: Grid, cycle: Cycle, goal: Goal, fields: Fields, before: float, trace: Span, clock: Span
+    grid: Grid, cycle: Cycle, goal: Goal, fields: DescentFields, before: float, trace: Span, clock: Span
 ) -> tuple[int, bool, float]:
-    """Descend for as long as the trace has room. Return the steps, whether it ended, and `before`."""
+    """Descend for as long as the trace has room. Return the steps, whether it ended, and `before`.
+
+    `before` is what `descend` carries from one step to the next, and infinity at the start of a descent.
+    """
     problem, u = _problem(goal.equation, fields), field(fields.u)
     if before == math.inf:
         invert_diagonal(grid, problem.metric)
-    steps, update = length(trace) // 2 - 1, 0.0
+    steps = length(trace) // 2 - 1
+    update = 0.0
     for step in range(steps + 1):
         if step:
             update, before = descend(grid, problem, cycle, u, field(fields.work), before, clock)
-        trace[2 * step], trace[2 * step + 1] = update, energy(grid, problem, u) if goal.record else 0.0
+        trace[2 * step] = update
+        trace[2 * step + 1] = energy(grid, problem, u) if goal.record else 0.0
         lap(clock, LINE_SEARCH)
         if step and is_last(update, goal.tol):
             return step, True, before
@@ -98,41 +114,39 @@ def _advance(
     store: GridStore,
     cycle: Cycle,
     goal: Goal,
-    fields: Fields,
+    fields: DescentFields,
     before: float,
     trace: NDArray[np.float64],
     ticks: NDArray[np.int64],
 ) -> tuple[int, bool, float]:
+    """Run `take_steps` on the whole mask, as one member of a team."""
     lap(span(ticks), LAST)
     grid = open_grid(store, open_team(member))
     return take_steps(grid, cycle, goal, fields, before, span(trace), span(ticks))
 
 
 class Descent:
-    """A Stepper with one step length for the whole mask. A `stage` takes all its time."""
+    """A Stepper with one step length for the whole mask. If a `stage` is named, it takes all the time."""
 
     def __init__(
         self, grid: MaskGrid, channel: Channel, goal: Goal, run: Run, stage: str | None = None
     ) -> None:
-        self._cycle = grid.cycle(0.0 if goal.equation.laplace else 1.0, run).for_channel()
-        self._grid, self._goal, self._fields = grid, goal, fields_for(channel.u, grid.holes)
-        self._run, self._stage, self._before = run, stage, math.inf
+        shift = 0.0 if goal.equation.laplace else 1.0
+        self._cycle = grid.cycle(shift, run).for_channel()
+        self._fields = fields_for(channel.u, grid.holes)
+        self._grid = grid
+        self._goal = goal
+        self._run = run
+        self._stage = stage
+        self._before = math.inf
 
     def __call__(self, steps: int) -> Record:
         trace = new_trace(steps)
+        problem = self._grid.store, self._cycle, self._goal, self._fields
 
         def work(member: Member) -> tuple[int, bool, float]:
             with self._run.stopwatch.kernel(self._stage) as clock:
-                return _advance(
-                    member,
-                    self._grid.store,
-                    self._cycle,
-                    self._goal,
-                    self._fields,
-                    self._before,
-                    trace,
-                    clock,
-                )
+                return _advance(member, *problem, self._before, trace, clock)
 
         taken, ended, self._before = together(work, self._grid, steps, self._run)
         return record_of(trace, taken, ended)
@@ -141,13 +155,14 @@ class Descent:
 def _solve(
     grid: MaskGrid, channels: list[Channel], goal: Goal, max_steps: int, run: Run, stage: str | None = None
 ) -> Record:
+    """Descend on every channel towards the goal, and return the record."""
     steppers = [Descent(grid, channel, goal, run, stage) for channel in channels]
     passes = OTHER_PASSES + goal.equation.order * goal.equation.weights.size
     return iterate(steppers, stride_for(grid, passes, run), max_steps, run)
 
 
 def read_and_start(image: NDArray[Any], region: Region, run: Run) -> tuple[MaskGrid, list[Channel]]:
-    """The channels on the paper's scale, with the solution of Laplace's equation in their holes."""
+    """Return the mask's grid, and the channels on the paper's scale with Laplace's equation solved."""
     grid = MaskGrid.of(region, run)
     channels = grid.read(image, known_half_range(image, region, run), run)
     goal = Goal(LAPLACE, START_TOL, False)
@@ -156,17 +171,19 @@ def read_and_start(image: NDArray[Any], region: Region, run: Run) -> tuple[MaskG
 
 
 def fill_harmonic(image: NDArray[Any], region: Region, tol: float, max_steps: int, run: Run) -> Record:
+    """Fill a (height, width, channels) image in place by Laplace's equation, and return the record."""
     grid = MaskGrid.of(region, run)
     channels = grid.read(image, 0.0, run)
     record = _solve(grid, channels, Goal(LAPLACE, tol, run.record), max_steps, run)
-    grid.write(image, channels, True, run)
+    grid.write(image, channels, run, clip=True)
     return record
 
 
 def fill_sobolev(
     image: NDArray[Any], region: Region, order: int, tol: float, max_steps: int, run: Run
 ) -> Record:
+    """Fill a (height, width, channels) image in place by the paper's descent, and return the record."""
     grid, channels = read_and_start(image, region, run)
     record = _solve(grid, channels, Goal(paper_equation(order), tol, run.record), max_steps, run)
-    grid.write(image, channels, False, run)
+    grid.write(image, channels, run, clip=False)
     return record
