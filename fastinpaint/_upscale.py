@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from ._api import LARGE_BYTES, is_labelled, is_lazy, read_arguments
 from ._arrays.dtypes import Converted, is_native
-from ._arrays.fill import fill_by_channel, fill_region
+from ._arrays.fill import fill_groups, fill_region
+from ._arrays.holes import split_channels
 from ._arrays.inputs import is_masked
 from ._arrays.layout import LAST, stacked, unstacked
 from ._base.checks import require_factor
@@ -145,5 +146,5 @@ def _enlarged_by_method(
 def _mended(image: NDArray[Any], unusable: Mask, workers: int) -> NDArray[Any]:
     mended = image.copy()
     mended[unusable] = 0
-    fill_by_channel(mended, unusable & ~unusable.all((0, 1)), None, DEFAULT, Run(workers))
+    fill_groups(mended, split_channels(unusable & ~unusable.all((0, 1))), DEFAULT, Run(workers))
     return mended

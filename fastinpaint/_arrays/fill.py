@@ -1,6 +1,6 @@
-"""From an image and its region to a method, which is spared odd dtypes, NaNs and holes cut off by them."""
+"""From a picture and its holes to a method, which never meets odd dtypes, NaNs, or holes cut off by them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,18 +11,22 @@ from numpy.typing import NDArray
 from .._base.solution import warn_unconverged
 from .._base.threads import count_workers, for_each
 from .._methods import Method
-from .._solver.region import Region, by_plane, group_channels
+from .._solver.region import Region, by_plane
 from .._solver.run import NotFinite, Record, Run, combine, no_steps
-from .._solver.tiles.tile_map import Mask
-from .dtypes import Converted, is_native
+from .dtypes import Converted
+from .holes import Holes, split_channels
 
-COPY_BYTES = 1 << 22  # of the image, in one task
+COPY_BYTES = 1 << 22  # One task copies this much of the image, which outweighs the cost of handing it over.
+FEW_CHANNELS = 4  # Up to this many, a copy of one channel after another can beat NumPy's own loop.
 
 
 def fill_region(
     image: NDArray[Any], region: Region, method: Method, workers: int | None = None, overwrite: bool = False
 ) -> NDArray[Any]:
-    """The (height, width[, channels]) image with its holes filled: a copy, or itself if `overwrite`."""
+    """The (height, width[, channels]) image with its holes filled: a copy, or itself if `overwrite`.
+
+    Warns if the method did not converge.
+    """
     result, record = solve_region(image, region, method, Run(count_workers(workers)), overwrite)
     if not record.converged:
         warn_unconverged(method)
@@ -32,7 +36,7 @@ def fill_region(
 def solve_region(
     image: NDArray[Any], region: Region, method: Method, run: Run, overwrite: bool = False
 ) -> tuple[NDArray[Any], Record]:
-    """As `fill_region`, with the record of the descent, and with no warning."""
+    """As `fill_region`, but it also returns the record of the descent, and gives no warning."""
     if image.shape[:2] != region.shape or image.ndim > 3:
         raise ValueError(f"the mask has shape {region.shape}, but the image has shape {image.shape}")
     if not image.size:
@@ -40,30 +44,83 @@ def solve_region(
     if overwrite and not image.flags.writeable:
         raise ValueError("a read-only image cannot be filled in place: fill a copy")
     method._compile_ahead(run.workers, image.dtype)
-    region.tiles(run)
-    result = image if overwrite else np.empty_like(image)
-    # Parts of planning are serial, and half of the threads copy as fast as all, so the two go side by side.
-    copies = [] if overwrite else list(_copy_tasks(result, image, run))
-    copiers = run.workers // 2 if len(copies) > 1 else 0
-    plan = partial(prepare, region, method, replace(run, workers=run.workers - copiers) if copiers else run)
-    tasks: list[Callable[[], None]] = [plan, *copies]
-    for_each(tasks, lambda task: task(), copiers + 1)
-    return result, _fill_any_dtype(result if result.ndim == 3 else result[..., None], region, method, run)
+    if overwrite:
+        prepare(region, method, run)
+    else:
+        image = _copy_while_preparing(image, region, method, run)
+    pixels = image if image.ndim == 3 else image[..., None]
+    return image, _fill_any_dtype(pixels, region, method, run)
+
+
+def fill_groups(
+    image: NDArray[Any],
+    groups: list[Holes],
+    method: Method,
+    run: Run,
+    plan: Callable[[Holes], Region] = lambda holes: holes.region,
+) -> Record:
+    """Fill each group of the channels of a (height, width, channels) image, in place.
+
+    `plan` gives the region of a group, and so may give one that was planned for an earlier picture.
+    """
+    if len(groups) == 1 and groups[0].channels is None:
+        return solve_region(image, plan(groups[0]), method, run, overwrite=True)[1]
+    records = []
+    for holes in groups:
+        if holes.count:
+            pixels = image[..., holes.index]
+            records.append(solve_region(pixels, plan(holes), method, replace(run, callback=None), True)[1])
+            image[..., holes.index] = pixels
+    record = combine(records) if records else no_steps()
+    record.replay(run.callback)
+    return record
 
 
 def prepare(region: Region, method: Method, run: Run) -> None:
-    """Plan for a method now. Raises if there is nothing to fill from."""
+    """Make the plans that a method needs of a region. Raises if there is nothing to fill from."""
     method._compile_ahead(run.workers, None)
     region.tiles(run)
-    if method._scheme.stored_samples or not region.stranded(run):
+    if not method._stranded(region, run):  # or else it fills another region, which lacks those holes
         method._prepare(region, run)
 
 
+def _copy_while_preparing(image: NDArray[Any], region: Region, method: Method, run: Run) -> NDArray[Any]:
+    """Parts of planning are serial, and half of the threads copy as fast as all, so both go side by side."""
+    region.tiles(run)  # the scan of the mask is not serial, so it gets every thread
+    result = np.empty_like(image)
+    copies = _copy_tasks(result, image, run)
+    copiers = run.workers // 2 if len(copies) > 1 else 0
+    if copiers:
+        run = replace(run, workers=run.workers - copiers)
+    tasks: list[Callable[[], None]] = [partial(prepare, region, method, run), *copies]
+    for_each(tasks, lambda task: task(), copiers + 1)
+    return result
+
+
+def _copy_tasks(target: NDArray[Any], source: NDArray[Any], run: Run) -> list[Callable[[], None]]:
+    """Tasks that together copy an array, in slabs along the axis of the longest stride."""
+    slowest = max(range(target.ndim), key=lambda axis: target.strides[axis] * (target.shape[axis] > 1))
+    target, source = target.swapaxes(0, slowest), source.swapaxes(0, slowest)
+    thickness = max(COPY_BYTES * len(target) // target.nbytes, 1)
+    parts: Any = [slice(None)]
+    if target.shape[-1] <= FEW_CHANNELS and not source.flags.forc:
+        # NumPy is slow over a short last axis that it cannot merge with the next, as in image[..., ::-1].
+        parts = range(target.shape[-1])
+
+    def copy(first: int) -> None:
+        slab = slice(first, first + thickness)
+        with run.stopwatch.stage("copy"):
+            for part in parts:
+                target[slab, ..., part] = source[slab, ..., part]
+
+    return [partial(copy, first) for first in range(0, len(target), thickness)]
+
+
 def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
-    """Fill in place, through a dtype that the kernels read, and around known samples that are not finite."""
+    """Fill in place, through a dtype that the method reads, and around known samples that are not finite."""
     if not region.has_holes(run):
         return no_steps()
-    if not (is_native(image) or method._scheme.stored_samples):
+    if not method._reads(image.dtype):
         with run.stopwatch.stage("copy"):
             converted = Converted(image, region.known())
         record = _fill_any_dtype(converted.work, region, method, run)
@@ -72,58 +129,22 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
             image[hole] = converted.restore(hole)
         return record
     try:
-        return _fill_native(image, region, method, run)
+        return _call_method(image, region, method, run)
     except NotFinite:
         missing = ~by_plane(np.isfinite, image)
         if region.ignore is not None:
             missing |= region.ignore[..., None]
-        return fill_by_channel(image, region.hole()[..., None], missing, method, run)
+        return fill_groups(image, split_channels(region.hole()[..., None], missing), method, run)
 
 
-def _fill_native(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
-    """Call the method, once the holes that touch no known pixel have taken the nearest."""
-    if not method._scheme.stored_samples and (parts := region.stranded(run)):
-        stranded, others = parts
-        nearest = image[stranded.nearest]
-        if not np.isfinite(nearest).all():
-            raise NotFinite
-        image[stranded.mask] = nearest
-        return _fill_any_dtype(image, others, method, run)
-    return method._fill(image, region, run)
-
-
-def _copy_tasks(target: NDArray[Any], source: NDArray[Any], run: Run) -> Iterator[Callable[[], None]]:
-    """Tasks that together copy an array, in slabs along its slowest axis."""
-
-    def copy(first: int) -> None:
-        with run.stopwatch.stage("copy"):
-            for part in parts:
-                target[first : first + count, ..., part] = source[first : first + count, ..., part]
-
-    slowest = max(range(target.ndim), key=lambda axis: target.strides[axis] * (target.shape[axis] > 1))
-    target, source = target.swapaxes(0, slowest), source.swapaxes(0, slowest)
-    # NumPy is slow over a short last axis that it cannot merge with the next, as in image[..., ::-1].
-    parts = range(target.shape[-1]) if target.shape[-1] <= 4 and not source.flags.forc else [slice(None)]
-    count = max(COPY_BYTES * len(target) // target.nbytes, 1)
-    return (partial(copy, first) for first in range(0, len(target), count))
-
-
-def fill_by_channel(
-    image: NDArray[Any], holes: Mask, missing: Mask | None, method: Method, run: Run
-) -> Record:
-    """Fill in place, with holes and ignored pixels for each channel. Channels that agree go together."""
-    holes = np.broadcast_to(holes, image.shape)
-    missing = None if missing is None else missing & ~holes
-    groups, records = group_channels(holes) if missing is None else group_channels(holes, missing), []
-    for group in groups:
-        region = Region(holes[..., group[0]], None if missing is None else missing[..., group[0]])
-        together = len(groups) == 1
-        part = image if together else image[..., group]
-        own = run if together else replace(run, callback=None)
-        records.append(solve_region(part, region, method, own, overwrite=True)[1])
-        if together:
-            return records[0]
-        image[..., group] = part
-    record = combine(records)
-    record.replay(run.callback)
-    return record
+def _call_method(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
+    """Call the method, once each hole that touches no known pixel has taken the nearest one."""
+    parts = method._stranded(region, run)
+    if not parts:
+        return method._fill(image, region, run)
+    stranded, others = parts
+    nearest = image[stranded.nearest]
+    if not np.isfinite(nearest).all():
+        raise NotFinite
+    image[stranded.mask] = nearest
+    return _fill_any_dtype(image, others, method, run)

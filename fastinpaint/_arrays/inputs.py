@@ -20,6 +20,7 @@ def as_real(name: str, given: Any) -> NDArray[Any]:
 
 
 def require_real_dtype(name: str, dtype: np.dtype[Any], given: Any = 0) -> None:
+    """Raise unless the argument of this `name` holds real numbers. What was `given` may show the cause."""
     if dtype.kind in "biuf":
         return
     if given is None or isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
@@ -33,15 +34,27 @@ def require_real_dtype(name: str, dtype: np.dtype[Any], given: Any = 0) -> None:
 
 
 def as_image(given: Any) -> NDArray[Any]:
-    """As `as_real`, but a masked array stays one."""
-    array = as_real("image", given)
-    return given if is_masked(given) else array
+    """As `as_real`, but an array that carries a mask of its own becomes, or stays, a masked array.
+
+    Besides NumPy's, that is one whose `mask` is an array of its own shape, as with astropy's `CCDData`.
+    """
+    if type(given) is np.ndarray or is_masked(given):
+        require_real_dtype("image", given.dtype)
+        return given
+    own_mask = getattr(given, "mask", None)
+    if not isinstance(own_mask, np.ndarray):
+        return as_real("image", given)
+    has_array = hasattr(given, "__array__")  # astropy's plain NDData has only its `data`
+    array = as_real("image", given if has_array else getattr(given, "data", given))
+    if own_mask.shape != array.shape:
+        return array
+    return np.ma.MaskedArray(array, own_mask != 0)
 
 
 def require_axis_number(channel_axis: object) -> None:
-    if channel_axis is not None and (
-        isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral)
-    ):
+    if channel_axis is None:
+        return
+    if isinstance(channel_axis, bool) or not isinstance(channel_axis, Integral):
         raise TypeError(f"channel_axis must be a whole number, from -3 to 2 in 3-D, not {channel_axis!r}")
 
 
@@ -51,9 +64,9 @@ def find_channel_axis(shape: tuple[int, ...], channel_axis: int | None) -> int |
     if len(shape) == 2:
         return None
     if len(shape) != 3:
-        remedy = (
-            "for one row, pass image[None]" if len(shape) < 2 else "fill one image at a time, with a Plan"
-        )
+        remedy = "fill one image at a time, with a Plan"
+        if len(shape) < 2:
+            remedy = "for one row, pass image[None]"
         raise ValueError(f"the image must be 2-D, or 3-D with channels, but its shape is {shape}: {remedy}")
     if channel_axis is None:
         raise ValueError(
@@ -77,23 +90,38 @@ def no_mask_error(dtype: np.dtype[Any]) -> ValueError:
 
 
 def is_masked(array: Any) -> bool:
-    # Asking a plain array first spares the import of numpy.ma.
+    """Whether it is a masked array. Asking about a plain array first saves the import of `numpy.ma`."""
     return type(array) is not np.ndarray and isinstance(array, np.ma.MaskedArray)
 
 
+def mask_shapes(image: tuple[int, ...], axis: int | None) -> list[tuple[int, ...]]:
+    """The shapes that a mask may have, for one picture with its channels on `axis`. The 2-D one is first."""
+    plane = tuple(size for k, size in enumerate(image) if k != axis)
+    one_channel = tuple(1 if k == axis else size for k, size in enumerate(image))
+    return [plane, (*plane, 1), one_channel]
+
+
 def fit_mask(mask: tuple[int, ...], image: tuple[int, ...], axis: int | None) -> tuple[int, ...]:
-    """The 2-D shape of a mask for an image with channels on `axis`. Raises if the mask does not have it."""
-    wanted = tuple(size for k, size in enumerate(image) if k != axis)
-    if mask in (wanted, (*wanted, 1), tuple(1 if k == axis else size for k, size in enumerate(image))):
-        return wanted
-    remedy = "give a mask with the image's height and width"
-    others = [
-        k for k in range(3) if axis is not None and k != axis and mask[:2] == image[:k] + image[k + 1 :]
-    ]
-    if len(mask) == 3 and (mask == image or mask[:2] == wanted):
-        remedy = f"one mask serves all channels, so pass mask.any(axis={axis if mask == image else -1})"
-    elif mask[:2] == wanted[::-1]:
-        remedy = "the mask looks transposed, so pass mask.T (arrays are height first, then width)"
-    elif others:
-        remedy = f"if the channels are on axis {others[0]}, pass channel_axis={others[0]}"
-    raise ValueError(f"the mask has shape {mask}, but an image of shape {image} needs {wanted}: {remedy}")
+    """The height and width of a picture with its channels on `axis`. Raises if the mask does not fit it."""
+    shapes = mask_shapes(image, axis)
+    plane = shapes[0]
+    if mask in shapes:
+        return plane
+    remedy = _remedy_for_mask(mask, image, axis, plane)
+    raise ValueError(f"the mask has shape {mask}, but an image of shape {image} needs {plane}: {remedy}")
+
+
+def _remedy_for_mask(
+    mask: tuple[int, ...], image: tuple[int, ...], axis: int | None, plane: tuple[int, ...]
+) -> str:
+    if len(mask) == 3 and mask == image:
+        return f"one mask serves all channels, so pass mask.any(axis={axis})"
+    if len(mask) == 3 and mask[:2] == plane:
+        return "one mask serves all channels, so pass mask.any(axis=-1)"
+    if mask[:2] == plane[::-1]:
+        return "the mask looks transposed, so pass mask.T (arrays are height first, then width)"
+    if axis is not None:
+        for other in range(3):
+            if other != axis and mask[:2] == mask_shapes(image, other)[0]:
+                return f"if the channels are on axis {other}, pass channel_axis={other}"
+    return "give a mask with the image's height and width"

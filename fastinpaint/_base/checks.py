@@ -2,6 +2,10 @@
 
 import math
 from numbers import Integral, Real
+from typing import Literal
+
+Grow = int | Literal["auto"]
+"""By how many pixels the holes are widened. With "auto", each is widened as far as its damage shows."""
 
 
 def require_whole(name: str, value: object, least: int, most: float = math.inf) -> None:
@@ -13,6 +17,18 @@ def require_whole(name: str, value: object, least: int, most: float = math.inf) 
         raise TypeError(f"{name} must be a whole number {span}, not {value!r}")
     if not least <= int(value) <= most:
         raise ValueError(f"{name} must be a whole number {span}, not {value!r}")
+
+
+def require_grow(grow: object) -> None:
+    """Raise unless this is a `Grow`."""
+    message = f"grow must be a whole number of at least 0, or 'auto', not {grow!r}"
+    if isinstance(grow, str):
+        if grow != "auto":
+            raise ValueError(message)
+    elif isinstance(grow, bool) or not isinstance(grow, int | Integral):
+        raise TypeError(message)
+    elif int(grow) < 0:
+        raise ValueError(message)
 
 
 def require_factor(factor: object) -> None:

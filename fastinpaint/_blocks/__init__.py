@@ -1,15 +1,39 @@
-"""Filling an image one block at a time, for images that do not fit in memory.
+"""Filling a picture one block at a time, for pictures that do not fit in memory. This is a guide to it.
 
-A block is solved with a halo, which is enough for thin holes. Deep ones take their cores from the default
-method's pyramid, whose coarse levels are cut into blocks too and shared. The passes are:
+The problem
+-----------
+A *block* is solved together with a *halo* of pixels around it, and the two make its *window*. That is
+enough for a thin hole. A hole that is wider than the halo needs pixels that no single window holds, so the
+blocks must share something. What they share is arranged in *levels*: level 0 is the picture, and each
+further level covers the same ground at half the resolution, and is cut into blocks too.
 
-1. `survey` looks at each block's holes, and works out which parts of which levels anyone needs.
-2. `coarse` halves those parts on the way up, and fills them on the way down.
-3. `guided` fills each block, and `changes` keeps only the pixels that changed.
+The three passes
+----------------
+1. **Survey.** `survey` looks at the holes of each block, and notes where they are wide. From all surveys,
+   `needs` works out which parts of which levels anyone will read. For dust and scratches there are none,
+   and pass 2 is left out.
+2. **Up the levels and down again.** `steps` lists this work. A step makes *pieces* for later steps:
 
-A method that `_copies` must share no averages: in pass 2 it has `shores` in place of `coarse`.
-For a method that `_invents`, the blocks of pass 3 take `turns`.
+   ==========  ==================  =========================================================
+   Piece       Made on the way     Read by
+   ==========  ==================  =========================================================
+   half        up                  the block above it, which is put together from its halves
+   outline     up                  the blocks around it on its own level, on the way down
+   guide       down                the blocks below it, which take the inside of holes from it
+   ==========  ==================  =========================================================
 
-`steps` lists the work of pass 2 as pure functions, which `dask` turns into a Dask graph, and
-`_filling.stream` runs on files.
+3. **Fill.** Each block of the picture is filled from its window and from the guides of level 1. Only the
+   pixels that changed are kept, as `_base.boxes.changes.Changes`.
+
+What the method decides
+-----------------------
+Each method gives a `Scheme`, from `_methods/schemes.py`. It sets the halo, the order of the blocks in pass 3,
+and which of two kinds of `sharing` makes the pieces. With `pyramid` they hold averaged pixels, and a guide is
+a coarse fill. With `nearest` they hold lists of known pixels, since classes must not be averaged.
+
+Who runs it
+-----------
+Nothing here reads a file or starts a thread. `BlockFill`, in `fill`, offers the three passes as pure
+functions of a `Window` and of pieces. `dask` turns them into a Dask graph, and `_filling.stream` runs them on
+a file. Start reading at `BlockFill`.
 """

@@ -5,55 +5,21 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from dataclasses import replace
+from functools import reduce
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
+from .._arrays.holes import Holes
 from .._files.page import Model, Page
 from .._files.problems import Refused
 from .._solver.reach import near
-from .._solver.region import Region, group_channels
+from .._solver.region import group_channels
 from . import shapes
 from .finders import FINDERS
 from .options import HoleOptions
-
-
-@dataclass(frozen=True, eq=False)
-class Holes:
-    """The pixels to fill in some channels, and those that are neither filled nor used."""
-
-    mask: np.ndarray
-    ignore: np.ndarray | None = None
-    channels: list[int] | None = None  # None for all
-
-    @cached_property
-    def region(self) -> Region:
-        """The solver plans for it once."""
-        return Region(self.mask, self.ignore)
-
-    def ignoring(self, more: np.ndarray) -> "Holes":
-        """The same, with other pixels that must not be used. A hole stays a hole."""
-        if not (more := more & ~self.mask).any():
-            return self
-        return replace(self, ignore=more if self.ignore is None else self.ignore | more)
-
-    def leaving(self, spared: np.ndarray) -> "Holes":
-        """The same, with some holes neither filled nor used."""
-        return replace(self, mask=self.mask & ~spared).ignoring(spared)
-
-    def known(self) -> np.ndarray:
-        return ~(self.mask if self.ignore is None else self.mask | self.ignore)
-
-    @cached_property
-    def count(self) -> int:
-        return int(np.count_nonzero(self.mask))
-
-    @cached_property
-    def leaves_nothing(self) -> bool:
-        return self.count + (0 if self.ignore is None else np.count_nonzero(self.ignore)) == self.mask.size
 
 
 def marked_holes(page: Page, marked: np.ndarray | None, options: HoleOptions) -> list[Holes]:

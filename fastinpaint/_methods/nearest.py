@@ -8,6 +8,7 @@ from .interface import Method
 from .schemes import NearestPixels
 
 if TYPE_CHECKING:
+    import numpy as np
     from numpy.typing import NDArray
 
     from .._solver.region import Region
@@ -28,6 +29,14 @@ class Nearest(Method):
     """
 
     _scheme = NearestPixels()
+
+    def _reads(self, dtype: "np.dtype[Any]") -> bool:
+        """It moves bytes, so any dtype will do."""
+        return True
+
+    def _stranded(self, region: "Region", run: "Run") -> None:
+        """It finds the nearest known pixel across any that are ignored."""
+        return
 
     def _prepare(self, region: "Region", run: "Run") -> None:
         from .._solver.nearest import plan_nearest

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._api import inpaint
 from .._arrays.inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
-from .._arrays.solve import channels_last
+from .._arrays.layout import channels_last
 from .._base.pool import Pool
 from .._files.formats import TIFF, Format
 from .._filling.file import fill_file

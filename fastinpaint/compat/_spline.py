@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from .._base.jit import inline, kernel
 from .._base.threads import for_each
-from .._solver.biharmonic import rounded_for
+from .._solver.rounding import rounded_for
 from ._terrain import Mask
 
 Cells = NDArray[np.intp]  # flat, in order

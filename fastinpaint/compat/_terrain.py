@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.jit import kernel
-from .._solver.biharmonic import rounded_for
+from .._solver.rounding import rounded_for
 
 Mask = NDArray[np.bool_]
 

@@ -1,157 +1,108 @@
-"""What the tasks of a lazy fill do with chunks of an array."""
+"""What the tasks of a lazy fill do, beyond the steps that `BlockFill` gives."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-from dask.hashing import hash_buffer
 from numpy.typing import NDArray
 
-from ..._arrays.inputs import as_mask, is_masked
-from ..._arrays.solve import channels_last, warn_empty
-from ..._base.boxes import BlockGrid, Box
-from ..._base.boxes.changes import Changes, cut_changes, mark, put
+from ..._arrays.empty import report_empty
+from ..._arrays.holes import any_hole
+from ..._arrays.inputs import is_masked
+from ..._arrays.layout import channels_last
+from ..._base.boxes import Box, Index
+from ..._base.boxes.changes import Changes, cut_changes, put
 from ..._base.solution import warn_unconverged
-from ..._base.threads import for_each
-from ..._methods import Method
-from ..guided import fill_window
-from ..pieces import Piece
-from ..survey import Needs, Survey, find_needs
-from ..window import Mask, Part, any_hole, split_channels, without_infinite
+from ..._solver.tiles.tile_map import Mask
+from ..fill import BlockFill
+from ..needs import Needs
+from ..sharing import Piece
+from ..survey import Survey, empty_channels_of
+from .windows import ChunkWindow
 
-BAND_PIXELS = 1 << 22  # of a mask, packed by one task
-
-
-class Samples(NamedTuple):
-    axis: int | None  # of the channels
-    channels: int
-    dtype: np.dtype[Any]
+LEVEL_1_TILE = 8  # pixels of the picture along the side of a tile of level 1, and bits of a packed byte
 
 
-class Cut(NamedTuple):
-    """What a window needs of one chunk."""
-
-    box: Box
-    channels: slice
-    values: NDArray[Any]  # with its channels last
-
-
-def cut(chunk: Any, axis: int | None, box: Box, channels: slice, wanted: Box) -> Cut:
-    return Cut(wanted, channels, channels_last(np.asanyarray(chunk), axis)[wanted.within(box)])
+def survey_mask(fill: BlockFill, window: ChunkWindow, bits: NDArray[np.uint8]) -> Survey:
+    """Survey a block whose holes are a mask in memory, with these packed `bits`. Most need only a glance."""
+    may_glance = fill.method._scheme.thin_holes_share_nothing and not window.picture.grow
+    if may_glance and is_plainly_thin(bits, window.box.shape[1]):
+        has_holes = np.full(fill.channels, bits.any())
+        return Survey([Box()] * fill.grid.top, has_holes, np.full(fill.channels, True))
+    return fill.survey(window)
 
 
-class PackedMask:
-    """A copy of a mask that is in memory, small enough to travel in the graph, and digests that name it."""
-
-    def __init__(self, mask: NDArray[Any], workers: int) -> None:
-        self.bits = packed = np.empty((mask.shape[0], (mask.shape[1] + 7) // 8), np.uint8)
-        self.surveys: list[Survey] | None = None  # of the mask alone, for all pictures of a stack
-        rows = max(BAND_PIXELS // mask.shape[1], 1)
-        self.digests = dict.fromkeys(range(0, len(mask), rows), b"")
-
-        def pack(top: int) -> None:
-            band = mask[top : top + rows]
-            packed[top : top + rows] = np.packbits(band if band.dtype.kind in "biu" else band != 0, axis=1)
-            self.digests[top] = hash_buffer(packed[top : top + rows])
-
-        for_each(list(self.digests), pack, workers)
-
-
-@dataclass
-class ChunkWindow:
-    samples: Samples
-    box: Box
-    image: Sequence[Cut]  # empty if the mask alone tells the parts, and pixels will not be asked for
-    mask: Sequence[Cut] | NDArray[np.uint8] | None
-
-    def cropped(self, box: Box) -> "ChunkWindow":
-        mask = self.mask
-        if isinstance(mask, np.ndarray):
-            mask = mask[box.divided(1, 8).within(self.box.divided(1, 8))]
-        return replace(self, box=box, mask=mask)
-
-    def _gather(self, cuts: Sequence[Cut], read: Any, channels: int, dtype: Any) -> NDArray[Any]:
-        if self.samples.axis == 0:  # copying is fastest in the order of the chunks
-            result = np.moveaxis(np.empty((channels, *self.box.shape), dtype), 0, 2)
-        else:
-            result = np.empty((*self.box.shape, channels), dtype)
-        for box, own, values in cuts:
-            if common := box & self.box:
-                result[*common.within(self.box), own] = read(values[common.within(box)])
-        return result
-
-    @cached_property
-    def pixels(self) -> NDArray[Any]:
-        return self._gather(self.image, np.asarray, self.samples.channels, self.samples.dtype)
-
-    @cached_property
-    def parts(self) -> list[Part]:
-        masked, floats = None, self.samples.dtype.kind == "f" and bool(self.image)
-        if any(is_masked(each.values) for each in self.image):
-            masked = self._gather(self.image, np.ma.getmaskarray, self.samples.channels, bool)
-        if isinstance(self.mask, np.ndarray):
-            holes = np.unpackbits(self.mask, axis=1, count=self.box.shape[1]).view(bool)[..., None]
-        elif self.mask is not None:
-            holes = self._gather(self.mask, as_mask, 1, bool)
-        else:
-            holes = np.isnan(self.pixels) if floats else np.zeros((*self.box.shape, 1), bool)
-            holes, masked = holes if masked is None else holes | masked, None
-        parts = split_channels(holes, masked)
-        return without_infinite(parts, self.pixels) if floats else parts
-
-
-def is_plainly_thin(packed: NDArray[np.uint8], width: int) -> bool:
-    """Whether a block's mask has no two blank tiles side by side on level 1, and so no core there."""
-    if min(len(packed), width) < 16:
+def is_plainly_thin(bits: NDArray[np.uint8], width: int) -> bool:
+    """Whether a block's packed mask has no two blank tiles side by side on level 1, and so no core there."""
+    if min(len(bits), width) < 2 * LEVEL_1_TILE:
         return False
-    blank = np.bitwise_and.reduce(packed[: len(packed) // 8 * 8].reshape(-1, 8, packed.shape[1]), 1)
-    blank[:, -1] |= 0xFF >> (width - 1) % 8 + 1  # what lies beyond the image is blank
-    return not ((blank[:, 1:] & blank[:, :-1]) == 0xFF).any()
+    tile_rows = len(bits) // LEVEL_1_TILE
+    by_tile = bits[: tile_rows * LEVEL_1_TILE].reshape(tile_rows, LEVEL_1_TILE, -1)
+    in_every_row = np.bitwise_and.reduce(by_tile, axis=1)
+    bits_in_last_byte = (width - 1) % 8 + 1
+    in_every_row[:, -1] |= 0xFF >> bits_in_last_byte  # what lies beyond the picture is blank
+    is_blank = in_every_row == 0xFF
+    return not (is_blank[:, 1:] & is_blank[:, :-1]).any()
 
 
-def settle(grid: BlockGrid, plane: tuple[int, ...], *surveys: Survey) -> tuple[Needs, Mask]:
-    """What the surveys show to be needed, and which channels are left for having no known value.
+def conclude_survey(fill: BlockFill, plane: tuple[int, ...], *surveys: Survey) -> tuple[Needs, Mask]:
+    """The needs of a picture, and which of its channels are empty. It raises or warns for those.
 
-    Raises if all are, unless this is one `plane` of a stack.
+    `plane` is the picture's place in a stack, or () if it is in none.
     """
-    empty = np.any([each.has_holes for each in surveys], 0) & ~np.any([each.has_known for each in surveys], 0)
-    if empty.any() and (plane or not empty.all()):
-        warn_empty(empty[(None,) * len(plane)], plane)
-        if empty.all():
-            return {}, empty
-        surveys = tuple(each._replace(has_holes=each.has_holes & ~empty) for each in surveys)
-    return find_needs(grid, *surveys), empty
+    empty = empty_channels_of(surveys)
+    report_empty(empty.reshape(*[1] * len(plane), -1), plane)
+    if empty.all():
+        return {}, empty
+    return fill.needs(surveys), empty
 
 
 def fill_block(
-    method: Method, block: Box, window: ChunkWindow, *given: Piece | Changes | None
+    fill: BlockFill, index: Index, window: ChunkWindow, guides: list[Piece], finished: list[Changes | None]
 ) -> Changes | None:
-    """It is given the pieces that guide it, and the changes of the neighbours that it carries on."""
-    guides = [each for each in given if each and not isinstance(each, Changes)]
-    if not guides:
-        window = window.cropped(block.grown(method._scheme.reach) & window.box)
-    changed = any_hole(window)
+    """The changes of one block, if it has holes. Any of the `guides` and of the `finished` may be None.
+
+    For a masked array, the values are masked too, in the channels that stay masked.
+    """
+    guides = [guide for guide in guides if guide is not None]
+    window = replace(window, box=fill.window_box(index, has_guides=bool(guides)))
+    changed = any_hole(window.groups)
     if not changed.any():
         return None
-    if not fill_window(window, block, guides, method, [each for each in given if isinstance(each, Changes)]):
-        warn_unconverged(method)
-    return cut_changes(window.pixels, changed, window.box, block)
+    if not fill.fill(index, window, guides, [changes for changes in finished if changes is not None]):
+        warn_unconverged(fill.method)
+    block = fill.grid.block(index)
+    changes = cut_changes(window.pixels, changed, window.box, block)
+    if window.masked is None:
+        return changes
+    still_masked = window.masked.copy()
+    for holes in window.groups:
+        still_masked[..., holes.index] &= ~holes.mask[..., None]
+    flags = cut_changes(still_masked, changed, window.box, block).values
+    return changes._replace(values=np.ma.MaskedArray(changes.values, flags))
 
 
 def change_chunk(
     chunk: Any, axis: int | None, box: Box, channels: slice, empty: Mask, *all_changes: Changes | None
 ) -> Any:
-    """A copy of the chunk with its holes filled, but for `empty` channels, or itself if it has none."""
+    """A copy of a chunk with the changes of the blocks that it touches, or the chunk itself if none reach it.
+
+    The chunk holds these `channels` of `box`. The picture's `empty` channels stay as they are.
+    """
     result = chunk
-    for changes in filter(None, all_changes):
-        if (stretches := changes.stretches_in(box)).size:
-            if result is chunk:
-                result = np.array(chunk, subok=True)
-            put(channels_last(np.asarray(result), axis), stretches, changes.values[:, channels])
-            if is_masked(result) and result.mask.ndim:
-                mark(channels_last(result.mask, axis), stretches, False)
-    if result is not chunk and (left := empty[channels]).any():
+    for changes in all_changes:
+        if changes is None:
+            continue
+        stretches = changes.stretches_in(box)
+        if not stretches.size:
+            continue
+        if result is chunk:
+            result = np.array(chunk, subok=True)
+        values = changes.values[:, channels]
+        put(channels_last(np.asarray(result), axis), stretches, np.asarray(values))
+        if is_masked(result) and result.mask is not np.ma.nomask:
+            put(channels_last(result.mask, axis), stretches, np.ma.getmaskarray(values))
+    if result is not chunk and empty[channels].any():
+        left = empty[channels]
         channels_last(result, axis)[..., left] = channels_last(chunk, axis)[..., left]
     return result

@@ -5,8 +5,8 @@ from functools import cached_property, reduce
 
 import numpy as np
 
+from ..._arrays.holes import without_infinite
 from ..._base.boxes import Box
-from ..._blocks.window import Part, without_infinite
 from ..._files.page import Page
 from ..._files.parts.raster import Raster
 from ..._files.parts.scratch import Bits
@@ -94,8 +94,7 @@ class FileWindow:
         return remarks(self.page, self.holes, options, bool(self._marking.drawn))
 
     @cached_property
-    def parts(self) -> list[Part]:
+    def groups(self) -> list[Holes]:
         hides = self._marking.hide_unseen and has_unseen(self._marking.working_template())
         found = without_unseen(self.work, self.holes) if hides else self.holes
-        parts = [Part(each.channels or slice(None), each.mask, each.ignore) for each in found]
-        return without_infinite(parts, self.pixels) if self._template.pixels.dtype.kind == "f" else parts
+        return without_infinite(found, self.pixels) if self._template.pixels.dtype.kind == "f" else found

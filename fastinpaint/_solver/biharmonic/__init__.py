@@ -4,6 +4,6 @@ It minimises ‖Δu‖² over the holes, where Δ links each pixel to its neighb
 scikit-image's equation, border included. A *node* is a hole pixel: one unknown of the system.
 """
 
-from .fill import fill_biharmonic, rounded_for
+from .fill import fill_biharmonic
 
-__all__ = ["fill_biharmonic", "rounded_for"]
+__all__ = ["fill_biharmonic"]

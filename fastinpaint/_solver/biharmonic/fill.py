@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.threads import count_workers, for_each
+from ..rounding import rounded_for
 from .coarsening import by_halving, by_strength
 from .conjugate_gradients import Operator, solve
 from .multigrid import Multigrid
@@ -40,13 +41,6 @@ def known_range(
 
     for_each(range(0, len(hole), rows), scan, workers)
     return np.min(extremes, axis=(0, 2)), np.max(extremes, axis=(0, 2))
-
-
-def rounded_for(dtype: np.dtype[Any], values: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Values within the range of `dtype`, made ready to store in it."""
-    if dtype.kind == "f":
-        return values
-    return np.minimum(np.rint(values), np.nextafter(np.iinfo(dtype).max + 1.0, 0))  # 64-bit limits round up
 
 
 def _solvers(system: System, has_walls: bool, workers: int) -> Iterator[tuple[Operator, int]]:

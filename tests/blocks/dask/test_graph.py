@@ -14,9 +14,10 @@ from dask.task_spec import Task
 import fastinpaint as fi
 from bench import masks, photos
 from fastinpaint._base.boxes import BlockGrid, Box
-from fastinpaint._blocks.dask import graph, tasks
-from fastinpaint._blocks.dask.tasks import ChunkWindow, Samples, is_plainly_thin
-from fastinpaint._blocks.survey import survey_block
+from fastinpaint._blocks.dask import graph, windows
+from fastinpaint._blocks.dask.tasks import is_plainly_thin
+from fastinpaint._blocks.dask.windows import ChunkWindow, LazyPicture, PackedCut
+from fastinpaint._blocks.fill import BlockFill
 
 SHAPE = 290, 341
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -179,7 +180,7 @@ def test_a_chunk_with_no_holes_is_passed_on_and_no_input_is_written():
 def test_a_mask_that_is_packed_in_bands_names_its_own_graph(monkeypatch):
     expected, image, other = filled(PHOTO, HOLES), da.from_array(PHOTO, 100), HOLES.copy()
     other[-1, -1] ^= True
-    monkeypatch.setattr(tasks, "BAND_PIXELS", 5000)
+    monkeypatch.setattr(windows, "BAND_PIXELS", 5000)
     first, again, changed = (fi.inpaint(image, mask) for mask in (HOLES, HOLES.copy(), other))
     assert first.name == again.name != changed.name
     assert np.array_equal(first.compute(), expected)
@@ -324,7 +325,8 @@ def test_the_quick_look_at_a_mask_in_memory_misses_no_wide_hole(shape):
         mask[:height, :width] = True
         packed = np.packbits(mask[:: rng.choice([1, -1]), :: rng.choice([1, -1])], axis=1)
         if is_plainly_thin(packed, shape[1]):
-            window = ChunkWindow(Samples(None, 1, np.dtype("u1")), Box(0, 0, *shape), (), packed)
-            survey, thin = survey_block(grid, fi.Viscous(), 1, window), thin + 1
-            assert survey.has_known.all() and not any(survey.cores)
+            box, bits = Box(0, 0, *shape), PackedCut(Box(0, 0, *packed.shape), packed)
+            window = ChunkWindow(LazyPicture(box, None, 1, np.dtype("u1")), box, (), bits)
+            survey, thin = BlockFill(grid, fi.Viscous(), 1).survey(window), thin + 1
+            assert survey.has_known.all() and not any(survey.guided)
     assert thin

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fastinpaint._base.boxes import Box
-from fastinpaint._blocks.pieces import Outline
+from fastinpaint._blocks.pyramid.pieces import Outline
 from fastinpaint._files.parts.scratch import Scratch
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastinpaint._blocks.coarse import _plain_half
+from fastinpaint._blocks.pyramid.halving import _plain_half
 
 
 @pytest.mark.parametrize("order", "CF")
