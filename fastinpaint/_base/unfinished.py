@@ -5,14 +5,20 @@ import shutil
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
-unfinished: dict[Path, BinaryIO | None] = {}  # a file with its handle, or a folder
-gate = threading.RLock()  # passed to begin a file and to end it. `abandon` shuts it for good
+# A write that is under way keeps its file open for a moment after its handle has gone.
+REMOVAL_TRIES, REMOVAL_PAUSE = 20, 0.025  # seconds
 
-# Its input ends when its parent does.
+unfinished: dict[Path, BinaryIO | None] = {}  # each file or folder, with its handle if it is open
+# A thread holds this while it makes, renames or removes a temporary file, and lists or unlists it.
+# `abandon` takes it for good, so that nothing can appear behind its back.
+gate = threading.RLock()
+
+# A process that removes folders once its parent has gone, which is when its input ends.
 _SWEEPER = """import shutil, sys, time
 sys.stdin.read()
 for pause in (0, 1):
@@ -24,6 +30,7 @@ _sweepers: list[object] = []  # to keep their input open
 
 
 def remove(path: Path) -> None:
+    """Remove a file or a folder, as far as that can be done."""
     if path.is_dir() and not path.is_symlink():
         shutil.rmtree(path, ignore_errors=True)
     else:
@@ -32,28 +39,49 @@ def remove(path: Path) -> None:
 
 
 def abandon() -> None:
-    """For a process that is about to exit. Windows removes nothing that is open or mapped."""
+    """Remove all that is unfinished, for a process that is about to exit.
+
+    Windows removes nothing that is open or mapped, and other threads are still at work.
+    """
     gate.acquire()
     busy = []
     while unfinished:
         path, file = unfinished.popitem()
-        if file is None:
-            with suppress(OSError):  # so that the threads that are still at work can add nothing to it
-                for folder in list(path.iterdir()):
-                    folder.rename(path / f"old-{folder.name}")
-        remove(path)
-        if path.exists() and file is None:
-            busy.append(path)
-        elif path.exists() and file is not None:
-            with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
-                os.dup2(nowhere.fileno(), file.fileno())  # `close` would wait for the thread that is writing
-            remove(path)
+        if path.is_dir():
+            _remove_folder(path)
+            if path.exists():
+                busy.append(path)
+        else:
+            _remove_file(path, file)
     if busy:
         with suppress(OSError):
             _remove_after_exit(busy)
 
 
+def _remove_folder(path: Path) -> None:
+    """What is inside is renamed first, so that the threads that write there can add nothing more."""
+    with suppress(OSError):
+        for inner in list(path.iterdir()):
+            inner.rename(path / f"old-{inner.name}")
+    remove(path)
+
+
+def _remove_file(path: Path, file: BinaryIO | None) -> None:
+    """Remove a file, and take its handle away from the thread that is writing it if that is in the way."""
+    remove(path)
+    if file is None or not path.exists():
+        return
+    with suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        os.dup2(nowhere.fileno(), file.fileno())  # `close` would wait for that thread
+    for _ in range(REMOVAL_TRIES):
+        remove(path)
+        if not path.exists():
+            return
+        time.sleep(REMOVAL_PAUSE)
+
+
 def _remove_after_exit(folders: list[Path]) -> None:
+    """Start a process that removes these folders once this one has ended."""
     _sweepers.append(
         subprocess.Popen(
             [sys.executable, "-I", "-S", "-c", _SWEEPER, *map(str, folders)],

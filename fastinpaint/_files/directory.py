@@ -22,17 +22,24 @@ _TYPES = {
     RATIONAL: ("u4", 2),
     IFD: ("u4", 1),
     LONG8: ("u8", 1),
-    6: ("i1", 1),
-    8: ("i2", 1),
-    9: ("i4", 1),
-    10: ("i4", 2),
-    11: ("f4", 1),
-    12: ("f8", 1),
-    17: ("i8", 1),
+    6: ("i1", 1),  # SBYTE
+    8: ("i2", 1),  # SSHORT
+    9: ("i4", 1),  # SLONG
+    10: ("i4", 2),  # SRATIONAL
+    11: ("f4", 1),  # FLOAT
+    12: ("f8", 1),  # DOUBLE
+    17: ("i8", 1),  # SLONG8
     IFD8: ("u8", 1),
 }
 SUB_IFDS, EXIF_IFD, GPS_IFD = 330, 34665, 34853
-_POINTERS = {SUB_IFDS, 400, EXIF_IFD, GPS_IFD, 40965}
+_GLOBAL_PARAMETERS_IFD, _INTEROPERABILITY_IFD = 400, 40965
+_POINTERS = {
+    SUB_IFDS,
+    _GLOBAL_PARAMETERS_IFD,
+    EXIF_IFD,
+    GPS_IFD,
+    _INTEROPERABILITY_IFD,
+}  # to other directories
 DEEPEST = 16  # directories within directories; real files have 3
 # Pages may share values and directories, so this much may be read beyond what the file's size accounts for.
 SHARED_ENTRIES, SHARED_BYTES = 50_000, 1 << 27
@@ -40,12 +47,16 @@ MOST_EXIF_ENTRIES = 5000  # cameras write about a hundred
 
 
 class Tag(NamedTuple):
+    """A tag's type, and its values as a flat array. A rational is two numbers, and a text is its bytes."""
+
     kind: int
     numbers: np.ndarray
 
 
 @dataclass(eq=False)
 class Directory:
+    """One list of tags, with the directories that it points to. Both are kept by the code of their tag."""
+
     tags: dict[int, Tag] = field(default_factory=dict)
     children: dict[int, list["Directory"]] = field(default_factory=dict)
     offset: int = 0  # in the file that it was read from
@@ -53,31 +64,49 @@ class Directory:
     places: dict[int, int] = field(default_factory=dict)  # where it has each tag's value
 
     def set(self, code: int, kind: int, value: bytes | Sequence[int] | np.ndarray) -> None:
+        """Add or replace a tag."""
         numbers = np.frombuffer(value, np.uint8) if isinstance(value, bytes) else value
         self.tags[code] = Tag(kind, np.array(numbers, _TYPES[kind][0]))
 
     def number(self, code: int, default: int = 0) -> int:
-        return (
-            int(self.tags[code].numbers[0]) if code in self.tags and self.tags[code].numbers.size else default
-        )
+        """Return the first value of a tag, or `default` if it has none."""
+        tag = self.tags.get(code)
+        if tag is None or not tag.numbers.size:
+            return default
+        return int(tag.numbers[0])
 
     def raw(self, code: int) -> bytes | None:
+        """Return the bytes of a tag's values, or None if there is no such tag."""
         return self.tags[code].numbers.tobytes() if code in self.tags else None
 
     def drop(self, *codes: int) -> None:
+        """Remove those of these tags that it has."""
         for code in codes:
             self.tags.pop(code, None)
 
     def walk(self) -> Iterator["Directory"]:
+        """Yield itself, and then every directory below it."""
         yield self
         for children in self.children.values():
             for child in children:
                 yield from child.walk()
 
+    def copy(self) -> "Directory":
+        """Return a tree in which tags can be set and dropped without changing this one."""
+        children = {code: [child.copy() for child in each] for code, each in self.children.items()}
+        return Directory(dict(self.tags), children, self.offset, self.link, self.places)
 
-class Layout(NamedTuple):
-    order: str  # "<" or ">"
-    big: bool
+
+class TiffLayout(NamedTuple):
+    """How a file stores its numbers."""
+
+    order: str  # of bytes: "<" or ">"
+    big: bool  # BigTIFF has offsets of 64 bits
+
+    @property
+    def header_bytes(self) -> int:
+        """The length of the header, whose second half is the offset of the first directory."""
+        return 2 * self.word.size
 
     @property
     def word(self) -> struct.Struct:
@@ -96,7 +125,10 @@ class Layout(NamedTuple):
 
 
 class DirectoryReader:
-    """With `lenient`, as for an EXIF block, a value that runs past the end is only left out."""
+    """Reads the directories of a file, with work and memory in proportion to its size.
+
+    With `lenient`, as for an EXIF block, a value that runs past the end is only left out.
+    """
 
     def __init__(self, file: BinaryIO, *, lenient: bool = False) -> None:
         self._file, self._size, self._lenient = file, file.seek(0, 2), lenient
@@ -109,10 +141,11 @@ class DirectoryReader:
             self._entries_left = self._size // 12 + SHARED_ENTRIES
         self.broken: list[int] = []  # the codes of tags that were left out
         head = self._bytes_at(0, 4)
-        self.layout = Layout("<" if head[:2] == b"II" else ">", b"+" in head)
+        self.layout = TiffLayout("<" if head[:2] == b"II" else ">", b"+" in head)
         self._first = self._number_at(self.layout.word.size, self.layout.word)
 
     def _spend(self, entries: int = 0, length: int = 0) -> None:
+        """Count what has been read, and raise once it is more than such a file can hold."""
         self._entries_left -= entries
         self._bytes_left -= length
         if min(self._entries_left, self._bytes_left) < 0:
@@ -146,6 +179,7 @@ class DirectoryReader:
             offset = self._number_at(start + length, self.layout.word)
 
     def _directory(self, offset: int, entries: bytes) -> Directory:
+        """Read the values of the directory at `offset`, and the directories below it, from its `entries`."""
         layout, first = self.layout, offset + self.layout.tally.size
         directory = Directory(offset=offset, link=first + len(entries))
         for index, (code, kind, count, value) in enumerate(layout.entry.iter_unpack(entries)):
@@ -153,7 +187,7 @@ class DirectoryReader:
                 continue
             dtype = np.dtype(layout.order + _TYPES[kind][0])
             length = count * _TYPES[kind][1] * dtype.itemsize
-            start = first + (index + 1) * layout.entry.size - len(value)
+            start = first + (index + 1) * layout.entry.size - len(value)  # a short value is in its entry
             if length > len(value):
                 (start,) = layout.word.unpack(value)
                 # A writer's slip; in a truncated file, some value meets the end.
@@ -165,11 +199,14 @@ class DirectoryReader:
             numbers = np.frombuffer(value[:length], dtype)
             if code not in _POINTERS and kind not in (IFD, IFD8):
                 directory.tags[code] = Tag(kind, numbers)
-            elif children := self._children(code, numbers):
+                continue
+            children = self._children(code, numbers)
+            if children:
                 directory.children[code] = children
         return directory
 
     def _children(self, code: int, pointers: np.ndarray) -> list[Directory]:
+        """Read the directories that a tag points to. Only those of pictures may have others after them."""
         self._spend(entries=len(pointers))
         offsets = [int(offset) for offset in pointers if 0 < offset < 2**63 and offset not in self._parents]
         try:
@@ -184,42 +221,57 @@ class DirectoryReader:
             return []
 
 
-def serialise(chain: Sequence[Directory], layout: Layout, start: int = 0) -> bytes:
-    """The header, then all the directories: to be stored right after it, or else at `start`."""
-    word = layout.word
-    shift = start - 2 * word.size if start else 0
-    out = bytearray(b"II" if layout.order == "<" else b"MM")
-    out += struct.pack(layout.order + "HHH", 43, 8, 0) if layout.big else struct.pack(layout.order + "H", 42)
+class _Serialiser:
+    """Builds the bytes of a header and of directories, which are to be stored `shift` bytes further on."""
 
-    def append(directory: Directory, link: int) -> int:
-        """Add a directory, and point the word at `link` to it. Returns where its own link is."""
-        out.extend(bytes(len(out) % 2))
-        word.pack_into(out, link, len(out) + shift)
+    def __init__(self, layout: TiffLayout, shift: int) -> None:
+        self._layout, self._shift = layout, shift
+        self.out = bytearray(b"II" if layout.order == "<" else b"MM")
+        if layout.big:
+            self.out += struct.pack(layout.order + "HHH", 43, 8, 0)  # the version, and an offset's size
+        else:
+            self.out += struct.pack(layout.order + "H", 42)
+        self.first_link = self._append(bytes(layout.word.size))
+
+    def _append(self, data: bytes) -> int:
+        """Add some bytes at an even place, and return that place."""
+        self.out += bytes(len(self.out) % 2)
+        place = len(self.out)
+        self.out += data
+        return place
+
+    def add(self, directory: Directory, link: int) -> int:
+        """Add a directory and those below it, and point the word at `link` to it. Returns its own link."""
+        layout, word = self._layout, self._layout.word
         tags = dict(directory.tags)
+        pointer_kind = IFD8 if layout.big else LONG
         for code, children in directory.children.items():
-            kind = IFD8 if layout.big else LONG
-            tags[code] = Tag(kind, np.zeros(len(children), _TYPES[kind][0]))
-        out.extend(layout.tally.pack(len(tags)))
-        entry = len(out)
-        out.extend(bytes(len(tags) * layout.entry.size + word.size))
-        places = {}
+            tags[code] = Tag(pointer_kind, np.zeros(len(children), _TYPES[pointer_kind][0]))
+        start = self._append(layout.tally.pack(len(tags)) + bytes(len(tags) * layout.entry.size + word.size))
+        word.pack_into(self.out, link, start + self._shift)
+
+        entry, entry_form = start + layout.tally.size, layout.entry
+        places = {}  # of each tag's value
         for code, (kind, numbers) in sorted(tags.items()):
-            value = numbers.astype(layout.order + _TYPES[kind][0]).tobytes()
-            places[code] = entry + layout.entry.size - word.size
+            number_format, per_value = _TYPES[kind]
+            value = numbers.astype(layout.order + number_format).tobytes()
+            places[code] = entry + entry_form.size - word.size
             if len(value) > word.size:
-                out.extend(bytes(len(out) % 2))
-                places[code] = len(out)
-                out.extend(value)
-                value = word.pack(places[code] + shift)
-            layout.entry.pack_into(out, entry, code, kind, numbers.size // _TYPES[kind][1], value)
-            entry += layout.entry.size
+                places[code] = self._append(value)
+                value = word.pack(places[code] + self._shift)
+            entry_form.pack_into(self.out, entry, code, kind, numbers.size // per_value, value)
+            entry += entry_form.size
         for code, children in directory.children.items():
             for index, child in enumerate(children):
-                append(child, places[code] + index * word.size)
+                self.add(child, places[code] + index * word.size)
         return entry
 
-    link = len(out)
-    out.extend(bytes(word.size))
+
+def serialise(chain: Sequence[Directory], layout: TiffLayout, start: int = 0) -> bytes:
+    """Return the header, then all the directories: to be stored right after it, or else at `start`."""
+    serialiser = _Serialiser(layout, shift=start - layout.header_bytes if start else 0)
+    link = serialiser.first_link
     for directory in chain:
-        link = append(directory, link)
-    return bytes(out + bytes(-len(out) % 16))
+        link = serialiser.add(directory, link)
+    padding = bytes(-len(serialiser.out) % 16)  # so that the pixels that follow are aligned
+    return bytes(serialiser.out + padding)

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import exif
-from ..directory import LONG, UNDEFINED, Directory, Layout, serialise
+from ..directory import LONG, UNDEFINED, Directory, TiffLayout, serialise
 from ..embedded import search, xmp
 from ..page import Page
 from ..problems import Refused
@@ -188,7 +188,7 @@ class Following:
         if names := first.raw(_IDENTIFIERS):
             kept = (names[_IDENTIFIER_BYTES * number :][:_IDENTIFIER_BYTES] for number in lengths)
             first.set(_IDENTIFIERS, UNDEFINED, b"".join(kept))
-        block = serialise([first, *self._directories[1:]], Layout(self._order, big=False))
+        block = serialise([first, *self._directories[1:]], TiffLayout(self._order, big=False))
         return Segment(APP2, records.MPF + block)
 
 

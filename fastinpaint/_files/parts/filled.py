@@ -9,7 +9,7 @@ from ..._base.boxes import BlockGrid, Box, Index
 from ..._base.boxes.changes import Changes, cut_changes, mark, put
 from ..._base.pool import Pool
 from ..page import Page
-from .overviews import REACH, are_alike, covering, fill_from_itself, frame, refresh, rescaled, showing
+from .overviews import RINGING, are_alike, covering, fill_from_itself, frame, refresh, rescaled, showing
 from .raster import Raster
 from .scratch import Scratch
 
@@ -46,6 +46,11 @@ class Filled:
 class Revealed(Filled):
     """A mask band, with the scratch of the raster that it masks: it is white wherever that has changed."""
 
+    @classmethod
+    def over(cls, filled: Filled, mask: Raster) -> "Revealed":
+        """Return the `mask` of a filled raster."""
+        return cls(mask, filled.grid, filled.scratch, filled.task_bytes, filled.copied)
+
     def all_changes(self, box: Box) -> list[Changes]:
         template = self.raster.template()
         white = np.full((1, self.raster.size.channels), template.white, template.pixels.dtype)
@@ -55,7 +60,7 @@ class Revealed(Filled):
 def _refresh_block(finer: Filled, overview: Filled, index: Index) -> None:
     small, large = overview.raster.whole, finer.raster.whole
     block, changes = rescaled(finer.grid.block(index), finer.grid.whole(), small), None
-    if block and finer.is_changed(source := covering(block, small, large, REACH)):
+    if block and finer.is_changed(source := covering(block, small, large, RINGING)):
         page = overview.raster.read(block)
         refresh(page, [finer.read(source)], (frame(block, small), frame(source, large)))
         assert page.changed is not None

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from ..atomic import refuse_url
 from ..formats import Format, folder_format
 from ..problems import Refused, blame
 
 
 def check_output(output: Path, target: Format, inputs: list[Path]) -> None:
     """Whatever has the name of a folder that is written will be removed, so it must be an earlier result."""
+    refuse_url(output)
     with blame(output):
         target.require_library()
         place = output.resolve()

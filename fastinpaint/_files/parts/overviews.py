@@ -10,7 +10,7 @@ from ..._base.boxes import Box
 from ..page import Page
 
 TAPS = 4  # along each axis, for the mean of the pixels that one reduced pixel stands for
-REACH = 3  # reduced pixels: as far as Lanczos' filter rings
+RINGING = 3  # reduced pixels: as far as Lanczos' filter rings
 MOSTLY = 0.9  # a mean of unequal pixels is seldom one of them, and a pick of them nearly always
 
 
@@ -39,14 +39,14 @@ def are_alike(overview: Page, page: Page) -> bool:
 def showing(changed: np.ndarray, shape: tuple[int, int], small: Frame, full: Frame) -> np.ndarray:
     """The pixels of an overview, or of a part with this shape, that may show a `changed` one of its page."""
     rows, columns = np.nonzero(changed)
-    rows = (rows + full.top) * small.height // full.height - small.top + REACH
-    columns = (columns + full.left) * small.width // full.width - small.left + REACH
-    touched = np.zeros((shape[0] + 2 * REACH, shape[1] + 2 * REACH), bool)
+    rows = (rows + full.top) * small.height // full.height - small.top + RINGING
+    columns = (columns + full.left) * small.width // full.width - small.left + RINGING
+    touched = np.zeros((shape[0] + 2 * RINGING, shape[1] + 2 * RINGING), bool)
     near = (rows >= 0) & (rows < touched.shape[0]) & (columns >= 0) & (columns < touched.shape[1])
     touched[rows[near], columns[near]] = True
     for size in shape:
         wider = touched[:size].copy()
-        for shift in range(1, 2 * REACH + 1):
+        for shift in range(1, 2 * RINGING + 1):
             wider |= touched[shift : shift + size]
         touched = wider.T
     return np.ascontiguousarray(touched)

@@ -1,158 +1,193 @@
 """A TIFF file: its pages, their overviews, and its metadata."""
 
+import math
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
-from tifffile import EXTRASAMPLE, FILETYPE, PHOTOMETRIC
 
 from .. import exif, nodata
-from ..directory import ASCII, BYTE, LONG, RATIONAL, SHORT, UNDEFINED, Directory, Layout, Tag, serialise
+from ..directory import Directory, Tag, serialise
 from ..image_file import ImageFile, Metadata, Size, check_piece
-from ..page import Model, Page
+from ..page import Page
 from ..parts import overviews
 from ..problems import blame
 from ..sidecars import MASK
 from . import tags
 from .georeferencing import magnified
-from .groups import Group, attach_mask, find_groups, members
+from .groups import PageGroup, attach_mask, find_groups, members
 from .raster import TiffRaster
-from .rewrite import add_with_deflate, rewrite
-from .rewriting import Rewriting
-from .source import Source
-from .stored import MODELS, Role, Stored
-from .writer import SAFE_CLASSIC_BYTES, Writer
+from .source import TiffSource
+from .stored import Purpose, StoredImage
+from .writing import held
+from .writing.directories import CopiedDirectories
+from .writing.updater import SegmentUpdater
 
-
-def describe(page: Page, metadata: Metadata) -> Directory:
-    """The tags of a new page, but for its size and how it is stored."""
-    directory = exif.descriptive(exif.parse(metadata.exif))
-    directory.tags |= metadata.tiff_tags
-    directory.set(tags.PHOTOMETRIC, SHORT, [code for code, model in MODELS.items() if model is page.model])
-    if extras := range(page.model.channels, page.pixels.shape[2]):
-        opacity = EXTRASAMPLE.ASSOCALPHA if page.premultiplied else EXTRASAMPLE.UNASSALPHA
-        meanings = [opacity if extra == page.alpha else EXTRASAMPLE.UNSPECIFIED for extra in extras]
-        directory.set(tags.EXTRA_SAMPLES, SHORT, meanings)
-    if metadata.icc:
-        directory.set(tags.ICC, UNDEFINED, metadata.icc)
-    if metadata.xmp:
-        directory.set(tags.XMP, BYTE, metadata.xmp)
-    if page.nodata is not None:
-        directory.set(tags.NODATA, ASCII, f"{page.nodata}\0".encode())
-    for code, dots in zip((exif.X_RESOLUTION, exif.Y_RESOLUTION), metadata.dpi or (1, 1), strict=True):
-        directory.set(code, RATIONAL, [round(dots * 100), 100])
-    directory.set(exif.RESOLUTION_UNIT, SHORT, [2 if metadata.dpi else 1])
-    return directory
+# What no other format can hold, by the names that a warning gives them.
+_STRANDED_TAGS = {"georeferencing": tags.GEOREFERENCING, "IPTC records": {tags.IPTC}, "layers": {tags.LAYERS}}
+_STRANDED_MEMBERS = {
+    Purpose.OVERVIEW: "overviews",
+    Purpose.MASK: "mask band",
+    Purpose.OTHER: "other pictures",
+}
 
 
 class TiffFile(ImageFile):
+    """`groups` has, for each page, its directory and then those that belong to it."""
+
     def _open(self) -> None:
         with ExitStack() as stack:
-            self._sources = [source := Source(self.path, stack)]
-            self.notes += [
-                f"its tag {code} points outside the file, and is dropped" for code in source.broken
-            ]
+            source = TiffSource(self.path, stack)
+            self.sources = [source]  # and then the file of its mask, if it has one
+            for code in source.broken_tags:
+                self.notes.append(f"its tag {code} points outside the file, and is dropped")
             self.groups = find_groups(source, lambda stored: TiffRaster(stored, self.path))
             self.sizes = [group[0].size for group in self.groups]
-            self._read_sidecars(stack)
+            self._read_nodata_beside()
+            self._read_mask_beside(stack)
             largest = max(size.nbytes for size in self.sizes)
-            for member in (each for group in self.groups for each in group):
+            for member in self._members():
                 check_piece("tiles", member.tile_bytes, largest)
             self._open_files = stack.pop_all()
 
-    def _read_sidecars(self, stack: ExitStack) -> None:
-        """GDAL may keep the first page's nodata value or its mask beside the file."""
-        group, mask = self.groups[0], Path(f"{self.path}{MASK}")
-        if auxiliary := nodata.beside(self.path):
-            for member in (each for each in group if each.role in (Role.PAGE, Role.OVERVIEW)):
-                member.declare(auxiliary)
-        if group[0].mask is None and mask.is_file():
-            with blame(mask, "this mask file is damaged"):
-                source = Source(mask, stack)
-                found = [member for member, _ in members(source)]
-            if found[0].size[:2] == group[0].size[:2]:
-                self._sources.append(source)
-                self.sidecars[MASK] = None
-                for member in found:
-                    attach_mask(member, [group])
+    def _members(self) -> list[StoredImage]:
+        return [member for group in self.groups for member in group]
+
+    def _read_nodata_beside(self) -> None:
+        """GDAL may keep the first page's nodata value in a file beside it."""
+        auxiliary = nodata.beside(self.path)
+        if auxiliary:
+            for member in self.groups[0]:
+                if member.purpose in (Purpose.PAGE, Purpose.OVERVIEW):
+                    member.declare_nodata(auxiliary)
+
+    def _read_mask_beside(self, stack: ExitStack) -> None:
+        """It may keep the first page's mask there too, as another TIFF."""
+        group, path = self.groups[0], Path(f"{self.path}{MASK}")
+        if group[0].mask is not None or not path.is_file():
+            return
+        with blame(path, "this mask file is damaged"):
+            source = TiffSource(path, stack)
+            masks = [member for member, _ in members(source)]
+        if masks[0].size[:2] == group[0].size[:2]:
+            self.sources.append(source)
+            self.sidecars[MASK] = None
+            for mask in masks:
+                attach_mask(mask, [group])
 
     @property
     def stored_share(self) -> float:
-        lengths = ([length for _, length in group[0].extents] or [0] for group in self.groups)
-        return min(np.count_nonzero(each) / len(each) for each in lengths)
+        shares = []
+        for page, *_ in self.groups:
+            stored = sum(1 for _, length in page.listed if length)
+            shares.append(stored / max(len(page.listed), 1))
+        return min(shares)
 
     def claimed_sizes(self) -> list[Size]:
-        members = [each for group in self.groups for each in group]
-        decoders = [each.decoder for each in members if each.decoder.is_tiled]
-        tiles = [Size(each.tilelength, each.tilewidth, each.samplesperpixel) for each in decoders]
-        return [each.size for each in members] + tiles
+        sizes = [member.size for member in self._members()]
+        for header in (member.header for member in self._members()):
+            if header.is_tiled:
+                sizes.append(Size(header.tilelength, header.tilewidth, header.samplesperpixel))
+        return sizes
 
     def close(self) -> None:
         self._open_files.close()
 
-    def _decode(self, index: int) -> Page:
+    def _whole_page(self, index: int) -> StoredImage:
+        """Return a page's directory. Raises if the file ends before the last of what belongs to it."""
         for member in self.groups[index]:
-            member.check_whole()
-        return self.groups[index][0].read()
+            member.check_length()
+        return self.groups[index][0]
+
+    def _decode(self, index: int) -> Page:
+        return self._whole_page(index).read(self.workers)
+
+    def blank(self, index: int) -> Page | None:
+        stored = self._whole_page(index)
+        return stored.blank() if stored.mask is None else None  # a mask band marks holes of its own
+
+    def _decode_into(self, index: int, page: Page, wanted: np.ndarray | None) -> None:
+        stored, indices = self.groups[index][0], None
+        if wanted is not None:
+            updater = SegmentUpdater(stored)
+            if updater.can_encode and updater.can_copy:  # or else every segment is written from its pixels
+                indices = stored.segments.grid.holding(wanted, _overview_margin(self.groups[index], page))
+        stored.decode_into(page, indices, self.workers)
+
+    def _description(self) -> Directory:
+        """The directory whose tags describe the first page."""
+        return self.groups[0][0].directory
 
     def metadata(self) -> Metadata:
-        first = self.groups[0][0].directory
+        first = self._description()
         found = Metadata(first.raw(tags.ICC), xmp=first.raw(tags.XMP), dpi=exif.dpi(first))
         described = exif.descriptive(first)
         if described.children or described.tags.keys() - {exif.ORIENTATION}:
-            found.exif = serialise([described], self._sources[0].layout._replace(big=False))
-        names = {"georeferencing": tags.GEOREFERENCING, "IPTC records": {tags.IPTC}, "layers": {tags.LAYERS}}
-        found.stranded = [name for name, codes in names.items() if codes & first.tags.keys()]
-        roles = {Role.OVERVIEW: "overviews", Role.MASK: "mask band", Role.OTHER: "other pictures"}
-        found.stranded += dict.fromkeys(roles[each.role] for each in self.groups[0] if each.role in roles)
+            found.exif = serialise([described], self.sources[0].layout._replace(big=False))
+        found.stranded = [name for name, codes in _STRANDED_TAGS.items() if codes & first.tags.keys()]
+        purposes = dict.fromkeys(member.purpose for member in self.groups[0])
+        found.stranded += [_STRANDED_MEMBERS[each] for each in purposes if each in _STRANDED_MEMBERS]
         return found
 
-    def start_rewrite(self, file: BinaryIO, growth: int = 0) -> Rewriting:
-        return Rewriting(self._sources, file, growth, self.notes)
-
     def georeferencing(self, factor: int) -> dict[int, Tag]:
-        return magnified(self.groups[0][0].directory, factor) if self.sizes[0].orientation == 1 else {}
+        if self.sizes[0].orientation != 1:  # an upscaled picture is turned upright, which would move it
+            return {}
+        return magnified(self.groups[0][0].directory, factor)
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
-        rewriting = self.start_rewrite(file)
+        directories = CopiedDirectories(self.sources, file, 0, self.notes)
         for group, page in zip(self.groups, pages, strict=True):
-            shown = {group[0]: page}
+            changed = {}
             if page.changed is not None:
-                rewriting.changed(group)
-                shown = self._refreshed(group, page)
-            for member in sorted(filter(rewriting.kept, group), key=lambda each: each.start):
-                writer, new = rewriting.place(member)  # in the order of the old file
-                self.notes += rewrite(writer, member, new, shown.get(member), workers)
-        self.sidecars |= rewriting.finish()
-
-    def _refreshed(self, group: Group, page: Page) -> dict[Stored, Page]:
-        """A page that has changed, with its overviews and their masks brought up to date."""
-        assert page.changed is not None
-        shown, finer = {group[0]: page}, page
-        page.reveal(page.changed)
-        levels = (each for each in group if each.role is Role.OVERVIEW)
-        with blame(self.path, "an overview cannot be decoded"):
-            for member in sorted(levels, key=lambda each: -each.size.height * each.size.width):
-                shown[member] = level = member.read()
-                is_alike = overviews.are_alike(level, page)
-                overviews.refresh(level, [finer if is_alike else page])  # GDAL too makes each from the last
-                finer = level if is_alike else finer
-        for member, owner in list(shown.items()):
-            if member.mask is not None:
-                shown[member.mask] = mask = member.mask.read()
-                mask.pixels[owner.changed], mask.changed = mask.white, owner.changed
-        return shown
+                directories.forget_old_pixels(group)
+                with blame(self.path, "an overview cannot be decoded"):
+                    changed = _refreshed(group, page, workers)
+            for member in directories.kept_in_order(group):
+                container, new = directories.place_of(member)
+                if member in changed:
+                    self.notes += held.add_changed(container, member, new, changed[member], workers)
+                else:
+                    self.notes += held.copy_unchanged(container, member, new)
+        self.sidecars |= directories.finish()
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
-        pages = {describe(page, metadata): page}
-        if page.hidden is not None:
-            (mask := Directory()).set(tags.SUBFILE_TYPE, LONG, [FILETYPE.MASK])
-            mask.set(tags.PHOTOMETRIC, SHORT, [PHOTOMETRIC.MASK])
-            pages[mask] = Page(np.atleast_3d(~page.hidden.all(axis=2)).view(np.uint8), Model.GREY, bits=1)
-        writer = Writer(file, list(pages), Layout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES))
-        for directory, each in pages.items():
-            add_with_deflate(writer, directory, each, workers)
-        writer.finish()
+        held.create(file, page, metadata, workers)
+
+
+def _overviews(group: PageGroup) -> list[StoredImage]:
+    """Return the overviews of a page, largest first."""
+    found = [member for member in group if member.purpose is Purpose.OVERVIEW]
+    return sorted(found, key=lambda member: -member.size.height * member.size.width)
+
+
+def _overview_margin(group: PageGroup, page: Page) -> int:
+    """Return how far from a hole `_refreshed` reads a page: as far as its first like overview needs."""
+    for member in _overviews(group):
+        template = member.as_page(np.empty((0, 0, member.size.channels), member.dtype))
+        if overviews.are_alike(template, page):
+            factor = max(page.shape[0] / member.size.height, page.shape[1] / member.size.width)
+            return math.ceil((overviews.RINGING + 1) * factor) + 1
+    return 0
+
+
+def _refreshed(group: PageGroup, page: Page, workers: int) -> dict[StoredImage, Page]:
+    """Return a changed page, its overviews and their masks, all brought up to date, by their directories."""
+    assert page.changed is not None
+    page.reveal(page.changed)
+    pictures, finer = {group[0]: page}, page
+    for member in _overviews(group):
+        overview = pictures[member] = member.read(workers)
+        if overviews.are_alike(overview, page):
+            overviews.refresh(overview, [finer])  # GDAL too makes each from the last
+            finer = overview
+        else:
+            overviews.refresh(overview, [page])
+    for member, picture in list(pictures.items()):
+        if member.mask is not None:
+            mask = pictures[member.mask] = member.mask.read(workers)
+            mask.pixels[picture.changed] = mask.white
+            mask.changed = picture.changed
+    return pictures

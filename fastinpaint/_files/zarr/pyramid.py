@@ -13,7 +13,7 @@ from ..._base.boxes import Box
 from ..._base.pool import Pool
 from ..library.planes import Selection
 from ..page import Model, Page
-from ..parts.overviews import REACH, covering, frame, refresh, whole_step
+from ..parts.overviews import RINGING, covering, frame, refresh, whole_step
 from . import bounded
 from .file import ZarrFile, file_shape
 from .writing import write
@@ -60,7 +60,7 @@ class _Level:
                 (int(part.start / self._step(axis)), math.ceil(part.stop / self._step(axis)))
                 for axis, part in enumerate(parts)
             ]
-            box = covering(self._box(parts), self._whole(self.finer), self._whole(self.array)).grown(REACH)
+            box = covering(self._box(parts), self._whole(self.finer), self._whole(self.array)).grown(RINGING)
             ends[self.plane[0]], ends[self.plane[1]] = box[::2], box[1::2]
             starts = (
                 range(max(start, 0) // side * side, min(stop, size), side)
@@ -85,7 +85,7 @@ class _Level:
         """Returns whether it has changed."""
         box, small, large = self._box(unit), self._whole(self.array), self._whole(self.finer)
         source, others = (
-            covering(box, small, large, REACH),
+            covering(box, small, large, RINGING),
             [k for k in range(len(unit)) if k not in self.plane],
         )
         spans = [self._finer_planes(axis, part.start, part.stop) for axis, part in enumerate(unit)]

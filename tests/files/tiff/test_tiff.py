@@ -6,8 +6,8 @@ from PIL import Image
 
 from fastinpaint._files.formats import open_image
 from fastinpaint._files.problems import FileProblem
-from fastinpaint._files.tiff import rewriting
-from fastinpaint._files.tiff.segments import Segments
+from fastinpaint._files.tiff.writing import directories
+from fastinpaint._files.tiff.writing.updater import SegmentUpdater
 from tests.pictures import damaged, gdal_load, gdal_save, holes, load, noise, read, repaint, save, smooth
 
 TILES = {"tiled": True, "blockxsize": 16, "blockysize": 32}
@@ -165,7 +165,7 @@ def test_lab_has_no_jump_at_neutral(tmp_path):
 
 
 def test_a_compression_with_no_encoder_becomes_deflate(tmp_path, monkeypatch):
-    monkeypatch.setattr(Segments, "encodable", False)
+    monkeypatch.setattr(SegmentUpdater, "can_encode", False)
     output, expected = repaint(
         gdal_save(tmp_path / "a.tif", noise(), compress="jpeg", photometric="ycbcr", **TILES)
     )
@@ -173,7 +173,7 @@ def test_a_compression_with_no_encoder_becomes_deflate(tmp_path, monkeypatch):
 
 
 def test_a_file_near_the_classic_limit_becomes_a_bigtiff(tmp_path, monkeypatch):
-    monkeypatch.setattr(rewriting, "SAFE_CLASSIC_BYTES", 1000)
+    monkeypatch.setattr(directories, "SAFE_CLASSIC_BYTES", 1000)
     output, expected = repaint(gdal_save(tmp_path / "a.tif", noise()))
     np.testing.assert_array_equal(gdal_load(output), expected)
     assert tags_of(output)[1]

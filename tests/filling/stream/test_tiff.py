@@ -8,7 +8,7 @@ import tifffile
 from PIL import Image
 
 from fastinpaint._files.page import as_shown
-from fastinpaint._files.tiff import raster as tiff_raster
+from fastinpaint._files.tiff import plain_strips
 from tests.filling.stream.cases import DISC, HOLES, SHAPE, TILED, both_ways, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, run
 
@@ -51,7 +51,7 @@ def test_jpeg_tiles_with_no_holes_decode_as_before():
 
 @pytest.mark.parametrize("options", [{}, {"rowsperstrip": 111}, {"planarconfig": "separate"}])
 def test_large_plain_strips_are_read_and_written_in_parts(options, monkeypatch):
-    monkeypatch.setattr(tiff_raster, "STRIP_BYTES", 9000)
+    monkeypatch.setattr(plain_strips, "STRIP_BYTES", 9000)
     image = damaged(picture(), HOLES)
     tifffile.imwrite(
         "in.tif",

@@ -1,0 +1,101 @@
+"""The new form of each segment of a directory: a copy of its old bytes, or its pixels encoded as before."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from tifffile import COMPRESSION
+
+from .. import tags
+from ..coding.picture_decoder import JPEGS
+from ..coding.picture_encoder import PictureEncoder
+from ..coding.rows import is_old_lzw
+from ..grid import SegmentGrid
+from ..source import Extent
+from ..stored import StoredImage
+from .container import NewSegment
+
+# Where more of the pixels have changed, the old length is no guide: they may have been a flat gap.
+MOST_CHANGED_SHARE = 0.02
+
+
+class SegmentChange(NamedTuple):
+    """What a segment holds of the filled picture."""
+
+    pixels: np.ndarray  # (rows, columns, channels), as they are stored
+    changed: np.ndarray  # (rows, columns)
+
+
+def padded(pixels: np.ndarray, grid: SegmentGrid) -> np.ndarray:
+    """Return the pixels of a segment as they are encoded: a tile at the edge is stored whole."""
+    if not grid.is_tiled or pixels.shape[:2] == grid.shape:
+        return pixels
+    whole = np.zeros((*grid.shape, pixels.shape[2]), pixels.dtype)
+    whole[: pixels.shape[0], : pixels.shape[1]] = pixels
+    return whole
+
+
+class SegmentUpdater:
+    """Makes the new segments of one directory, on any thread."""
+
+    def __init__(self, stored: StoredImage) -> None:
+        self._stored, self._source = stored, stored.source
+        self._grid, self._extents, _ = stored.segments
+        self._pictures = PictureEncoder(stored.directory, stored.source.layout.order)
+        self._jpeg_tables = stored.directory.raw(tags.JPEG_TABLES)
+
+    @cached_property
+    def can_encode(self) -> bool:
+        """Whether new segments can be stored as the old ones are. If not, the whole page is stored afresh."""
+        stored = self._stored
+        if stored.row_codec is not None:
+            return stored.row_codec.can_encode
+        if not isinstance(stored.header.bitspersample, int):
+            return False
+        channels = stored.size.channels // self._grid.planes
+        shapes = {self._grid.shape}
+        if not self._grid.is_tiled:
+            shapes.add(self._grid.box(len(self._grid) - 1).shape)
+        return self._pictures.can_encode({(*shape, channels) for shape in shapes}, stored.dtype)
+
+    @cached_property
+    def can_copy(self) -> bool:
+        """Whether old segments may stand beside new ones: libtiff cannot switch from TIFF 5's LZW to today's."""
+        if self._stored.header.compression != COMPRESSION.LZW:
+            return True
+        offset, length = self._extents[0]
+        return not is_old_lzw(self._source.read(Extent(offset, min(length, 2))))
+
+    def new_segments(
+        self, series: range, changes: Mapping[int, SegmentChange], workers: int = 1
+    ) -> list[NewSegment]:
+        """Return the new form of a run of segments. Those that are not in `changes` are copied."""
+        if self._stored.row_codec is not None:
+            encoded = dict(zip(changes, self._encode_rows(changes, workers), strict=True))
+        else:
+            encoded = {index: self._encode_picture(index, change) for index, change in changes.items()}
+        return [encoded[index] if index in encoded else self._copy(index) for index in series]
+
+    def _copy(self, index: int) -> NewSegment:
+        return self._with_tables(index) if self._jpeg_tables else self._extents[index]
+
+    def _with_tables(self, index: int) -> bytes:
+        """The bytes of a segment, with any JPEG tables that the segments share. A new one has its own."""
+        data = bytes(self._source.read(self._extents[index]))
+        if not (data and self._jpeg_tables):
+            return data
+        # The tables lose the marker that ends a JPEG, and the data the one that starts it.
+        return self._jpeg_tables.rstrip(b"\0")[:-2] + data[2:]
+
+    def _encode_rows(self, changes: Mapping[int, SegmentChange], workers: int) -> list[NewSegment]:
+        codec = self._stored.row_codec
+        assert codec is not None
+        pixels = [padded(change.pixels, self._grid) for change in changes.values()]
+        old_size = sum(self._extents[index].length for index in changes)
+        return codec.encode(pixels, old_size or None, workers)
+
+    def _encode_picture(self, index: int, change: SegmentChange) -> bytes:
+        if self._stored.header.compression in JPEGS and self._extents[index].length:
+            return self._pictures.update_jpeg(self._with_tables(index), change.pixels, change.changed)
+        return self._pictures.encode(padded(change.pixels, self._grid))
