@@ -21,7 +21,7 @@ def _first_centre(directory: Directory) -> float:
 
 
 def magnified(directory: Directory, factor: int) -> dict[int, Tag]:
-    """Return tags that leave sample (i, j) where it was, as pixel (factor·i, factor·j); none if it has none."""
+    """Return any tags that place a raster, such that sample (i, j) stays put as (factor·i, factor·j)."""
     old, centre = directory.tags, _first_centre(directory)
     new = {
         code: Tag(old[code].kind, old[code].numbers.copy())

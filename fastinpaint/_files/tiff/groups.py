@@ -170,7 +170,7 @@ def _join(member: StoredImage, group: PageGroup, purpose: Purpose | None = None)
 
 
 def _join_if_copy(member: StoredImage, groups: list[PageGroup], as_raster: AsRaster, is_named: bool) -> bool:
-    """Add a directory that looks like a page to the group that it is a small copy of. Returns whether it is."""
+    """Add a directory that looks like a page to any group that it is a small copy of, and say if so."""
     group = _owner_of_unmarked(member, groups, as_raster)
     if group is None:
         group = _owner_of_thumbnail(member, groups, as_raster, is_named)

@@ -75,7 +75,7 @@ class StoredImage:
         self.declare_nodata()
 
     def declare_nodata(self, auxiliary: bytes = b"") -> None:
-        """Take the nodata values in GDAL's metadata. The `auxiliary` XML beside the file overrides its tags."""
+        """Take the nodata values in GDAL's metadata. Any `auxiliary` XML overrides its tags."""
         xml = auxiliary + (self.directory.raw(tags.GDAL_METADATA) or b"")
         self.nodata, self.band_nodata = nodata.declared(xml, self.size.channels, self.nodata)
 
@@ -114,7 +114,7 @@ class StoredImage:
 
     @cached_property
     def row_codec(self) -> RowCodec | None:
-        """Its codec, if it stores plain rows of samples that are all alike. A `PictureDecoder` takes the rest."""
+        """Its codec, if it stores plain rows of like samples. Others need a `PictureDecoder`."""
         header = self.header
         if header.compression not in ROW_COMPRESSIONS or header.is_subsampled:
             return None
@@ -156,7 +156,7 @@ class StoredImage:
             raise cut_short()
 
     def check(self) -> None:
-        """Raise if its tags show that it cannot be decoded. Call it before decoding, while the file is open."""
+        """Raise if its tags show that it cannot be decoded. Call it first, while the file is open."""
         header = self.header
         if header.dtype is None or header.dtype.kind == "c" or header.imagedepth > 1:
             raise Refused("it is not a flat picture of integers or floats")

@@ -35,7 +35,7 @@ class PictureEncoder:
     def can_encode(self, shapes: set[tuple[int, int, int]], dtype: np.dtype) -> bool:
         """Whether segments of these shapes can be written, and their known pixels kept.
 
-        Codecs silently lose bits of some types and shapes, and differently in each version. So they are tried.
+        Codecs silently lose bits of some types and shapes, and each version others. So they are tried.
         """
         if self._compression in JPEGS or self._compression in fax.PILLOW_NAMES:
             return True
@@ -47,7 +47,7 @@ class PictureEncoder:
         return all(self._survives(self._noise(shape, dtype)) for shape in shapes)
 
     def _noise(self, shape: tuple[int, int, int], dtype: np.dtype) -> np.ndarray:
-        """A small picture whose samples use all their bits, and whose first pixel is transparent if it can be."""
+        """A small picture whose samples use all their bits, with a first pixel that may be transparent."""
         shape = min(shape[0], TRIAL_SIDE), min(shape[1], TRIAL_SIDE), shape[2]
         random = np.random.default_rng(0)
         if dtype.kind == "f":
@@ -99,7 +99,7 @@ class PictureEncoder:
         return bytes(imagecodecs.jpeg8_encode(for_codec(pixels), NEW_JPEG_QUALITY, **options))
 
     def update_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray) -> bytes:
-        """Return a JPEG segment with new blocks wherever a pixel has `changed`. `stream` has its tables in it.
+        """Return a JPEG segment with new blocks wherever a pixel has `changed`. `stream` has its tables.
 
         Here `pixels` and `changed` are only the part of a tile that lies within the picture.
         """

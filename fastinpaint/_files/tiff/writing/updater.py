@@ -61,7 +61,7 @@ class SegmentUpdater:
 
     @cached_property
     def can_copy(self) -> bool:
-        """Whether old segments may stand beside new ones: libtiff cannot switch from TIFF 5's LZW to today's."""
+        """Whether old segments may stand beside new ones. libtiff cannot mix TIFF 5's LZW with today's."""
         if self._stored.header.compression != COMPRESSION.LZW:
             return True
         offset, length = self._extents[0]
