@@ -1,4 +1,4 @@
-"""The command as a whole process: `python -m bench.batch [speed] [memory] [kills] [limits]`."""
+"""The command as a whole process: `python -m bench.batch [memory] [kills] [limits]`."""
 
 import argparse
 import filecmp
@@ -18,21 +18,10 @@ from PIL import Image
 
 from .masks import MASKS
 from .photos import large_photo
-from .tables import print_table
 from .timing import race
 
 SHAPE, FILES = (3456, 5184), 24
 COMMAND = [sys.executable, "-m", "fastinpaint"]
-OPENCV_LOOP = """
-import os, sys, cv2
-from concurrent.futures import ThreadPoolExecutor
-folder, mask, output, threads = sys.argv[1:]
-mask = cv2.imread(mask, cv2.IMREAD_GRAYSCALE)
-os.makedirs(output, exist_ok=True)
-def fill(name):
-    cv2.imwrite(f"{output}/{name}", cv2.inpaint(cv2.imread(f"{folder}/{name}"), mask, 3, cv2.INPAINT_NS))
-list((map if threads == "1" else ThreadPoolExecutor(int(threads)).map)(fill, os.listdir(folder)))
-"""
 
 
 def run(*command: object) -> None:
@@ -68,19 +57,6 @@ def prepare(work: Path, photos: Path | None) -> None:
 
 def batch(work: Path, folder: str = "in", output: str = "out") -> list[object]:
     return [*COMMAND, "batch", work / folder, "--mask", work / "mask.png", "-o", work / output]
-
-
-def speed(work: Path, runs: int) -> None:
-    loop = sys.executable, "-c", OPENCV_LOOP, work / "in", work / "mask.png", work / "opencv"
-    cores = os.cpu_count()
-    rivals = {
-        "OpenCV loop": lambda: run(*loop, 1),
-        f"OpenCV loop on {cores} threads": lambda: run(*loop, cores),
-        "fastinpaint batch": lambda: run(*batch(work), "--overwrite"),
-    }
-    times = race(rivals, runs)
-    rows = ([name, f"{each:.1f}", f"{times['OpenCV loop'] / each:.1f}"] for name, each in times.items())
-    print_table(["Program", "Seconds", "Throughput"], rows)
 
 
 def memory(work: Path, runs: int) -> None:
@@ -135,7 +111,7 @@ def limits(work: Path, runs: int) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (speed, memory, kills, limits)}
+    parts = {part.__name__: part for part in (memory, kills, limits)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default, all")
     parser.add_argument("--photos", type=Path, help="a folder of photographs to make the files from")
