@@ -7,7 +7,7 @@ from timeit import timeit
 import numpy as np
 
 import fastinpaint as fi
-from fastinpaint._solver.stopwatch import OFF, Stopwatch
+from fastinpaint._base.stopwatch import OFF, Stopwatch
 
 from .masks import MASKS
 from .photos import large_photo

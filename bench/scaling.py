@@ -19,10 +19,10 @@ import numpy as np
 import fastinpaint
 from fastinpaint._arrays.solve import solve_array
 from fastinpaint._base.dimensions import Axes
+from fastinpaint._base.stopwatch import Stopwatch
 from fastinpaint._base.threads import for_each
 from fastinpaint._profile.report import STAGES
 from fastinpaint._solver.run import Run
-from fastinpaint._solver.stopwatch import Stopwatch
 
 from .compare import KINDS, OURS, RIVALS, case, memory_in_a_fresh_process, warm_up
 from .masks import scratches

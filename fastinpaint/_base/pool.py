@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
+from .stopwatch import current_stopwatch
 from .threads import wait_for
 
 T = TypeVar("T")
@@ -42,10 +43,11 @@ class _LocalThreads:
         return self.count
 
     def submit(self, task: Callable[[], Any]) -> Any:
-        return self.executor.submit(task)
+        return self.executor.submit(current_stopwatch().handed_over(task))
 
     def result(self, future: Any) -> Any:
-        return wait_for(future)
+        with current_stopwatch().waiting():
+            return wait_for(future)
 
 
 @dataclass(frozen=True)

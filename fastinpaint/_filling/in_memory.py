@@ -11,6 +11,7 @@ import numpy as np
 
 from .._arrays.fill import fill_region
 from .._base.boxes import Box
+from .._base.stopwatch import current_stopwatch
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page, as_shown
@@ -19,7 +20,6 @@ from .._masks.holes import Holes, marked_holes, mask_decides, remarks, shaped
 from .._masks.mask import HeldMask, MaskSource
 from .._masks.sweep import HeldSweep
 from .._methods import DEFAULT
-from .._solver.stopwatch import current_stopwatch
 from .finders import finders_for
 from .page import judge_empty, sheds_palette, store_filled, without_channels, without_unseen, working_page
 from .route import OpenedFile

@@ -12,13 +12,13 @@ from .._api import inpaint
 from .._arrays.inputs import as_mask, as_real, find_channel_axis, fit_mask, is_masked
 from .._arrays.layout import channels_last
 from .._base.pool import Pool
+from .._base.stopwatch import Stopwatch
 from .._files.formats import TIFF, Format
 from .._filling.file import fill_file
 from .._filling.in_memory import InMemory
 from .._filling.route import open_for_filling
 from .._filling.settings import Settings
 from .._methods import Method
-from .._solver.stopwatch import Stopwatch
 
 
 class Picture(NamedTuple):

@@ -13,8 +13,8 @@ from typing import Any
 
 from numba.core import event
 
+from .._base.stopwatch import Stopwatch
 from .._methods import Method
-from .._solver.stopwatch import Stopwatch
 from .jobs import ArrayJob, FileJob
 from .report import COMPILE, IMPORT, ONLY_IF_USED, STAGES, Profile
 

@@ -11,21 +11,9 @@ from .simd.lanes import Value, primitive
 from .simd.spans import Span, length
 
 # A clock is an array. LAST holds the CPU's cycle counter at the last lap, and each other slot holds the
-# ticks that were spent in its stage. STAGES names those, in order.
+# ticks that were spent in its stage. `LAPS` in `_base/stopwatch.py` names those, in order.
 LAST, GATHER, START, STEERING, GRADIENT, PRECONDITIONER, LINE_SEARCH, SCATTER = range(8)
 FEATURES, MATCHING, BLENDING = range(8, 11)
-STAGES = (
-    "gather",
-    "Laplace start",
-    "steering",
-    "gradient",
-    "preconditioner",
-    "line search",
-    "scatter",
-    "features",
-    "matching",
-    "blending",
-)
 
 
 @primitive(lambda: types.int64)

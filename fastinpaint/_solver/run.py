@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.solution import Callback
-from .stopwatch import Idle, current_stopwatch
+from .._base.stopwatch import Idle, current_stopwatch
 
 
 @dataclass(frozen=True)

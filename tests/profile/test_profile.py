@@ -10,7 +10,7 @@ import zarr
 from PIL import Image
 
 import fastinpaint as fi
-from fastinpaint._solver import stopwatch
+from fastinpaint._base import stopwatch
 from fastinpaint._solver.run import Run
 from tests.pictures import holes, load, noise, run, save
 

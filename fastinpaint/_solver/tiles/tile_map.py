@@ -15,11 +15,11 @@ from numba.core import cgutils
 from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel
+from ..._base.stopwatch import OFF
 from ..._base.threads import for_each
 from ..run import Run
 from ..simd.lanes import ALL_LANES, I32, LANES, LEFT_COLUMN, SIDE, Value, int64, primitive, shuffle
 from ..simd.spans import Span, address_of, span
-from ..stopwatch import OFF
 
 T = TypeVar("T")
 Cells = NDArray[np.intp]

@@ -1,4 +1,8 @@
-"""Where the time of a fill goes, by stage and by worker. Outside the profiler, the stopwatch is OFF."""
+"""Where the time of a fill goes, by stage and by worker.
+
+Code marks its stages on `current_stopwatch()`. That is `OFF` for an array, a `FileStopwatch` for a file, and
+a full `Stopwatch` only under the profiler.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -7,11 +11,20 @@ from contextvars import ContextVar
 from itertools import count
 from threading import Lock, get_ident
 from time import perf_counter
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from .clock import STAGES
+T = TypeVar("T")
+
+# The stages that compiled code times by itself, in the order of their slots in `_solver/clock.py`.
+LAPS = (
+    *("gather", "Laplace start", "steering", "gradient", "preconditioner", "line search", "scatter"),
+    *("features", "matching", "blending"),
+)
+# The four parts of the work on a file. The profiler divides the third into the stages of the method.
+READ, FIND, FILL, WRITE = FILE_STAGES = ("read", "find holes", "fill", "write")
 
 _NOTHING = nullcontext()
 _NO_CLOCK = nullcontext(np.zeros(0, np.int64))
@@ -39,15 +52,24 @@ class Idle:
     def levels(self, kind: str, sizes: list[int]) -> None:
         """Note the unknowns on each level of a hierarchy, finest first."""
 
+    def handed_over(self, task: Callable[[], T]) -> Callable[[], T]:
+        """A task for another thread, whose time there is charged to the stage that this thread is in."""
+        return task
+
+    def waiting(self) -> AbstractContextManager[object]:
+        """Mark a wait for tasks that were handed over, so that the time is theirs alone."""
+        return _NOTHING
+
 
 class _Block:
-    """One use of a stage. One with no name marks the fill, and is charged nothing."""
+    """One use of a stage. One with no name is charged nothing: it marks the fill, or a wait."""
 
     def __init__(self, move: Callable[["_Block", bool], None], name: str | None, laps: bool = False) -> None:
         self._move = move
         self.name = name
+        self.marks_fill = False
         self.seconds = 0.0
-        self.clock = np.zeros(len(STAGES) + 1 if laps else 0, np.int64)
+        self.clock = np.zeros(len(LAPS) + 1 if laps else 0, np.int64)
 
     def __enter__(self) -> NDArray[np.int64]:
         self._move(self, True)
@@ -99,9 +121,9 @@ class Stopwatch(Idle):
                 blocks.append(block)
             else:
                 blocks.pop()
-            if block.name is None:
+            if block.marks_fill:
                 self._fills += 1 if entering else -1
-            elif not entering:
+            if block.name is not None and not entering:
                 self._settle(block.name, block)
             self._set_working(thread, bool(blocks) and blocks[-1].name is not None)
 
@@ -122,28 +144,47 @@ class Stopwatch(Idle):
         ticks = block.clock[1:].tolist()
         all_ticks = sum(ticks)
         if all_ticks:  # Some CPUs let no program read their cycle counter.
-            for stage, share in zip(STAGES, ticks, strict=True):
+            for stage, share in zip(LAPS, ticks, strict=True):
                 if share:
                     self.stages[stage] += block.seconds * share / all_ticks
         else:
             self.stages[name] += block.seconds
 
-    def stage(self, name: str) -> _Block:
+    def stage(self, name: str) -> AbstractContextManager[object]:
         return _Block(self._move, name)
 
-    def kernel(self, name: str | None = None) -> _Block:
+    def kernel(self, name: str | None = None) -> AbstractContextManager[NDArray[np.int64]]:
         return _Block(self._move, name or "solve", laps=name is None)
 
-    def filling(self) -> _Block:
+    def filling(self) -> AbstractContextManager[object]:
+        block = _Block(self._move, None)
+        block.marks_fill = True
+        return block
+
+    def waiting(self) -> AbstractContextManager[object]:
         return _Block(self._move, None)
+
+    def handed_over(self, task: Callable[[], T]) -> Callable[[], T]:
+        with self._lock:
+            blocks = self._blocks[get_ident()]
+            stage = blocks[-1].name if blocks else None
+
+        def timed() -> T:
+            with self.running(), _Block(self._move, stage):
+                return task()
+
+        return timed
 
     def _count_loop(self, change: int) -> None:
         with self._lock:
             self._charge()
             self._loops += change
 
+    def scheduling(self) -> AbstractContextManager[object]:
+        return self._in_loop()
+
     @contextmanager
-    def scheduling(self) -> Iterator[None]:
+    def _in_loop(self) -> Iterator[None]:
         self._count_loop(1)
         try:
             yield
@@ -175,6 +216,22 @@ class Stopwatch(Idle):
             yield
         finally:
             _current.reset(token)
+
+
+class FileStopwatch(Stopwatch):
+    """Tells apart only `FILE_STAGES`, and so costs little enough to time every file."""
+
+    def stage(self, name: str) -> AbstractContextManager[object]:
+        return super().stage(name) if name in FILE_STAGES else _NOTHING
+
+    def kernel(self, name: str | None = None) -> AbstractContextManager[NDArray[np.int64]]:
+        return _NO_CLOCK
+
+    def filling(self) -> AbstractContextManager[object]:
+        return self.stage(FILL)
+
+    def scheduling(self) -> AbstractContextManager[object]:
+        return _NOTHING
 
 
 OFF = Idle()
