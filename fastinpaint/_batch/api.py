@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import Grow
 from .._base.flags import picked
 from .._base.memory import parse_bytes
 from .._base.text import as_text
@@ -16,7 +17,7 @@ from .._files.formats import format_named
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._filling.result import FileResult
 from .._filling.settings import Settings
-from .._masks.mask import MaskSource
+from .._masks.fitting import MaskSource
 from .._masks.options import HoleOptions
 from .._methods import Method, as_method
 from .request import BatchRequest
@@ -40,7 +41,9 @@ def batch(
     infrared_file: PathLike | None = None,
     sensitivity: float | None = None,
     invert: bool = False,
-    grow: int = 0,
+    protect: PathLike | ArrayLike | None = None,
+    as_stored: bool = False,
+    grow: Grow = 0,
     max_hole: int | None = None,
     max_distance: int | None = None,
     enclosed: bool = False,
@@ -49,6 +52,7 @@ def batch(
     method: str | Method = "viscous",
     format: str | None = None,
     overwrite: bool = False,
+    dry_run: bool = False,
     report: PathLike | None = None,
     max_pixels: int = MAX_PIXELS,
     channel_axis: int | None = None,
@@ -88,8 +92,13 @@ def batch(
             At 2, dust half as dark in the infrared is found too. By default 1.
         invert : bool, default False
             The holes are the black part of the mask.
-        grow : int, default 0
-            Widen the holes by this many pixels.
+        protect : path or array_like, optional
+            A mask of the pixels that are neither filled nor copied from: one for all the images, or a
+            folder with NAME.* or NAME_protect.* for those that need one.
+        as_stored : bool, default False
+            Masks lie on the pixels as they are stored, before any EXIF rotation.
+        grow : int or "auto", default 0
+            Widen the holes by this many pixels, or each as far as its damage shows.
         max_hole : int, optional
             Holes of more pixels than this are neither filled nor used.
         max_distance : int, optional
@@ -106,6 +115,8 @@ def batch(
             The name or suffix of a format, such as "png" or "zarr". By default each keeps its own.
         overwrite : bool, default False
             Redo the outputs that exist. Inputs are never written.
+        dry_run : bool, default False
+            Find the holes, and write the masks, the report and the review, but no image.
         report : path, optional
             A file to get one line of JSON for each image.
         max_pixels : int, optional
@@ -149,14 +160,18 @@ def batch(
     """
     if mask is not None and masks is not None:
         raise ValueError("give either mask, for all the images, or masks, a folder with one for each")
+    protected = None
+    if protect is not None and not isinstance(protect, str | os.PathLike):
+        protected, protect = _as_array("protect", protect), None
     opening, holes = picked(OpenOptions, locals()), picked(HoleOptions, locals())
     holes.check_mask(mask is not None or masks is not None)
     request = BatchRequest(
         Path(folder),
         Path(output),
-        Settings(opening, holes, as_method(method)),
+        Settings(opening, holes, as_method(method), dry_run),
         mask=_if_given(_as_mask, mask),
         masks=_if_given(Path, masks),
+        protected=protected,
         target=_if_given(format_named, format),
         overwrite=overwrite,
         report=_if_given(Path, report),
@@ -180,11 +195,16 @@ def _as_mask(mask: PathLike | ArrayLike) -> MaskSource:
     """The name of a mask's file as a `Path`, or else its pixels as a 2-D array."""
     if isinstance(mask, str | os.PathLike):
         return Path(mask)
+    return _as_array("mask", mask)
+
+
+def _as_array(name: str, mask: ArrayLike) -> np.ndarray:
+    """The pixels of a mask as a 2-D array. `name` is that of its argument."""
     array = np.asarray(mask)
     if array.shape[2:] == (1,):
         array = array[..., 0]
     if array.ndim != 2 or array.dtype.kind not in "buif" or not array.size:
         raise ValueError(
-            f"mask must be a path or a 2-D array of numbers, not {array.dtype} of shape {array.shape}"
+            f"{name} must be a path or a 2-D array of numbers, not {array.dtype} of shape {array.shape}"
         )
     return array

@@ -19,9 +19,11 @@ from .._filling.file import current_notes, fill_file
 from .._filling.result import FileResult
 from .._filling.route import open_for_filling
 from .._filling.settings import Settings
-from .._masks.mask import HeldMask, MaskSource
+from .._masks.fitting import MaskSource
+from .._masks.mask import HeldMask
 
-_planned: dict[bytes, HeldMask] = {}  # the shared mask of the last batch that this worker saw
+# The last shared mask of each kind that this worker saw, with its `SharedMask.batch`, by whether it protects.
+_planned: dict[bool, tuple[bytes, HeldMask]] = {}
 _lock = threading.Lock()
 
 
@@ -46,12 +48,12 @@ class SharedMask:
         bits = np.frombuffer(zlib.decompress(data), np.uint8)
         return np.unpackbits(bits, count=math.prod(shape)).reshape(shape)
 
-    def planned(self, settings: Settings) -> HeldMask:
+    def planned(self, settings: Settings, protects: bool = False) -> HeldMask:
         with _lock:
-            if self.batch not in _planned:
-                _planned.clear()
-                _planned[self.batch] = HeldMask(self._given(), settings.holes, settings.opening)
-            return _planned[self.batch]
+            if protects not in _planned or _planned[protects][0] != self.batch:
+                mask = HeldMask(self._given(), settings.holes, settings.opening, protects)
+                _planned[protects] = self.batch, mask
+            return _planned[protects][1]
 
 
 @cache
@@ -71,10 +73,16 @@ def _warn_into_notes() -> None:
 
 
 def fill_remotely(
-    source: Path, mask: Path | SharedMask | None, output: Path, target: Format | None, settings: Settings
+    source: Path,
+    mask: Path | SharedMask | None,
+    output: Path,
+    target: Format | None,
+    settings: Settings,
+    protect: SharedMask | None = None,
 ) -> FileResult:
     """Fill one file on a worker. It takes one thread, since Dask runs a task on each of the others."""
     _warn_into_notes()
     with open_for_filling(source, target, settings, None) as opened:
         own_mask = mask.planned(settings) if isinstance(mask, SharedMask) else mask
-        return fill_file(opened, own_mask, output, Pool(1, opened.memory.budget))
+        held_protect = None if protect is None else protect.planned(settings, protects=True)
+        return fill_file(opened, own_mask, output, Pool(1, opened.memory.budget), protect=held_protect)

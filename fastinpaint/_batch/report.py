@@ -36,7 +36,11 @@ def _earlier_rows(path: Path) -> dict[Path, Row]:
         for line in file:
             with suppress(ValueError, KeyError, TypeError):
                 row = json.loads(line)
-                if row["version"] == VERSION and row["status"] in ("filled", "skipped"):
+                if (
+                    row["version"] == VERSION
+                    and row["status"] in ("filled", "skipped")
+                    and not row.get("dry_run")
+                ):
                     rows[Path(row["output"])] = row
     return rows
 

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._files.formats import Format
+import numpy as np
+
+from .._files.formats import Format, folder_format
 from .._filling.settings import Settings
-from .._masks.mask import MaskSource
+from .._masks.fitting import MaskSource
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class BatchRequest:
     settings: Settings = Settings()
     mask: MaskSource | None = None  # one for all the images
     masks: Path | None = None  # a folder with one for each
+    protected: np.ndarray | None = None  # the protecting mask, if it is an array and so not in `settings`
     target: Format | None = None  # if None, each image keeps its format
     overwrite: bool = False
     report: Path | None = None
@@ -27,6 +30,14 @@ class BatchRequest:
     def mask_file(self) -> Path | None:
         """The one mask for all the images, unless there is none or it is an array."""
         return self.mask if isinstance(self.mask, Path) else None
+
+    @property
+    def shared_protect(self) -> MaskSource | None:
+        """The one protecting mask for all the images, unless there is none or each has its own."""
+        path = self.settings.holes.protect
+        if path is None:
+            return self.protected
+        return None if path.is_dir() and not folder_format(path) else path
 
     @property
     def output_folders(self) -> list[Path]:

@@ -68,12 +68,19 @@ class Batch:
             self._mask = shared_mask(request.mask, request.settings, self._memory)
             if request.scheduler is not None:
                 self._remote_mask = SharedMask.of(request.mask)
+        self._protect = None
+        self._remote_protect = None
+        if request.shared_protect is not None:
+            self._protect = shared_mask(request.shared_protect, request.settings, self._memory, protects=True)
+            if request.scheduler is not None:
+                self._remote_protect = SharedMask.of(request.shared_protect)
         self._missing_libraries: list[str] = []  # for each file that needs one, the words that say so
         self._fatal: list[FileProblem] = []
 
     def opening_notes(self) -> list[str]:
-        """Warnings about the one mask that all the images share."""
-        return self._mask.notes if isinstance(self._mask, HeldMask) else []
+        """Warnings about the masks that all the images share."""
+        held = [mask for mask in (self._mask, self._protect) if isinstance(mask, HeldMask)]
+        return [note for mask in held for note in mask.notes]
 
     def closing_notes(self) -> list[str]:
         """Warnings about the whole run: for each missing library, how many files were left for want of it."""
@@ -136,7 +143,7 @@ class Batch:
     def _inputs(self) -> list[Path]:
         """What a cluster's workers must be able to read."""
         request = self._request
-        given = request.folder, request.masks, request.mask_file, request.settings.holes.infrared_file
+        given = request.folder, request.masks, request.mask_file, *request.settings.holes.input_files
         return [path for path in given if path is not None]
 
     def _attempt(self, task: Task, pool: Pool, files_left: int) -> FileResult:
@@ -172,7 +179,9 @@ class Batch:
             if fills_here:
                 files_at_once = max(1, min(files_left, self._budget.total // need))
                 own_pool = replace(pool, cores=math.ceil(pool.cores / files_at_once))
-                return fill_file(opened, task.mask or self._mask, task.output, own_pool)
+                return fill_file(
+                    opened, task.mask or self._mask, task.output, own_pool, protect=self._protect
+                )
         del opened  # it may hold the file's bytes
         assert pool.cluster is not None
         return self._fill_on_cluster(task, pool.cluster)
@@ -180,7 +189,9 @@ class Batch:
     def _settings_for(self, task: Task) -> Settings:
         """The batch's settings, with the task's own files in place of the folders."""
         settings = self._request.settings
-        holes = replace(settings.holes, infrared_file=task.infrared, save_mask=task.saved_mask)
+        holes = replace(
+            settings.holes, infrared_file=task.infrared, protect=task.protect, save_mask=task.saved_mask
+        )
         return replace(settings, holes=holes)
 
     def _fill_on_cluster(self, task: Task, cluster: Remote) -> FileResult:
@@ -191,10 +202,19 @@ class Batch:
             mask=_absolute(task.mask),
             infrared=_absolute(task.infrared),
             saved_mask=_absolute(task.saved_mask),
+            protect=_absolute(task.protect),
         )
         mask = there.mask or self._remote_mask
         settings = self._settings_for(there)
-        work = partial(fill_remotely, there.input, mask, there.output, self._request.target, settings)
+        work = partial(
+            fill_remotely,
+            there.input,
+            mask,
+            there.output,
+            self._request.target,
+            settings,
+            self._remote_protect,
+        )
         with blame(task.input):
             result = cluster.result(cluster.submit(work))
         return replace(result, input=task.input, output=task.output)

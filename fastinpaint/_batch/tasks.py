@@ -25,6 +25,7 @@ class Task:
     problem: str | None = None  # why it cannot be done
     infrared: Path | None = None
     saved_mask: Path | None = None
+    protect: Path | None = None
 
     @property
     def outputs(self) -> list[Path]:
@@ -63,6 +64,8 @@ def list_tasks(request: BatchRequest) -> tuple[list[Task], list[Path]]:
         tasks = _with_saved_masks(tasks, folder, request.settings.holes.save_mask)
     tasks = _without_clashes(tasks, request.output, inputs)
     _check_records(request, tasks, inputs)
+    for each in paired:
+        each.check_used()
     for problem in unreadable:
         output = request.output / problem.path.relative_to(folder)
         tasks.append(Task(problem.path, output, problem=problem.cause))
@@ -78,7 +81,8 @@ def _companions(request: BatchRequest) -> tuple[dict[str, Path], dict[str, Path]
         folders["mask"] = request.masks
     if request.mask_file is not None:
         files["mask"] = request.mask_file
-    for kind, path in {"infrared": request.settings.holes.infrared_file}.items():
+    options = request.settings.holes
+    for kind, path in {"infrared": options.infrared_file, "protect": options.protect}.items():
         if path is None:
             continue
         if path.is_dir() and not folder_format(path):
@@ -111,7 +115,7 @@ def _task_for(image: Path, request: BatchRequest, paired: list[PairedFolder], fi
     output = request.output / relative
     if request.target is not None and format_for_suffix(image) is not request.target:
         output = output.with_suffix(request.target.suffixes[0])
-    own: dict[str, Any] = {"infrared": files.get("infrared")}
+    own: dict[str, Any] = {"infrared": files.get("infrared"), "protect": files.get("protect")}
     for folder in paired:
         try:
             own[folder.kind] = folder.file_for(relative)

@@ -13,6 +13,7 @@ from .help import GroupedCommand
 from .options import (
     PATH,
     as_usage_error,
+    dry_run_option,
     memory_option,
     scheduler_option,
     settings_options,
@@ -31,6 +32,7 @@ NAMES_SHOWN = 5
 @click.option("--mask", type=PATH, metavar="FILE", help="One mask for all the images.")
 @click.option("--masks", type=PATH, metavar="FOLDER", help="A mask for each image: NAME.* or NAME_mask.*.")
 @settings_options
+@dry_run_option
 @click.option("--format", "format_name", metavar="NAME", help=f"Convert to {FORMAT_CHOICES}.")
 @click.option("--overwrite", is_flag=True, help="Redo the outputs that exist.")
 @click.option("--report", type=PATH, metavar="FILE", help="Write a line of JSON for each image.")

@@ -12,6 +12,7 @@ from .._filling.settings import Settings
 from .help import GroupedCommand
 from .options import (
     PATH,
+    dry_run_option,
     memory_option,
     output_format,
     scheduler_option,
@@ -39,6 +40,7 @@ def protect_inputs(output: Path, *inputs: Path | None) -> None:
     "-o", "--output", type=PATH, required=True, help="The file to write. Its suffix sets the format."
 )
 @settings_options
+@dry_run_option
 @click.option("--overwrite", is_flag=True, help="Allow the output to replace an input.")
 @workers_option
 @memory_option
@@ -63,7 +65,7 @@ def fill(
     target = output_format(output, image)
     if identity(image) == identity(output):
         target = None  # a misnamed original is never replaced by a conversion
-    inputs = [image, *filter(None, [mask, settings.holes.infrared_file])]
+    inputs = [image, *filter(None, [mask, *settings.holes.input_files])]
     if not overwrite:
         protect_inputs(output, *inputs)
     from .._base.pool import Pool
@@ -87,4 +89,8 @@ def fill(
             )
     for note in result.notes:
         say(f"Warning: {image}: {note}")
-    say(f"Filled {count(result.pixels, 'pixel')} in {result.seconds:.2f} s and wrote {output}", err=False)
+    pixels = count(result.pixels, "pixel")
+    if settings.dry_run:
+        say(f"Found {pixels} to fill in {result.seconds:.2f} s, and wrote no image", err=False)
+    else:
+        say(f"Filled {pixels} in {result.seconds:.2f} s and wrote {output}", err=False)

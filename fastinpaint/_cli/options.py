@@ -139,6 +139,17 @@ def settings_options(command: Command) -> Command:
     return _with_options(run, [_field_options(HoleOptions, "holes"), method_options, open_options])
 
 
+def dry_run_option(command: Command) -> Command:
+    """Adds --dry-run, which becomes part of `settings`. It must stand below `settings_options`."""
+
+    @functools.wraps(command)
+    def run(settings: Settings, dry_run: bool, **arguments: Any) -> None:
+        command(settings=dataclasses.replace(settings, dry_run=dry_run), **arguments)
+
+    advice = "Write the masks, the report and the review that are asked for, but no image."
+    return click.option("--dry-run", is_flag=True, help=advice)(run)
+
+
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="How many cores to use.  [default: all]"
 )

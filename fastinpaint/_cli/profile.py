@@ -52,7 +52,7 @@ def profile(
 ) -> None:
     """Fill the holes of IMAGE, which are white in MASK, as `fastinpaint fill` does, and time each stage."""
     outputs = [path for path in (json_path, plot, output) if path is not None]
-    _check_outputs(outputs, [image, *filter(None, [mask, settings.holes.infrared_file])])
+    _check_outputs(outputs, [image, *filter(None, [mask, *settings.holes.input_files])])
     target = None if output is None else output_format(output, image)
     if plot is not None:
         try:

@@ -120,6 +120,7 @@ class Progress:
     def __init__(self, total: int, done_before: int) -> None:
         self.counts: Counter[str] = Counter()
         self._total = total
+        self._is_dry_run = self._has_said_fringe = False
         self._bar = None
         if sys.stderr.isatty() and done_before < total:
             from tqdm import tqdm
@@ -129,17 +130,27 @@ class Progress:
 
     def show(self, result: "FileResult") -> None:
         self.counts[result.status] += 1
-        for note in result.notes:
-            say(f"Warning: {result.input}: {note}")
+        self._is_dry_run |= result.dry_run
+        self._warn(result)
         if result.status == "failed":
             say(f"Error: {result.input}: {result.error}")
         if self._bar is not None:
             self._bar.update(result.status != "skipped")
         elif result.status == "filled":
             place = f"[{self.counts.total()}/{self._total}]"
-            say(
-                f"{place} {result.output}: {count(result.pixels, 'pixel')}, {result.seconds:.2f} s", err=False
-            )
+            path = result.input if result.dry_run else result.output
+            say(f"{place} {path}: {count(result.pixels, 'pixel')}, {result.seconds:.2f} s", err=False)
+
+    def _warn(self, result: "FileResult") -> None:
+        """A fringe comes from the way that the masks were made, so it is said only of the first file."""
+        from .._filling.result import FRINGE_NOTE
+
+        for note in result.notes:
+            if note == FRINGE_NOTE:
+                if self._has_said_fringe:
+                    continue
+                self._has_said_fringe = True
+            say(f"Warning: {result.input}: {note}")
 
     def close(self) -> None:
         if self._bar is not None:
@@ -153,4 +164,5 @@ class Progress:
             "not tried": self._total - self.counts.total(),
         }
         parts = [f"{number} {fate}" for fate, number in others.items() if number]
-        return ", ".join([f"{self.counts['filled']} filled", *parts])
+        done = "searched for holes in a dry run" if self._is_dry_run else "filled"
+        return ", ".join([f"{self.counts['filled']} {done}", *parts])

@@ -9,13 +9,14 @@ from typing import BinaryIO, NamedTuple, Self
 
 import numpy as np
 
+from .._base.boxes import Box
 from .._base.gaps import PLAIN, Meaning
 from .._base.memory import show_bytes
 from . import nodata
 from .directory import Tag
 from .format_spec import Format
 from .options import OpenOptions
-from .page import Coordinates, Page, View, swaps_axes
+from .page import Coordinates, Page, View, as_shown, as_stored, swaps_axes
 from .problems import Refused, blame
 
 WANTED_CELL = 8  # Parts of a page are asked for in squares with this side, which is that of a JPEG's blocks.
@@ -47,6 +48,19 @@ class Size(NamedTuple):
         if swaps_axes(self.orientation):
             return self.width, self.height
         return self.height, self.width
+
+    def stored_box(self, box: Box, orientation: int = 1) -> Box:
+        """Return where a box lies in this page as it is stored.
+
+        The box is given in a picture that looks the same, but is stored in `orientation`.
+        """
+        ends = []
+        for numbers in np.indices(self[:2], sparse=True):  # of the rows, and then of the columns
+            shown = as_shown(np.broadcast_to(numbers, self[:2]), self.orientation)
+            turned = as_stored(shown, orientation)
+            ends.append(sorted([int(turned[box.top, box.left]), int(turned[box.bottom - 1, box.right - 1])]))
+        (top, bottom), (left, right) = ends
+        return Box(top, left, bottom + 1, right + 1)
 
     def check(self, max_pixels: float) -> None:
         """Raise `Refused` if the page is empty, or has more pixels than the limit."""

@@ -3,106 +3,156 @@
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from dataclasses import replace
-from functools import reduce
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 
+from .._arrays.empty import empty_channels, without_channels
 from .._arrays.fill import fill_region
+from .._arrays.holes import Holes, any_hole
 from .._base.boxes import Box
 from .._base.stopwatch import current_stopwatch
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
-from .._files.page import Page, as_shown
-from .._masks.finders.running import run_finders
-from .._masks.holes import Holes, marked_holes, mask_decides, remarks, shaped
-from .._masks.mask import HeldMask, MaskSource
-from .._masks.sweep import HeldSweep
+from .._files.page import Page
+from .._masks.cautions import cautions, planes_to_repeat
+from .._masks.fitting import GivenMask, Layer, MaskSource
+from .._masks.holes import marks_decide
+from .._masks.marking import Marking, mark_page
+from .._masks.mask import HeldMask
+from .._masks.sweep import HeldMarks, HeldSweep, Marks
 from .._methods import DEFAULT
 from .finders import finders_for
-from .page import judge_empty, sheds_palette, store_filled, without_channels, without_unseen, working_page
+from .fringe import fringe_notes, may_leave_fringe
+from .interface import PageRepair
+from .page import cropped, empty_notes, sheds_palette, store_filled, without_unseen, working_page
 from .route import OpenedFile
-from .saved_mask import FilledPixels
-
-
-def _empty_channels(work: Page, found: list[Holes]) -> list[int]:
-    """Those with holes and no data."""
-    finite = np.isfinite(work.pixels) if work.pixels.dtype.kind == "f" else None
-    finite = None if finite is None or finite.all() else finite
-    return sorted(
-        channel
-        for each in found
-        if each.count
-        for channel in each.channels or range(work.pixels.shape[2])
-        if each.leaves_nothing or (finite is not None and not (finite[..., channel] & each.known()).any())
-    )
 
 
 class InMemory:
+    """A `Route`, whose form of a page is a `Page`."""
+
     def __init__(
-        self, opened: OpenedFile, mask: MaskSource | HeldMask | None, output: Path, workers: int
+        self,
+        opened: OpenedFile,
+        mask: MaskSource | HeldMask | None,
+        output: Path,
+        workers: int,
+        protect: MaskSource | HeldMask | None = None,
+        is_watched: bool = False,
     ) -> None:
         self._opened, self._settings, self._output, self._workers = opened, opened.settings, output, workers
+        self._is_watched = is_watched
         self._stopwatch = current_stopwatch()
-        if mask is not None and not isinstance(mask, HeldMask):
-            with self._stopwatch.stage("read"):
-                mask = HeldMask(mask, opened.settings.holes, opened.settings.opening)
-        self.mask, self.finders = mask, finders_for(opened)
+        with self._stopwatch.stage("read"):
+            self.mask = self._held(mask, protects=False)
+            self._protect = self._held(protect, protects=True)
+        self.finders = finders_for(opened)
+        self._checks_fringe = self.mask is not None  # until a page has been checked
+
+    def _held(self, mask: MaskSource | HeldMask | None, protects: bool) -> HeldMask | None:
+        if mask is None or isinstance(mask, HeldMask):
+            return mask
+        return HeldMask(mask, self._settings.holes, self._settings.opening, protects)
+
+    @property
+    def masks(self) -> list[GivenMask]:
+        return [mask for mask in (self.mask, self._protect) if mask is not None]
 
     def keep(self, index: int) -> Page:
         with self._stopwatch.stage("read"):
             return self._opened.image.read(index)
 
-    def holes(self, page: Page, index: int, notes: list[str]) -> list[Holes]:
+    def holes(self, page: Page, index: int, notes: list[str]) -> tuple[Marking, list[Holes]]:
+        """Return the marking of a page, and its holes. Those that the masks alone decide are shared."""
+        sweep, size = HeldSweep(page, self._workers), self._opened.image.sizes[index]
+        options, finders = self._settings.holes, self.finders.of_page(index)
         if self.mask is not None:
             self.mask = self.mask.for_picture(page, notes)
-        mask, options = self.mask, self._settings.holes
-        finders = self.finders.of_page(index)
-        if mask is not None and not finders and mask_decides(page, options):
-            return [mask.holes(index, page)]
-        findings = run_finders(finders, HeldSweep(page, self._workers), notes)
-        options = replace(options, grow=options.grow or findings.widening)
-        planes = [marks.read(Box(0, 0, *page.shape))[0] for marks in findings.marks]
-        if mask is not None:
-            planes.append(mask.marked(index, page))
-        marked = reduce(np.logical_or, planes) if planes else None
-        return [shaped(each, options) for each in marked_holes(page, marked, options)]
+        if self._protect is not None:
+            self._protect = self._protect.for_picture(page, notes)
+        mask_layers, protect_layers = (
+            self._layers(each, index, notes) for each in (self.mask, self._protect)
+        )
 
-    def fill(self, index: int, notes: list[str]) -> tuple[Page, int]:
+        def find() -> tuple[Marking, list[Holes]]:
+            mask = self.mask and self.mask.laid(mask_layers, size)
+            protected = self._protect and self._protect.laid(protect_layers, size)
+            marking = mark_page(sweep, options, notes, mask=mask, protected=protected, finders=finders)
+            return marking, marking.holes(sweep.window())
+
+        if self.mask is None or not self.mask.has_one_layer or finders or options.grow == "auto":
+            return find()
+        if len(protect_layers) > 1 or not marks_decide(page, options):
+            return find()
+        key = options.upright(size).orientation, page.shape, self._protect, protect_layers
+        marking, groups = self.mask.planned(key, find)
+        return replace(marking, template=sweep.template), groups
+
+    def _layers(self, mask: HeldMask | None, index: int, notes: list[str]) -> tuple[Layer, ...]:
+        return () if mask is None else mask.layers(index, self._opened.image.sizes, notes)
+
+    def fill(self, index: int, notes: list[str]) -> tuple[Page, PageRepair]:
         page = self.keep(index)
         with self._stopwatch.stage("read"):
             if self._opened.is_converted and sheds_palette(page):
                 page = page.direct()
-            found = self.holes(page, index, notes)
+            marking, groups = self.holes(page, index, notes)
+        before = replace(page, pixels=page.pixels.copy()) if self._is_watched else page
         with self._stopwatch.filling():
-            work = working_page(page, self._settings.method._scheme.stored_samples)
-            empty = _empty_channels(work, found)
-            notes += judge_empty(empty, work)
-            found = without_channels(found, empty, work)
-            notes += remarks(
-                page, found, self._settings.holes, bool(self.mask or self.finders.of_page(index))
-            )
-            if not (found := [each for each in found if each.count]):
-                return page, 0
-            changed = self._fill_holes(page, work, found)
-            for each in [] if self._opened.is_converted else self._opened.image.companions(page):
-                assert each.changed is not None
-                fill_region(each.pixels, Holes(each.changed).region, DEFAULT, self._workers, overwrite=True)
-        return page, found[0].count if len(found) == 1 else int(np.count_nonzero(changed))
+            work = working_page(page, self._settings.method, marking.own_channels)
+            empty = empty_channels(work.pixels, groups)
+            notes += empty_notes(empty, marking.own_channels)
+            groups = without_channels(groups, empty)
+            planes = self._review_holes(page, marking, groups, empty, notes)
+            groups = [holes for holes in groups if holes.count]
+            if groups and (self._is_watched or not self._settings.dry_run):
+                self._fill_holes(page, work, groups)
+                self._fill_companions(page)
+        size = self._opened.image.sizes[index]
+        return page, PageRepair(
+            index, size, _count(groups), planes, partial(_read, before), partial(_read, page)
+        )
 
-    def _fill_holes(self, page: Page, work: Page, found: list[Holes]) -> np.ndarray:
-        seen = without_unseen(work, found)
-        for holes in found if any(each.leaves_nothing for each in seen) else seen:
-            pixels = work.pixels if holes.channels is None else work.pixels.take(holes.channels, axis=2)
-            fill_region(pixels, holes.region, self._settings.method, self._workers, overwrite=True)
-            if holes.channels is not None:
+    def _review_holes(
+        self, page: Page, marking: Marking, groups: list[Holes], empty: np.ndarray, notes: list[str]
+    ) -> Marks | None:
+        """Add the warnings about a page's holes to `notes`, and return their planes if anyone wants them."""
+        window = HeldSweep(page).window()
+        notes += sorted(cautions(marking, window, groups))
+        if self._checks_fringe and groups[0].count and may_leave_fringe(self._opened, marking):
+            self._checks_fringe = False
+            notes += fringe_notes(self._opened, page, groups[0])
+        if marking.options.save_mask is None and not self._is_watched:
+            return None
+        return HeldMarks(planes_to_repeat(marking, window, groups, np.flatnonzero(empty).tolist()))
+
+    def _fill_holes(self, page: Page, work: Page, groups: list[Holes]) -> None:
+        """Fill the working page, and put the result into `page`."""
+        method = self._settings.method
+        to_fill = without_unseen(work, groups)
+        if any(holes.leaves_nothing for holes in to_fill):
+            to_fill = groups  # even the colour under transparent pixels is better than nothing
+        for holes in to_fill:
+            if holes.channels is None:
+                fill_region(work.pixels, holes.region, method, self._workers, overwrite=True)
+            else:
+                pixels = work.pixels.take(holes.channels, axis=2)
+                fill_region(pixels, holes.region, method, self._workers, overwrite=True)
                 work.pixels[..., holes.channels] = pixels
-        return store_filled(page, work, found, copies=self._settings.method._scheme.stored_samples)
+        store_filled(page, work, groups, method)
 
-    def filled_pixels(self, filled: Page) -> FilledPixels:
-        changed = np.broadcast_to(False, filled.shape) if filled.changed is None else filled.changed
-        return lambda box: as_shown(changed, filled.orientation)[box.within(Box())]
+    def _fill_companions(self, page: Page) -> None:
+        """Fill the same places in the pictures that lie over a page, such as a gain map."""
+        if self._opened.is_converted or self._settings.dry_run:
+            return
+        for companion in self._opened.image.companions(page):
+            assert companion.changed is not None
+            fill_region(
+                companion.pixels, Holes(companion.changed).region, DEFAULT, self._workers, overwrite=True
+            )
 
     def describe(self, filled: Page) -> Page:
         return filled
@@ -116,3 +166,14 @@ class InMemory:
 
     def create(self, place: BinaryIO, filled: Page, converted: Page, metadata: Metadata) -> None:
         self._opened.target.codec.create(place, converted, metadata, self._workers)
+
+
+def _read(page: Page, box: Box) -> Page:
+    return cropped(page, box.within(Box()))
+
+
+def _count(groups: list[Holes]) -> int:
+    """Return how many pixels are a hole in any of the groups."""
+    if len(groups) <= 1:
+        return sum(holes.count for holes in groups)
+    return int(np.count_nonzero(any_hole(groups)))

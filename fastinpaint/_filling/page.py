@@ -1,14 +1,15 @@
 """From a page, however it stores its colours, to the samples that are filled, and back. A window is alike."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 
+from .._arrays.holes import Holes, any_hole
 from .._base.gaps import step_off
 from .._files.page import Page
 from .._files.problems import Refused
-from .._masks.holes import Holes
+from .._methods import Method
 
 
 class EmptyPage(Refused):
@@ -18,19 +19,18 @@ class EmptyPage(Refused):
         return "every pixel is a hole, so there is nothing to fill from"
 
 
-def judge_empty(empty: list[int], work: Page) -> list[str]:
-    """Warnings for the channels of a working page that have holes and no data. Raises if all are such."""
-    if len(empty) == work.pixels.shape[2]:
+def empty_notes(empty: np.ndarray, own_channels: Sequence[int]) -> list[str]:
+    """Return a warning for each channel that is true in `empty`. Raises if the picture has no other."""
+    channels = np.flatnonzero(empty).tolist()
+    if len(channels) + len(own_channels) == len(empty):
         raise EmptyPage
-    return [f"band {channel + 1} has no data to fill from, and is left as it is" for channel in empty]
+    return [f"band {channel + 1} has no data to fill from, and is left as it is" for channel in channels]
 
 
-def without_channels(found: list[Holes], empty: list[int], work: Page) -> list[Holes]:
-    """The holes of all but the `empty` channels."""
-    if not empty:
-        return found
-    kept = ([c for c in each.channels or range(work.pixels.shape[2]) if c not in empty] for each in found)
-    return [replace(each, channels=own) for each, own in zip(found, kept, strict=True) if own]
+def cropped(page: Page, crop: tuple[slice, slice]) -> Page:
+    """Return a part of a page. Its arrays are views."""
+    hidden = None if page.hidden is None else page.hidden[crop]
+    return replace(page, pixels=page.pixels[crop], hidden=hidden, changed=None)
 
 
 def sheds_palette(page: Page) -> bool:
@@ -38,11 +38,16 @@ def sheds_palette(page: Page) -> bool:
     return page.palette is not None and page.nodata is None
 
 
-def working_page(page: Page, copies: bool = False) -> Page:
-    """The page whose samples a method works on: colours, or for one that `copies`, whatever is stored."""
-    if copies:
+def working_page(page: Page, method: Method, own_channels: Sequence[int] = ()) -> Page:
+    """Return the page whose samples a method works on: colours, unless it takes samples as they are stored.
+
+    It shares the pixels of `page` if it can. A finder's `own_channels` are no opacity, whatever their tag.
+    """
+    if method._scheme.stored_samples or page.alpha in own_channels:
         return replace(page, alpha=None)
-    return page.direct() if page.palette is not None or page.clear_color is not None else page
+    if page.palette is not None or page.clear_color is not None:
+        return page.direct()
+    return page
 
 
 def has_unseen(work: Page) -> bool:
@@ -50,52 +55,60 @@ def has_unseen(work: Page) -> bool:
     return work.alpha is not None and not work.premultiplied
 
 
-def without_unseen(work: Page, found: list[Holes]) -> list[Holes]:
-    """The holes, split so that the colour under a transparent pixel does not seep into them.
+def without_unseen(work: Page, groups: list[Holes]) -> list[Holes]:
+    """Return the holes, split so that the colour under a transparent pixel does not seep into them.
 
-    If that leaves nothing to fill from in the whole page, the caller uses `found` after all.
+    If that leaves nothing to fill from in the whole page, the caller uses `groups` after all.
     """
     if not has_unseen(work):
-        return found
-    unseen, result = work.pixels[..., work.alpha] == 0, []
-    for holes in found:
-        if (seen := holes.ignoring(unseen)) is holes:
+        return groups
+    assert work.alpha is not None
+    unseen = work.pixels[..., work.alpha] == 0
+    result = []
+    for holes in groups:
+        seen = holes.ignoring(unseen)
+        if seen is holes:
             result.append(holes)
             continue
-        channels = holes.channels or range(work.pixels.shape[2])
-        if colours := [channel for channel in channels if channel != work.alpha]:
+        channels = holes.channel_list(work.pixels.shape[2])
+        colours = [channel for channel in channels if channel != work.alpha]
+        if colours:
             result.append(replace(seen, channels=colours))
-        if work.alpha is not None and work.alpha in channels:
+        if work.alpha in channels:  # an opacity of zero is as good as any other
             result.append(replace(holes, channels=[work.alpha]))
     return result
 
 
 def store_filled(
-    page: Page, work: Page, found: list[Holes], classes: np.ndarray | None = None, copies: bool = False
+    page: Page, work: Page, groups: list[Holes], method: Method, classes: np.ndarray | None = None
 ) -> np.ndarray:
     """Put the fill of its working page into `page`. Sets and returns `page.changed`.
 
-    For a window of a map, `classes` are those in the whole page.
+    For a window of a map, `classes` are the entries of its palette that the whole page uses.
     """
-    for holes in [] if copies else filter(lambda each: each.count, found):
+    page.copied = method._scheme.stored_samples
+    page.changed = any_hole(groups)
+    if page.copied:
+        return page.changed
+    for holes in groups:
+        if not holes.count:
+            continue
         if page.palette is not None:
             _store_nearest_entries(page, work, holes.mask, classes)
         elif page.clear_color is not None:
             _store_with_clear_color(page, work, holes.mask)
         elif page.has_nodata:
             avoid_nodata(page, holes.channels, holes.mask)
-    page.changed = reduce(np.logical_or, (holes.mask for holes in found))
-    page.copied = copies
     return page.changed
 
 
 def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray, classes: np.ndarray | None) -> None:
-    """The palette stays as it is, so that known pixels keep their indices."""
+    """Give each hole the entry nearest to its colour. The palette stays, for the known pixels' sake."""
     from scipy.spatial import KDTree
 
     assert page.palette is not None
 
-    def seen(colours: np.ndarray) -> np.ndarray:
+    def as_seen(colours: np.ndarray) -> np.ndarray:
         colours = colours.astype(float)
         if colours.shape[1] == 4:
             colours[:, :3] *= colours[:, 3:] / filled.white
@@ -103,30 +116,38 @@ def _store_nearest_entries(page: Page, filled: Page, mask: np.ndarray, classes: 
 
     entries = np.arange(len(page.palette))
     if page.nodata is not None:  # a map of classes: its spare entries mean nothing
-        used = page.pixels[~mask, 0] if classes is None else classes
-        entries = np.intersect1d(entries[entries != page.nodata], used)
+        if classes is None:
+            classes = page.pixels[~mask, 0]
+        entries = np.intersect1d(entries[entries != page.nodata], classes)
     colours = filled.pixels[mask]
-    nearest = KDTree(seen(page.palette[entries])).query(seen(colours[:, : page.palette.shape[1]]))[1]
+    tree = KDTree(as_seen(page.palette[entries]))
+    _, nearest = tree.query(as_seen(colours[:, : page.palette.shape[1]]))
     page.pixels[mask, 0] = entries[nearest]
     if page.alpha is not None:
         page.pixels[mask, page.alpha] = np.rint(colours[:, 3] * (page.white / filled.white))
 
 
 def _store_with_clear_color(page: Page, filled: Page, mask: np.ndarray) -> None:
+    """Give the clear colour to the holes that came out more transparent than not, and to no others."""
     samples = filled.pixels[mask]
     colours, opacity = samples[:, :-1], samples[:, -1]
-    colours[(colours == page.clear_color).all(axis=1), -1] ^= 1  # or it would turn transparent by chance
+    clear_by_chance = (colours == page.clear_color).all(axis=1)
+    colours[clear_by_chance, -1] ^= 1
     colours[opacity <= page.white / 2] = page.clear_color
     page.pixels[mask] = colours
 
 
 def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
-    """What is filled must not read as a gap."""
+    """Move each filled sample that would read as a gap to the next value. `channels` is None for all."""
     bands = page.band_nodata
-    hit = None if bands is None else np.broadcast_to(bands.missing(own := page.pixels[mask]), own.shape)
-    for channel in set(channels or range(page.pixels.shape[2])) - {page.alpha}:
+    if bands is not None:
+        filled = page.pixels[mask]
+        reads_as_gap = np.broadcast_to(bands.missing(filled), filled.shape)
+    for channel in channels or range(page.pixels.shape[2]):
+        if channel == page.alpha:
+            continue
         plane = page.pixels[..., channel]
         values = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
-        if bands is not None and hit is not None:
-            values = step_off(values, bands.gaps(channel, plane.dtype), hit[:, channel], page.white)
+        if bands is not None:
+            values = step_off(values, bands.gaps(channel, plane.dtype), reads_as_gap[:, channel], page.white)
         plane[mask] = values

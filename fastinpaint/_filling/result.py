@@ -6,29 +6,43 @@ from typing import Literal
 
 from .._base.public import public
 
+# Each file of a batch that deserves this warning has it among its notes, but the command says it only once.
+FRINGE_NOTE = "the damage reaches past the mask, and would tint the repair: add --grow auto"
+
 
 @public
 @dataclass(frozen=True)
 class FileResult:
     """What became of one file of a batch.
 
-    Attributes:
-        input: The image.
-        output: Where its result is, or would have been.
-        status: "filled", "skipped" if the output was there already, or "failed".
-        pixels: How many hole pixels were filled.
-        seconds: From the start of decoding to the end of writing.
-        notes: Warnings, such as what a conversion dropped.
-        error: Why it failed.
+    Attributes
+    ----------
+    input : Path
+        The image.
+    output : Path
+        Where its result is, or would have been.
+    status : {"filled", "skipped", "failed"}
+        It is "skipped" if the output was there already.
+    pixels : int
+        How many hole pixels were filled.
+    seconds : float
+        The time from the start of decoding to the end of writing.
+    notes : tuple of str
+        Warnings, such as what a conversion dropped.
+    error : str or None
+        Why it failed.
+    dry_run : bool
+        Whether its holes were only found. Then "filled" says what a real run would do.
 
-    Examples:
-        >>> from pathlib import Path
-        >>> import fastinpaint
-        >>> Path("scans").mkdir()
-        >>> Path("scans/a.png").touch()
-        >>> (result,) = fastinpaint.batch("scans", "clean", color="ff00ff")
-        >>> result.status, result.error
-        ('failed', 'the file is empty')
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> import fastinpaint
+    >>> Path("scans").mkdir()
+    >>> Path("scans/a.png").touch()
+    >>> (result,) = fastinpaint.batch("scans", "clean", color="ff00ff")
+    >>> result.status, result.error
+    ('failed', 'the file is empty')
     """
 
     input: Path
@@ -38,3 +52,4 @@ class FileResult:
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
     error: str | None = None
+    dry_run: bool = False

@@ -12,3 +12,4 @@ class Settings:
     opening: OpenOptions = OpenOptions()
     holes: HoleOptions = HoleOptions()
     method: Method = DEFAULT
+    dry_run: bool = False  # find the holes, and write no image

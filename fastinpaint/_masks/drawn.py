@@ -1,44 +1,89 @@
-"""From a mask as someone saved it to true and false."""
+"""From a mask as someone saved it to true and false.
+
+First each pixel gets one *level*, which says how strongly it is marked. The lowest level is the *ground*,
+and the holes are all that differs from it, but for noise.
+"""
 
 import math
 from dataclasses import replace
 from functools import reduce
-from itertools import repeat
+from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays.grow import widened
 from .._files.page import Model, Page
 from .._solver.reach import near
-from .shapes import grow
 
-LOSSY_NOISE = 1 / 8  # of white: a JPEG with less contrast is blank
-LOSSY_GROUND = 1 / 32  # of its contrast: how uneven a JPEG's ground is, away from the strokes
-FAINT = 1 / 4  # of the contrast: anything stronger is a hole, even on a noisy ground
-LEAST_GROUND = 1 / 4  # of the faint pixels, for a ground to be flat
-PAINT = 15 / 16  # of white: a mask that is nowhere so light holds numbers, and has no noise
-NOISE_WINDOW, NOISE_PEAKS = 25, 5  # so many specks in a square of this side are noise, not flags
-SMOOTH_SIDE = 5  # JPEG's ringing swings back to the ground within this many pixels
-SOFT_REACH = 10  # pixels from a half-tone in which a JPEG's edge is taken as anti-aliased or feathered
+LOSSY_NOISE = 1 / 8  # A JPEG with less contrast than this share of white is blank.
+LOSSY_GROUND = 1 / 32  # Away from the strokes, a JPEG's ground is uneven by this share of its contrast.
+FAINT = 1 / 4  # A pixel that is stronger than this share of the contrast is a hole, even on a noisy ground.
+LEAST_GROUND = 1 / 4  # A ground is flat if at least this share of the faint pixels lies right on it.
+PAINT = 15 / 16  # A mask that nowhere reaches this share of white holds numbers, and so has no noise.
+NOISE_WINDOW, NOISE_PEAKS = 25, 5  # So many faint specks in a square of this side are noise, and no flags.
+SMOOTH_SIDE = 5  # JPEG's ringing swings back to the ground within this many pixels.
+SOFT_EDGE = 10  # Within this many pixels of a half-tone, a JPEG's edge is anti-aliased or feathered.
+
+SAMPLE_STEP = 128  # The pixels that stand for a large mask lie this far apart.
+FEWEST_STEPS = 16  # A small block gives this many along its side, so that its extremes do not outweigh them.
+
+
+class _Levels(NamedTuple):
+    """How strongly each pixel is marked."""
+
+    typical: np.ndarray  # of the whole mask, or of a sample that stands for it; these set the rules
+    own: np.ndarray  # of the part whose holes are wanted
+    white: float  # the full strength
 
 
 def drawn_holes(page: Page, invert: bool, sample: Page | None = None) -> np.ndarray:
-    """The (H, W) holes of a mask, in its stored orientation: all that differs from its ground, but for noise.
+    """Return the (rows, columns) holes of a mask, as it is stored.
 
-    So a feathered edge, a translucent stroke and the smallest flag all count.
-    For a part of a larger mask, `sample` is typical of the whole and has its extremes, and sets the rules.
+    A feathered edge, a translucent stroke and the smallest flag all count. For a part of a larger mask,
+    `sample` holds the `typical_pixels` of the whole, so that each part is judged by the same rules.
     """
-    levels, white = _levels([_as_meant(each) for each in (sample, page) if each is not None], invert)
-    level, low, high = levels[-1], levels[0].min().item(), levels[0].max().item()
+    pages = [page] if sample is None else [sample, page]
+    planes, white = _level_planes([_as_meant(each) for each in pages], invert)
+    levels = _Levels(planes[0], planes[-1], white)
+    low, high = levels.typical.min().item(), levels.typical.max().item()
+    kind = levels.own.dtype.kind
     is_paint = PAINT * white <= high <= white
     if page.lossy and high - low <= LOSSY_NOISE * white:
-        return (level > white / 2) != invert
-    if low == high or (low < 0 and level.dtype.kind == "i" and (levels[0] == 0).mean() > LEAST_GROUND):
-        return (level != 0) != invert  # a negative number is a flag in the top bit
-    if invert and is_paint and level.dtype.kind != "b":  # the ground is white, and soft edges count as before
-        return _off_the_ground(
-            [high - each.clip(None, high) for each in levels], 0, high - low, page.lossy, True
-        )
-    return _off_the_ground(levels, low, high, page.lossy, is_paint) != invert
+        holes = levels.own > white / 2
+    elif low == high or (low < 0 and kind == "i" and (levels.typical == 0).mean() > LEAST_GROUND):
+        holes = levels.own != 0  # a negative number is a flag in the top bit
+    elif invert and is_paint and kind != "b":  # the ground is white, and soft edges still count as holes
+        flipped = [high - plane.clip(None, high) for plane in planes]
+        return _off_the_ground(_Levels(flipped[0], flipped[-1], white), 0, high - low, page.lossy, True)
+    else:
+        holes = _off_the_ground(levels, low, high, page.lossy, is_paint)
+    return ~holes if invert else holes
+
+
+def typical_pixels(page: Page) -> np.ndarray:
+    """Return (count, channels) pixels spread over a page, and those that are extreme for `drawn_holes`."""
+    direct = page.direct()
+    shown = direct.shown_channels()
+    measures = shown if len(shown) == 1 else [reduce(np.maximum, shown), reduce(np.minimum, shown)]
+    subsets = []  # the rules also look at the extremes within each of these
+    if direct.alpha is not None:
+        opacity = direct.pixels[..., direct.alpha]
+        measures.append(opacity)
+        subsets.append(opacity > opacity.max() / 2)
+    if direct.nodata is not None or direct.pixels.dtype.kind == "f":
+        gaps = direct.missing(measures[0])
+        if gaps.any():
+            subsets += [gaps, ~gaps]
+    places = []
+    for measure in measures:
+        places += [measure.argmin(), measure.argmax()]
+        for subset in filter(np.any, subsets):
+            values = measure[subset]
+            places += np.flatnonzero(subset)[[values.argmin(), values.argmax()]].tolist()
+    extremes = page.pixels[np.unravel_index(places, page.shape)]
+    step = min(SAMPLE_STEP, math.ceil(max(page.shape) / FEWEST_STEPS))
+    spread = page.pixels[::step, ::step].reshape(-1, page.pixels.shape[2])
+    return np.concatenate([spread, extremes])
 
 
 def _as_meant(page: Page) -> Page:
@@ -48,77 +93,104 @@ def _as_meant(page: Page) -> Page:
     return page.direct()
 
 
-def _levels(pages: list[Page], invert: bool) -> tuple[list[np.ndarray], float]:
-    """How strongly each pixel of each page is marked, and the full strength. The first sets the rules."""
-    page, shown = pages[0], [each.shown_channels() for each in pages]
-    levels = [reduce(np.maximum, channels) for channels in shown]
-    if len(shown[0]) > 1:
-        darkest = [reduce(np.minimum, channels) for channels in shown]  # tells red strokes from white ground
-        contrast, other = (float(each[0].max()) - float(each[0].min()) for each in (levels, darkest))
-        if other > contrast * (0.5 if invert else 2):
-            levels = darkest
+def _contrast(level: np.ndarray) -> float:
+    return float(level.max()) - float(level.min())
+
+
+def _level_planes(pages: list[Page], invert: bool) -> tuple[list[np.ndarray], float]:
+    """Return the levels of each `direct` page, and the full strength. The first page sets the rules."""
+    page = pages[0]
+    levels = _shades(pages, invert)
     if page.alpha is not None:
         opacities = [each.pixels[..., page.alpha] for each in pages]
         middle = (float(opacities[0].min()) + float(opacities[0].max())) / 2
-        if (solid := opacities[0] > middle).any():  # so the opacity varies
-            shades = levels[0][solid]
-            if solid.mean() < 0.5 or float(shades.max()) - float(shades.min()) < page.white / 2:
+        solid = opacities[0] > middle
+        if solid.any():  # so the opacity varies
+            if solid.mean() < 0.5 or _contrast(levels[0][solid]) < page.white / 2:
                 return opacities, page.white  # strokes, of any colour, on a transparent layer
             levels = [level * (opacity > middle) for level, opacity in zip(levels, opacities, strict=True)]
-        elif not opacities[0].any() and levels[0].min() == levels[0].max():  # a blank layer
+        elif not opacities[0].any() and not _contrast(levels[0]):  # a blank layer
             return opacities, page.white
-    missing = [page.missing(level) for level in levels]
-    if missing[0].any():  # a GIS leaves nodata around what it draws, unless nodata is all that was drawn
-        drawn = levels[0][~missing[0]].any()
-        levels = [np.where(*pair) for pair in zip(missing, repeat(0), levels)] if drawn else missing
-    return [np.nan_to_num(level) if level.dtype.kind == "f" else level for level in levels], page.white
+    if page.nodata is not None or levels[0].dtype.kind == "f":
+        levels = _without_gaps(page, levels)
+    return levels, page.white
 
 
-def _off_the_ground(
-    levels: list[np.ndarray], low: float, high: float, lossy: bool, is_paint: bool
-) -> np.ndarray:
-    """The first of the `levels` sets the rules for the last."""
-    level, contrast = levels[-1], high - low
-    ground, faint = low, low + contrast * (0.5 if lossy else FAINT)
+def _shades(pages: list[Page], invert: bool) -> list[np.ndarray]:
+    """Return each page's lightest channel, or its darkest if that shows the strokes better."""
+    shown = [page.shown_channels() for page in pages]
+    lightest = [reduce(np.maximum, channels) for channels in shown]
+    if len(shown[0]) == 1:
+        return lightest
+    darkest = [reduce(np.minimum, channels) for channels in shown]  # red strokes on white show only here
+    least_gain = 0.5 if invert else 2
+    if _contrast(darkest[0]) > least_gain * _contrast(lightest[0]):
+        return darkest
+    return lightest
+
+
+def _without_gaps(page: Page, levels: list[np.ndarray]) -> list[np.ndarray]:
+    """A GIS leaves nodata around what it draws, so gaps become ground, unless they are all that was drawn."""
+    gaps = [page.missing(level) for level in levels]
+    if gaps[0].any():
+        if not levels[0][~gaps[0]].any():
+            return gaps
+        levels = [np.where(gap, 0, level) for gap, level in zip(gaps, levels, strict=True)]
+    if levels[0].dtype.kind == "f":
+        return [np.nan_to_num(level) for level in levels]
+    return levels
+
+
+def _off_the_ground(levels: _Levels, low: float, high: float, lossy: bool, is_paint: bool) -> np.ndarray:
+    """Return the pixels that stand above the ground, in a mask whose levels run from `low` to `high`."""
+    level, contrast = levels.own, high - low
+    ground, faint = low, low + contrast * FAINT
     if lossy:
-        ground += contrast * LOSSY_GROUND
-    elif level.dtype.kind == "f":  # a blur never quite ends
+        ground, faint = low + contrast * LOSSY_GROUND, low + contrast / 2
+    elif level.dtype.kind == "f":  # a blur never quite ends, so it is cut at half a step of 8 bits
         ground += min(contrast / 510, 0.5)
-    if level.dtype.kind != "f":  # whole bounds spare a conversion of every pixel
+    if level.dtype.kind != "f":  # whole bounds save a conversion of every pixel
         ground, faint = math.floor(ground), math.floor(faint)
     marked, strong = level > ground, level > faint
     if np.count_nonzero(marked) == np.count_nonzero(strong):
         return strong
-    if np.count_nonzero(levels[0] <= ground) < LEAST_GROUND * np.count_nonzero(levels[0] <= faint):
-        return strong
+    on_ground = np.count_nonzero(levels.typical <= ground)
+    if on_ground < LEAST_GROUND * np.count_nonzero(levels.typical <= faint):
+        return strong  # the ground is noisy, so nothing faint can be told from it
     if lossy:
         found = strong | _smooth(marked & ~strong)
         halfway = (level > low + contrast / 3) & (level < high - contrast / 3)  # further than ringing goes
         if halfway.any():
-            found |= grow(strong | _smooth(marked), 1) & near(halfway, SOFT_REACH)
+            found |= widened(strong | _smooth(marked), 1) & near(halfway, SOFT_EDGE)
         return found
-    return strong | (marked & ~_noisy(level, marked & ~strong)) if is_paint else marked
+    if is_paint:
+        return strong | (marked & ~_noisy(level, marked & ~strong))
+    return marked
 
 
 def _smooth(faint: np.ndarray) -> np.ndarray:
-    """The wide stretches of a JPEG's `faint` pixels: a feathered edge, or a translucent stroke."""
+    """Return the wide stretches of a JPEG's `faint` pixels: a feathered edge, or a translucent stroke."""
     from scipy import ndimage
 
     inner = ndimage.minimum_filter(faint, SMOOTH_SIDE)
-    return faint & ndimage.maximum_filter(inner, SMOOTH_SIDE + 2) if inner.any() else inner
+    if not inner.any():
+        return inner
+    return faint & ndimage.maximum_filter(inner, SMOOTH_SIDE + 2)
 
 
 def _noisy(level: np.ndarray, faint: np.ndarray) -> np.ndarray:
-    """Where the `faint` pixels are rough, as in a scan or in a mask that was once a JPEG."""
+    """Return where the `faint` pixels are rough, as in a scan or in a mask that was once a JPEG."""
     from scipy import ndimage
 
-    peaks, crowded = np.zeros_like(faint), np.zeros_like(faint[1:-1, 1:-1])
+    # A peak is a faint pixel that stands above its four neighbours, one of which is faint too.
+    peaks = np.zeros_like(faint)
     inner = peaks[1:-1, 1:-1]
     inner[...] = faint[1:-1, 1:-1]
+    has_faint_neighbour = np.zeros_like(inner)
     for side in (np.s_[:-2, 1:-1], np.s_[2:, 1:-1], np.s_[1:-1, :-2], np.s_[1:-1, 2:]):
         inner &= level[1:-1, 1:-1] > level[side]
-        crowded |= faint[side]
-    inner &= crowded
+        has_faint_neighbour |= faint[side]
+    inner &= has_faint_neighbour
     if np.count_nonzero(peaks) < NOISE_PEAKS:
         return np.zeros_like(faint)
     share = ndimage.uniform_filter(peaks, NOISE_WINDOW, np.float32, mode="constant")

@@ -3,25 +3,40 @@
 import re
 import sys
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from .._base.checks import require_real, require_whole
+from .._base.checks import Grow, require_grow, require_real, require_whole
 from .._base.flags import flag
 from .colour import LOSSY_TOLERANCE, parse_color
 from .finders import FINDERS, FinderRow
 
+T = TypeVar("T")
+
 
 def number(text: str) -> float:
-    """A float would round a 64-bit integer."""
-    return int(text) if re.fullmatch(r"[-+]?\d{1,20}", text) else float(text)
+    """Read a value of --nodata. A whole number stays one, since a float would round it if it has 64 bits."""
+    if re.fullmatch(r"[-+]?\d{1,20}", text):
+        return int(text)
+    return float(text)
+
+
+def width(text: str) -> int | str:
+    """Read the value of --grow. Any word is passed on, for `HoleOptions` to judge."""
+    try:
+        return int(text)
+    except ValueError:
+        return str(text).lower()
 
 
 def _as_numbers(nodata: Any) -> tuple[float, ...]:
-    several = isinstance(nodata, Iterable) and not isinstance(nodata, str | bytes)
-    values = tuple(nodata) if several else () if nodata is None else (nodata,)
+    """Return None, one number or several as a tuple."""
+    if nodata is None:
+        return ()
+    are_several = isinstance(nodata, Iterable) and not isinstance(nodata, str | bytes)
+    values = tuple(nodata) if are_several else (nodata,)
     if not all(isinstance(value, Real) for value in values):
         raise TypeError(f"nodata must be a number, or several, not {nodata!r}")
     return values
@@ -55,7 +70,21 @@ class HoleOptions:
     sensitivity: float | None = flag(
         None, "At 2, dust half as dark in the infrared is found too.  [default: 1]", type=float, metavar="X"
     )
-    grow: int = flag(0, "Widen the holes by N pixels.", type=int, metavar="N")
+    protect: Path | None = flag(
+        None,
+        "A mask of pixels that are neither filled nor copied from. For a batch, it may be a folder.",
+        type=Path,
+        metavar="MASK",
+    )
+    as_stored: bool = flag(
+        False, "Lay masks on the pixels as they are stored, before any EXIF rotation.", is_flag=True
+    )
+    grow: Grow = flag(
+        0,
+        "Widen the holes by N pixels, or with auto as far as the damage shows.",
+        type=width,
+        metavar="N|auto",
+    )
     max_hole: int | None = flag(None, "Leave holes of over N pixels alone.", type=int, metavar="N")
     max_distance: int | None = flag(None, "Fill only within N pixels of data.", type=int, metavar="N")
     enclosed: bool = flag(False, "Leave holes that touch the picture's edge alone.", is_flag=True)
@@ -74,17 +103,18 @@ class HoleOptions:
             if self.color is None:
                 raise ValueError("tolerance needs a color to be measured from")
         object.__setattr__(self, "nodata", _as_numbers(self.nodata))
-        for name in ("infrared_file", "save_mask"):
-            if (path := getattr(self, name)) is not None:
+        for name in ("infrared_file", "protect", "save_mask"):
+            path = getattr(self, name)
+            if path is not None:
                 object.__setattr__(self, name, Path(path))
         if self.sensitivity is not None:
             require_real("sensitivity", self.sensitivity)
             if not any("sensitivity" in options for options in self.finders.values()):
                 raise ValueError("sensitivity applies to finding dust, and that is not asked for")
-        require_whole("grow", self.grow, 0)
+        require_grow(self.grow)
         for name in ("max_hole", "max_distance"):
-            if (limit := getattr(self, name)) is not None:
-                require_whole(name, limit, 1)
+            if getattr(self, name) is not None:
+                require_whole(name, getattr(self, name), 1)
 
     @property
     def finders(self) -> dict[FinderRow, dict[str, Any]]:
@@ -98,17 +128,19 @@ class HoleOptions:
     @property
     def input_files(self) -> list[Path]:
         """The files, or for a batch the folders, that these options read."""
-        return [path for path in [self.infrared_file] if path is not None]
+        return [path for path in (self.infrared_file, self.protect) if path is not None]
 
     @property
-    def search_picture(self) -> bool:
-        """Whether the user has named samples of the picture itself as holes."""
-        return self.color is not None or self.transparent or bool(self.nodata)
+    def fixed_growth(self) -> int:
+        """The number that --grow gives, or 0."""
+        return 0 if self.grow == "auto" else int(self.grow)
 
     @property
     def largest_hole(self) -> int | None:
         """The most pixels of a hole that is filled, or None if holes need not be measured."""
-        return self.max_hole or (sys.maxsize if self.enclosed else None)
+        if self.max_hole is None and self.enclosed:
+            return sys.maxsize
+        return self.max_hole
 
     @property
     def tells_pages_apart(self) -> bool:
@@ -118,8 +150,16 @@ class HoleOptions:
     @property
     def margin(self) -> int:
         """How far from a pixel the rules look. A window is read with this much more around it."""
-        return self.grow + (self.max_distance or 0)
+        return self.fixed_growth + (self.max_distance or 0)
+
+    def upright(self, page: T) -> T:
+        """Return a `Page` or a `Size` as masks are matched to it: with --as-stored, it has no orientation."""
+        if not self.as_stored:
+            return page
+        given: Any = page
+        return given._replace(orientation=1) if isinstance(page, tuple) else replace(given, orientation=1)
 
     def check_mask(self, has_mask: bool) -> None:
+        """Raise if an option needs a mask, and there is none."""
         if self.invert and not has_mask:
             raise ValueError("invert applies to a mask, and none is given")

@@ -79,12 +79,11 @@ class Sweep(Protocol):
     ) -> list[T]:
         """Return each block's result, in reading order, up to the first for which `until` holds."""
 
-    def mark(
-        self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0, planes: int = 1
-    ) -> tuple[Marks, int]:
+    def mark(self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0) -> tuple[Marks, int]:
         """Keep what `work` marks in each block, and count the pixels that are marked.
 
-        `work` returns booleans for its whole window: (rows, columns), or (planes, rows, columns).
+        `work` returns booleans for its whole window: (rows, columns), or (channels, rows, columns) for a
+        block whose channels differ.
         """
 
 
@@ -101,9 +100,11 @@ class HeldSweep:
 
     @property
     def template(self) -> Page:
-        return replace(self.page, pixels=self.page.pixels[:0, :0], hidden=None)
+        """It holds no view of the pixels, so that it may outlast them."""
+        hidden = None if self.page.hidden is None else self.page.hidden[:0, :0].copy()
+        return replace(self.page, pixels=self.page.pixels[:0, :0].copy(), hidden=hidden)
 
-    def _window(self) -> PageWindow:
+    def window(self) -> PageWindow:
         whole = Box(0, 0, *self.shape)
         return PageWindow(whole, whole, lambda box: self.page, self.workers)
 
@@ -117,12 +118,10 @@ class HeldSweep:
         margin: int = 0,
         until: Callable[[T], bool] | None = None,
     ) -> list[T]:
-        return [work(self._window())]
+        return [work(self.window())]
 
-    def mark(
-        self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0, planes: int = 1
-    ) -> tuple[Marks, int]:
-        marked = work(self._window()).reshape(planes, *self.shape)
+    def mark(self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0) -> tuple[Marks, int]:
+        marked = work(self.window()).reshape(-1, *self.shape)
         return HeldMarks(marked), count_marked(marked)
 
 

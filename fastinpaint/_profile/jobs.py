@@ -90,7 +90,9 @@ class FileJob:
     def picture(self) -> Picture:
         """The first page that the mask fits."""
         with open_for_filling(self.image, None, self.settings, None) as opened:
-            route = InMemory(opened, self.mask, Path(), self.workers)
+            route = InMemory(opened, self.mask, Path(), self.workers, self.settings.holes.protect)
             index = 0 if route.mask is None else route.mask.fitting_pages(opened.image.sizes).index(True)
             page = route.keep(index)
-        return Picture(page.direct().pixels, np.any([each.mask for each in route.holes(page, index, [])], 0))
+        return Picture(
+            page.direct().pixels, np.any([each.mask for each in route.holes(page, index, [])[1]], 0)
+        )

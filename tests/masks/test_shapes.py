@@ -2,24 +2,27 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from fastinpaint._arrays.grow import widened
 from fastinpaint._base.boxes import Box
-from fastinpaint._masks.shapes import grow, measured, overlapped, scaled
+from fastinpaint._masks.shapes import hole_areas, overlapped, scaled
 from tests.pictures import noise
 
 
 @pytest.mark.parametrize("radius", [0, 1, 2, 5, 13, 60, 10**9])
 def test_growing_is_by_distance(radius):
     mask = noise(0) < 1
-    np.testing.assert_array_equal(grow(mask, radius), ndimage.distance_transform_edt(~mask) <= radius + 0.5)
+    np.testing.assert_array_equal(
+        widened(mask, radius), ndimage.distance_transform_edt(~mask) <= radius + 0.5
+    )
 
 
 def test_a_hole_is_measured_by_area_with_corners_joined():
     mask = np.eye(6, dtype=bool)
     mask[0, 4:] = True
     mask[3, 2] = True
-    labels, areas = measured(mask, [False] * 4)
+    labels, areas = hole_areas(mask, [False] * 4)
     assert areas[labels][[0, 0, 3], [0, 5, 2]].tolist() == [7, 2, 7]
-    labels, areas = measured(mask, [False, True, False, False])
+    labels, areas = hole_areas(mask, [False, True, False, False])
     assert areas[labels][[0, 0, 1], [0, 5, 0]].tolist() == [np.inf, 2, 0]
 
 

@@ -1,13 +1,17 @@
-"""Fill one page, pass by pass. Each pass knows what the last one found, and so skips what nobody needs."""
+"""Fill one page, pass by pass. Each pass knows what the last one found, and so skips what nobody needs.
 
-from dataclasses import replace
+`survey_page` looks at the holes of each block. `fill_page` then makes what the blocks must share, such as the
+coarse levels of wide holes, and fills each block.
+"""
+
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._arrays.holes import any_hole
-from ..._base.boxes import Index
+from ..._base.boxes import BlockGrid, Box, Index
 from ..._base.boxes.changes import Changes, cut_changes
 from ..._base.pool import Pool
 from ..._base.solution import warn_unconverged
@@ -16,115 +20,169 @@ from ..._blocks.needs import Need, Needs
 from ..._blocks.steps import PieceName, Step
 from ..._blocks.survey import Survey, empty_channels_of
 from ..._files.parts.filled import Filled
-from ..._files.parts.scratch import Scratch
-from ..._methods import Method
-from ..page import has_unseen, judge_empty, store_filled
-from ..sizing import Blocks
-from .spared import find_spared
-from .window import FileWindow, Marking
+from ..._files.parts.scratch import Bits, Scratch
+from ..._masks.cautions import cautions, planes_to_repeat
+from ..page import empty_notes, has_unseen, store_filled
+from .sweep import StreamedSweep
+from .window import FileWindow, StreamedPage
 
 
-class _Found(NamedTuple):
+class _BlockReport(NamedTuple):
+    """What the survey learns of one block."""
+
     survey: Survey
-    remarks: list[str]  # each holds for the page if it does for any block
+    count: int  # of its pixels that are a hole in any channel
+    planes: int  # in which its holes were stored, if they were
+    cautions: list[str]
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
 
 
-def _survey(marking: Marking, fill: BlockFill, index: Index) -> _Found:
-    window, template = FileWindow(marking, fill.grid.block(index)), marking.raster.template()
-    survey, classes = fill.survey(window), None
-    if template.palette is not None and template.nodata is not None:
-        classes = np.unique(window.page.pixels[~any_hole(window.groups), 0])
-    return _Found(survey, window.remarks(), classes)
+@dataclass(frozen=True)
+class PageSurvey:
+    """The holes of a page, block by block."""
+
+    page: StreamedPage
+    grid: BlockGrid
+    blocks: dict[Index, _BlockReport]
+    holes: Bits | None  # if they were to be kept
+
+    @property
+    def count(self) -> int:
+        return sum(report.count for report in self.blocks.values())
+
+    @property
+    def busiest_block(self) -> Box:
+        """The block with the most holes, if it has as many pixels that are none."""
+
+        def mixture(index: Index) -> int:
+            count = self.blocks[index].count
+            return min(count, self.grid.block(index).area - count)
+
+        return self.grid.block(max(self.blocks, key=mixture))
+
+    @property
+    def classes(self) -> np.ndarray | None:
+        """For a map with a palette, the entries that the known pixels of the whole page have."""
+        used = [report.classes for report in self.blocks.values() if report.classes is not None]
+        return np.unique(np.concatenate(used)) if used else None
+
+
+def _block_fill(page: StreamedPage, grid: BlockGrid) -> BlockFill:
+    return BlockFill(grid, page.method, page.working_template.pixels.shape[2])
+
+
+def _survey_block(page: StreamedPage, fill: BlockFill, kept: Bits | None, index: Index) -> _BlockReport:
+    """Look at the holes of one block, and store them in `kept`."""
+    marking, window = page.marking, FileWindow(page, fill.grid.block(index))
+    hole, exact = any_hole(window.holes), window.without_margin()
+    plane_count, classes = 0, None
+    if kept is not None:
+        planes = planes_to_repeat(marking, exact, window.holes, list(page.empty))
+        kept.write(index, planes)
+        plane_count = len(planes)
+    if marking.template.palette is not None and marking.template.nodata is not None:
+        classes = np.unique(window.page.pixels[~hole, 0])
+    count = int(np.count_nonzero(hole))
+    return _BlockReport(
+        fill.survey(window), count, plane_count, cautions(marking, exact, window.holes), classes
+    )
+
+
+def survey_page(page: StreamedPage, sweep: StreamedSweep, keeps_holes: bool, notes: list[str]) -> PageSurvey:
+    """Survey each block, and add warnings about the holes to `notes`. Raises `EmptyPage` for no data.
+
+    If a channel has nothing to fill from, the survey is repeated: first with the colour under transparent
+    pixels, which is better than nothing, and then without that channel.
+    """
+    grid, fill = sweep.grid, _block_fill(page, sweep.grid)
+    kept = Bits(sweep.scratch.inner("holes"), grid) if keeps_holes else None
+    while True:
+        work = partial(_survey_block, page, fill, kept)
+        reports = sweep.pool.all("Finding the holes", work, grid.blocks(), sweep.task_bytes)
+        empty = empty_channels_of([report.survey for report in reports])
+        if not empty.any():
+            break
+        if page.hides_unseen and has_unseen(page.working_template):
+            page = replace(page, hides_unseen=False)
+        else:
+            notes += empty_notes(empty, page.marking.own_channels)
+            page = replace(page, hides_unseen=True, empty=tuple(np.flatnonzero(empty).tolist()))
+    notes += sorted({note for report in reports for note in report.cautions})
+    if kept is not None:
+        kept = replace(kept, planes=max(report.planes for report in reports))
+    return PageSurvey(page, grid, dict(zip(grid.blocks(), reports, strict=True)), kept)
 
 
 def _load(scratch: Scratch, names: list[PieceName], fill: BlockFill) -> list[Any]:
     return [scratch.load(name, fill.piece_type(name)) for name in names]
 
 
-def _run_step(marking: Marking, fill: BlockFill, scratch: Scratch, task: tuple[Step, Need]) -> None:
-    step, boxes = task
+def _run_step(page: StreamedPage, fill: BlockFill, scratch: Scratch, task: tuple[Step, Need]) -> None:
+    """Make and store some of the pieces that the blocks share."""
+    step, need = task
     inputs = _load(scratch, step.inputs, fill)
     if step.window is not None:
-        inputs.append(FileWindow(marking, step.window))
-    for name, piece in zip(step.outputs, step.work(boxes, *inputs), strict=True):
+        inputs.append(FileWindow(page, step.window))
+    for name, piece in zip(step.outputs, step.work(need, *inputs), strict=True):
         scratch.save(name, piece)
 
 
+def _make_shared(page: StreamedPage, fill: BlockFill, needs: Needs, filled: Filled, pool: Pool) -> None:
+    """Make all that the blocks share, stage by stage. A page with only thin holes has nothing to make."""
+    stages = list(fill.stages(needs))
+    if not stages:
+        return
+    work = partial(_run_step, page, fill, filled.scratch)
+    with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:
+        for stage in stages:
+            phase.all("", work, [(step, step.need(needs)) for step in stage], filled.task_bytes)
+
+
 def _fill_block(
-    marking: Marking,
-    filled: Filled,
+    page: StreamedPage,
     fill: BlockFill,
+    filled: Filled,
     classes: np.ndarray | None,
     task: tuple[Index, list[PieceName] | None],
-) -> tuple[int, bool]:
-    """Returns how many pixels it filled, and whether it converged. The guides are None if it has no holes."""
-    index, guides = task
-    if guides is None:
-        filled.scratch.save(index, None)
-        if fill.is_waited_for(index):
-            filled.scratch.save(("work", *index), None)
-        return 0, True
-    block = filled.grid.block(index)
-    window = FileWindow(marking, fill.window_box(index, bool(guides)))
-    done = [filled.scratch.load(("work", *at), Changes) for at in fill.waits_for(index)]
-    pieces = _load(filled.scratch, guides, fill)
-    converged = fill.fill(index, window, [each for each in pieces if each], list(filter(None, done)))
-    if fill.is_waited_for(
-        index
-    ):  # for the neighbours, which need the working samples and not the stored ones
-        filled.scratch.save(
-            ("work", *index), cut_changes(window.pixels, any_hole(window.groups), window.box, block)
-        )
-    changed = store_filled(window.page, window.work, window.holes, classes, marking.copies)
-    filled.scratch.save(index, cut_changes(window.page.pixels, changed, window.box, block))
-    return int(np.count_nonzero(changed[block.within(window.box)])), converged
+) -> bool:
+    """Fill one block and store its changes. Returns whether it converged.
+
+    The task has the block's index, and the shared pieces that guide it, or None if it has no holes.
+    """
+    index, guide_names = task
+    scratch, block = filled.scratch, fill.grid.block(index)
+    changes = for_neighbours = None
+    converged = True
+    if guide_names is not None:
+        window = FileWindow(page, fill.window_box(index, bool(guide_names)))
+        guides = [piece for piece in _load(scratch, guide_names, fill) if piece]
+        earlier = [scratch.load(("work", *other), Changes) for other in fill.waits_for(index)]
+        converged = fill.fill(index, window, guides, [each for each in earlier if each])
+        if fill.is_waited_for(index):  # its neighbours need the working samples, and not the stored ones
+            for_neighbours = cut_changes(window.pixels, any_hole(window.groups), window.box, block)
+        changed = store_filled(window.page, window.work, window.holes, page.method, classes)
+        changes = cut_changes(window.page.pixels, changed, window.box, block)
+    if fill.is_waited_for(index):
+        scratch.save(("work", *index), for_neighbours)
+    scratch.save(index, changes)
+    return converged
 
 
-def _survey_page(
-    marking: Marking, fill: BlockFill, blocks: Blocks, pool: Pool, notes: list[str]
-) -> tuple[Marking, list[_Found], Needs]:
-    """Survey each block. If a channel has nothing to fill from, change the marking and survey again."""
-    grid = blocks.grid
-    found = pool.all("Finding the holes", partial(_survey, marking, fill), grid.blocks(), blocks.task_bytes)
-    surveys, work = [each.survey for each in found], marking.working_template()
-    if not (empty := np.flatnonzero(empty_channels_of(surveys)).tolist()):
-        return marking, found, fill.needs(surveys)
-    if marking.hide_unseen and has_unseen(work):
-        return _survey_page(replace(marking, hide_unseen=False), fill, blocks, pool, notes)
-    notes += judge_empty(empty, work)
-    return _survey_page(replace(marking, hide_unseen=True, empty=tuple(empty)), fill, blocks, pool, notes)
+def fill_page(survey: PageSurvey, filled: Filled, pool: Pool) -> None:
+    """Fill the holes that a survey has found, and store the changes where `filled` will find them."""
+    page, fill = survey.page, _block_fill(survey.page, survey.grid)
+    needs = fill.needs([report.survey for report in survey.blocks.values()])
+    _make_shared(page, fill, needs, filled, pool)
 
+    def task_for(index: Index) -> tuple[Index, list[PieceName] | None]:
+        if not survey.blocks[index].count:
+            return index, None
+        return index, fill.guide_names(index, needs)
 
-def fill_raster(
-    marking: Marking, method: Method, blocks: Blocks, scratch: Scratch, pool: Pool, notes: list[str]
-) -> tuple[Filled, int]:
-    """Store the changes of a page. Also returns the number of pixels filled."""
-    grid, cost = blocks
-    marking = replace(marking, copies=method._scheme.stored_samples)
-    if marking.options.largest_hole is not None:
-        spared = find_spared(marking, marking.options.largest_hole, blocks, scratch, pool)
-        marking = replace(marking, spared=spared)
-    fill = BlockFill(grid, method, marking.working_template().pixels.shape[2])
-    marking, found, needs = _survey_page(marking, fill, blocks, pool, notes)
-    notes += sorted({note for each in found for note in each.remarks})
-    if stages := list(fill.stages(needs)):
-        with pool.phase("Filling the wide holes", sum(map(len, stages))) as phase:
-            for stage in stages:
-                steps = [(step, step.need(needs)) for step in stage]
-                phase.all("", partial(_run_step, marking, fill, scratch), steps, cost)
-
-    tasks = {
-        index: (index, fill.guide_names(index, needs) if each.survey.has_holes.any() else None)
-        for index, each in zip(grid.blocks(), found, strict=True)
-    }
-    used = [each.classes for each in found if each.classes is not None]
-    classes = np.unique(np.concatenate(used)) if used else None
-    filled = Filled(marking.raster, grid, scratch, cost, marking.copies)
-    work, results = partial(_fill_block, marking, filled, fill, classes), []
-    with pool.phase("Filling", len(tasks)) as phase:
+    work = partial(_fill_block, page, fill, filled, survey.classes)
+    converged = []
+    with pool.phase("Filling", len(survey.blocks)) as phase:
         for turn in fill.turns():
-            results += phase.all("", work, [tasks[index] for index in turn], cost)
-    if not all(converged for _, converged in results):
-        warn_unconverged(method)
-    return filled, sum(count for count, _ in results)
+            converged += phase.all("", work, map(task_for, turn), filled.task_bytes)
+    if not all(converged):
+        warn_unconverged(page.method)

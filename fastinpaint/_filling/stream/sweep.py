@@ -34,12 +34,12 @@ def _mark(
     work: Callable[[PageWindow], np.ndarray],
     bits: Bits,
     index: Index,
-) -> int:
-    """Store the marks of one block, and return how many of its pixels they cover."""
+) -> tuple[int, int]:
+    """Store the marks of one block. Returns how many of its pixels they cover, and in how many planes."""
     window = window_at(index)
-    planes = work(window).reshape(bits.planes, *window.box.shape)[:, *window.inner]
+    planes = work(window).reshape(-1, *window.box.shape)[:, *window.inner]
     bits.write(index, planes)
-    return count_marked(planes)
+    return count_marked(planes), len(planes)
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,10 @@ class StreamedSweep:
         pool = self.pool.reaching(all(raster.travels for raster in rasters))
         return replace(self, task_bytes=self.task_bytes + decoding, pool=pool)
 
+    def windows(self, margin: int) -> Callable[[Index], PageWindow]:
+        """Return a function from a block's index to its window, which a task can carry."""
+        return partial(_window, self.raster, self.grid, margin)
+
     def _bytes_with(self, margin: int) -> int:
         """Return the memory of a task with this margin, so that fewer run at once if it is wide."""
 
@@ -81,7 +85,7 @@ class StreamedSweep:
         margin: int = 0,
         until: Callable[[T], bool] | None = None,
     ) -> list[T]:
-        task = partial(_gather, partial(_window, self.raster, self.grid, margin), work)
+        task = partial(_gather, self.windows(margin), work)
         results: Any = self.pool.each(name, task, self.grid.blocks(), self._bytes_with(margin))
         gathered = []
         with closing(results):
@@ -91,9 +95,11 @@ class StreamedSweep:
                     break
         return gathered
 
-    def mark(
-        self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0, planes: int = 1
-    ) -> tuple[Bits, int]:
-        bits = Bits(self.scratch.inner(f"marks-{os.urandom(6).hex()}"), self.grid, planes)
-        task = partial(_mark, partial(_window, self.raster, self.grid, margin), work, bits)
-        return bits, sum(self.pool.all(name, task, self.grid.blocks(), self._bytes_with(margin)))
+    def mark(self, name: str, work: Callable[[PageWindow], np.ndarray], margin: int = 0) -> tuple[Bits, int]:
+        bits = Bits(self.scratch.inner(f"marks-{os.urandom(6).hex()}"), self.grid)
+        task = partial(_mark, self.windows(margin), work, bits)
+        counts, planes = zip(
+            *self.pool.all(name, task, self.grid.blocks(), self._bytes_with(margin)), strict=True
+        )
+        # When they are read, a block that was stored with one plane gives that for each.
+        return replace(bits, planes=max(planes)), sum(counts)

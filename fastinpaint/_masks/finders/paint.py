@@ -12,10 +12,10 @@ from typing import Self
 
 import numpy as np
 
+from ..._arrays.grow import widened
 from ..._files.page import Model, Page
 from ..._files.problems import Refused
 from ..colour import LOSSY_TOLERANCE, parse_color
-from ..shapes import grow
 from ..sweep import PageWindow, Sweep
 from .interface import Finder
 
@@ -38,7 +38,7 @@ def _red_green_blue(page: Page) -> list[np.ndarray]:
 class PaintFinder(Finder):
     color: str
     tolerance: int | None = None  # out of 255; None until `measure` has seen whether the page is lossy
-    grow: int | str = 0  # the user's choice, which the width of the tint never overrides
+    grow: int | str = 0  # the user's choice: a number takes the place of the tint's width
     tint_width: int = 0
 
     activity = "Finding the paint"
@@ -54,7 +54,7 @@ class PaintFinder(Finder):
         finder = self
         if self.tolerance is None:
             finder = replace(self, tolerance=LOSSY_TOLERANCE if page.lossy else 0)
-        if self.grow:
+        if self.grow and self.grow != "auto":
             return finder
         width = finder._measure_tint(sweep)
         if width:
@@ -104,7 +104,7 @@ class PaintFinder(Finder):
             return sums
         inside = paint
         for place, radius in enumerate(radii):
-            outside = grow(paint, radius)
+            outside = widened(paint, radius)
             ring = np.flatnonzero((outside ^ inside)[window.inner])
             rows, columns = np.divmod(ring, window.block.shape[1])
             distances = self._distances(replace(page, pixels=page.pixels[window.inner][rows, columns][None]))

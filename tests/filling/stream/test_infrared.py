@@ -43,6 +43,7 @@ def save_scan(layout):
 @pytest.mark.parametrize("layout", ["unspecified", "unassalpha", "assocalpha", *PAGES, "ir.tif", "ir.png"])
 def test_the_dust_is_filled_and_its_mask_repeats_that(layout):
     flags, dust = save_scan(layout), find_dust(SCAN.image, SCAN.infrared)
+    is_fourth_sample = layout not in PAGES and not layout.startswith("ir.")
     streamed = stream("in.tif", *flags, "--save-mask", "streamed.png", memory="1.4MB")
     held = run("fill", "in.tif", *flags, "--save-mask", "m.tif", "-o", "held.tif")
     assert warnings_of(streamed) == warnings_of(held)
@@ -53,8 +54,14 @@ def test_the_dust_is_filled_and_its_mask_repeats_that(layout):
         assert np.abs(result - inpaint(SCAN.image, dust)).mean() < 0.01
         if layout in PAGES:
             np.testing.assert_array_equal(tifffile.imread(output, key=-1), SCAN.infrared)
+        elif is_fourth_sample:
+            np.testing.assert_array_equal(tifffile.imread(output)[..., 3], SCAN.infrared)
     run("fill", "in.tif", "m.tif", "-o", "again.tif")
-    assert Path("again.tif").read_bytes() == Path("held.tif").read_bytes()
+    if is_fourth_sample:  # without --infrared, that is filled with the colours
+        again, held = (tifffile.imread(name)[..., :3].astype(int) for name in ("again.tif", "held.tif"))
+        assert np.abs(again - held).mean() < 0.02
+    else:
+        assert Path("again.tif").read_bytes() == Path("held.tif").read_bytes()
 
 
 def test_sensitivity_and_a_mask_count_too():

@@ -1,0 +1,182 @@
+"""How the pages and bands of a mask are laid on those of a picture, whether it is held or streamed."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.boxes import Box
+from .._files.image_file import Size
+from .._files.options import OpenOptions
+from .._files.page import swaps_axes
+from .._files.problems import FileProblem, Refused, blame
+from . import edited
+from .options import HoleOptions
+from .shapes import ScaledMarks
+from .sweep import Marks
+
+MaskSource = Path | np.ndarray
+
+# Sizes that differ by less than this share come from a crop or a border, and scaling would miss the holes.
+LEAST_SCALING = 0.02
+# Proportions may differ by at most this share. In a mask of a few pixels, rounding could hide any shape.
+MOST_STRETCH = 0.05
+
+
+def _in_proportion(one: tuple[int, int], other: tuple[int, int]) -> bool:
+    """Whether one shape is the other at another scale, with its sides rounded."""
+    small, large = sorted((one, other), key=max)
+    skew = abs(small[0] * large[1] - small[1] * large[0])
+    is_apart = max(large) - max(small) > max(LEAST_SCALING * max(large), 2)
+    return is_apart and skew < min(max(large), MOST_STRETCH * small[0] * large[1])
+
+
+def _size_text(shape: tuple[int, ...]) -> str:
+    return f"{shape[1]} x {shape[0]}"
+
+
+class Layer(NamedTuple):
+    """One plane of true and false in a mask."""
+
+    page: int
+    band: int | None = None  # None for what is marked in any band
+
+
+@dataclass(frozen=True)
+class _Stacked:
+    """Marks with a plane for each channel, from single planes."""
+
+    parts: list[Marks]
+
+    def read(self, box: Box) -> np.ndarray:
+        return np.concatenate([part.read(box) for part in self.parts])
+
+
+class GivenMask(ABC):
+    """A mask that the user gives: of the holes, or with `protects` of the pixels to leave alone.
+
+    A mask and a picture are matched as a viewer shows them, or with --as-stored as both are stored. Either
+    is called *upright* here.
+    """
+
+    def __init__(
+        self, source: MaskSource, options: HoleOptions, opening: OpenOptions, protects: bool
+    ) -> None:
+        self.source, self._options, self._opening, self._protects = source, options, opening, protects
+        self._invert = options.invert and not protects
+        self._path = source if isinstance(source, Path) else None
+        self.kind = "the protecting mask" if protects else "the mask"
+        self.name = self.kind if self._path is None else f"{self.kind} {source}"
+        self._shapes: list[tuple[int, int]] = []  # of each page, upright
+        self._bands: dict[int, int] = {}  # for each page that has been read and whose bands differ, how many
+        self.notes: list[str] = []  # warnings, once its pages are read
+
+    @abstractmethod
+    def _layer(self, layer: Layer, orientation: int) -> Marks:
+        """Return a layer at the mask's own size, but turned as a picture with this orientation is stored."""
+
+    def _pages_for(self, index: int, sizes: Sequence[Size]) -> range:
+        """Return the mask's page for a page of the picture, or one for each of its channels."""
+        if len(self._shapes) == 1:
+            return range(1)
+        if len(self._shapes) == len(sizes):
+            return range(index, index + 1)
+        is_page_for_band = len(sizes) == 1 and sizes[0].channels == len(self._shapes)
+        if is_page_for_band and len(set(self._shapes)) == 1:
+            return range(len(self._shapes))
+        raise Refused(
+            f"{self.name} has {len(self._shapes)} pages and the picture has {len(sizes)}: "
+            "give a mask with one page, or with one for each"
+        )
+
+    def _shapes_of(self, index: int, sizes: Sequence[Size]) -> tuple[tuple[int, int], tuple[int, int]]:
+        """Return the upright shapes of a page of the picture and of its mask."""
+        return self._options.upright(sizes[index]).shown, self._shapes[self._pages_for(index, sizes)[0]]
+
+    def fitting_pages(self, sizes: Sequence[Size]) -> list[bool]:
+        """Return whether the mask applies to each page of a picture. Raises if it cannot be meant for it."""
+        pairs = [self._shapes_of(index, sizes) for index in range(len(sizes))]
+        has_pages = len(self._shapes) > 1
+        fits = [shape == own for shape, own in pairs]
+        if has_pages or not any(fits):  # beside a page of the mask's own size, other pages are not meant
+            fits = [shape == own or _in_proportion(shape, own) for shape, own in pairs]
+        for shape, own in pairs:
+            if own > shape and _in_proportion(shape, own):  # so the picture's size does not vouch for it
+                with blame(self._path or Path("mask")):
+                    Size(*own, 1).check(self._opening.max_pixels)
+        if all(fits) or (any(fits) and not has_pages):
+            return fits
+        index = fits.index(False)
+        raise self._misfit(*pairs[index], sizes[index])
+
+    def _misfit(self, shape: tuple[int, int], own: tuple[int, int], size: Size) -> Refused:
+        remedy = "give a mask of the same size"
+        if shape == own[::-1] or _in_proportion(shape, own[::-1]):
+            remedy = "turn the mask to match the picture as a viewer shows it"
+            if self._options.as_stored:
+                remedy = "turn the mask to match the picture as it is stored, or leave out --as-stored"
+            elif swaps_axes(size.orientation):
+                remedy += ", or add --as-stored"
+        sizes = f"the picture is {_size_text(shape)} pixels but {self.name} is {_size_text(own)}"
+        return Refused(f"{sizes}: {remedy}")
+
+    def layers(self, index: int, sizes: Sequence[Size], notes: list[str]) -> tuple[Layer, ...]:
+        """Return the layer for a page that the mask fits, or one for each of that page's channels.
+
+        Warnings about the fit are added to `notes`. The mask's own pages must have been read.
+        """
+        shape, own = self._shapes_of(index, sizes)
+        if own != shape:
+            notes.append(f"{self.name} is {_size_text(own)} pixels, and is scaled to {_size_text(shape)}")
+        pages = self._pages_for(index, sizes)
+        bands, channels = self._bands.get(pages[0]), sizes[index].channels
+        if len(pages) > 1 or bands is None:
+            return tuple(Layer(page) for page in pages)
+        if bands == channels:
+            return tuple(Layer(pages[0], band) for band in range(bands))
+        if bands == len(sizes) and len(self._shapes) == 1:
+            return (Layer(0, index),)
+        notes.append(
+            f"{self.name} has {bands} bands and the picture has {channels}, "
+            "so what any of its bands marks is marked in all"
+        )
+        return (Layer(pages[0]),)
+
+    def laid(self, layers: Sequence[Layer], size: Size) -> Marks:
+        """Return these `layers` at the size of a page, and turned as that page is stored."""
+        orientation = self._options.upright(size).orientation
+        parts = []
+        for layer in layers:
+            marks, own = self._layer(layer, orientation), self._shapes[layer.page]
+            if swaps_axes(orientation):
+                own = own[1], own[0]
+            if own != size[:2]:
+                marks = ScaledMarks(marks, own, size[:2])
+            parts.append(marks)
+        return parts[0] if len(parts) == 1 else _Stacked(parts)
+
+    def _cover_notes(self, covered: int, total: int) -> list[str]:
+        """Return warnings for a mask that marks so many pixels. Raises if a file has nothing but holes."""
+        if self._protects or 2 * covered <= total:
+            return []
+        advice, order = "leave out --invert", ""
+        if not self._invert:
+            advice = "if its holes are the black part, add --invert"
+            order = ". If it is a photograph, the order is IMAGE MASK"
+        if covered == total and self._path is not None:
+            raise FileProblem(self._path, f"the mask covers the whole picture, so nothing is known: {advice}")
+        return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}{order}"]
+
+    def _copy_note(self) -> str:
+        marked = "the protected pixels" if self._protects else "the holes"
+        return f"{self.name} is an edited copy of the picture, so {marked} are where it was painted or erased"
+
+    def _photograph_notes(self, sample: np.ndarray) -> list[str]:
+        """Return a warning if a mask that is no copy of its picture has such an `edited.sample_of`."""
+        if not edited.is_photograph(sample):
+            return []
+        advice = "give a copy of the picture at its own size, or white strokes on black"
+        return [f"{self.name} looks like a photograph: {advice}"]
