@@ -16,7 +16,7 @@ from .._base.warn import warn
 from .._files.formats import format_named
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._filling.result import FileResult
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._masks.fitting import MaskSource
 from .._masks.options import HoleOptions
 from .._methods import Method, as_method
@@ -168,7 +168,7 @@ def batch(
     request = BatchRequest(
         Path(folder),
         Path(output),
-        Settings(opening, holes, as_method(method), dry_run),
+        FillSettings(opening, holes, as_method(method), dry_run),
         mask=_if_given(_as_mask, mask),
         masks=_if_given(Path, masks),
         protected=protected,

@@ -18,7 +18,7 @@ from .._files.formats import Format
 from .._filling.file import current_notes, fill_file
 from .._filling.result import FileResult
 from .._filling.route import open_for_filling
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._masks.fitting import MaskSource
 from .._masks.mask import HeldMask
 
@@ -48,7 +48,7 @@ class SharedMask:
         bits = np.frombuffer(zlib.decompress(data), np.uint8)
         return np.unpackbits(bits, count=math.prod(shape)).reshape(shape)
 
-    def planned(self, settings: Settings, protects: bool = False) -> HeldMask:
+    def planned(self, settings: FillSettings, protects: bool = False) -> HeldMask:
         with _lock:
             if protects not in _planned or _planned[protects][0] != self.batch:
                 mask = HeldMask(self._given(), settings.holes, settings.opening, protects)
@@ -77,7 +77,7 @@ def fill_remotely(
     mask: Path | SharedMask | None,
     output: Path,
     target: Format | None,
-    settings: Settings,
+    settings: FillSettings,
     protect: SharedMask | None = None,
 ) -> FileResult:
     """Fill one file on a worker. It takes one thread, since Dask runs a task on each of the others."""

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .._files.formats import Format, folder_format
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._masks.fitting import MaskSource
 
 
@@ -16,7 +16,7 @@ class BatchRequest:
 
     folder: Path
     output: Path
-    settings: Settings = Settings()
+    settings: FillSettings = FillSettings()
     mask: MaskSource | None = None  # one for all the images
     masks: Path | None = None  # a folder with one for each
     protected: np.ndarray | None = None  # the protecting mask, if it is an array and so not in `settings`

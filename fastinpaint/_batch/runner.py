@@ -21,7 +21,7 @@ from .._filling.cluster import connect
 from .._filling.file import fill_file
 from .._filling.result import FileResult
 from .._filling.route import Memory, open_for_filling, working_bytes
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._filling.stream.mask import shared_mask
 from .._masks.mask import HeldMask
 from .remote import SharedMask, fill_remotely
@@ -186,7 +186,7 @@ class Batch:
         assert pool.cluster is not None
         return self._fill_on_cluster(task, pool.cluster)
 
-    def _settings_for(self, task: Task) -> Settings:
+    def _settings_for(self, task: Task) -> FillSettings:
         """The batch's settings, with the task's own files in place of the folders."""
         settings = self._request.settings
         holes = replace(

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from .._files.formats import FORMAT_CHOICES, format_named
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .help import GroupedCommand
 from .options import (
     PATH,
@@ -44,7 +44,7 @@ def batch(
     output: Path,
     mask: Path | None,
     masks: Path | None,
-    settings: Settings,
+    settings: FillSettings,
     format_name: str | None,
     overwrite: bool,
     report: Path | None,

@@ -8,7 +8,7 @@ import click
 from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
 from .._files.formats import folder_format, names_a_folder
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .help import GroupedCommand
 from .options import (
     PATH,
@@ -49,7 +49,7 @@ def fill(
     image: Path,
     mask: Path | None,
     output: Path,
-    settings: Settings,
+    settings: FillSettings,
     overwrite: bool,
     workers: int | None,
     memory: int | None,

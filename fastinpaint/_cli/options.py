@@ -22,7 +22,7 @@ from .._files.formats import (
     names_a_folder,
 )
 from .._files.options import OpenOptions
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._masks.options import HoleOptions
 from .._methods import METHODS, Method
 
@@ -134,7 +134,7 @@ def settings_options(command: Command) -> Command:
     def run(opening: OpenOptions, holes: HoleOptions, method: Method, **arguments: Any) -> None:
         with as_usage_error("invert"):
             holes.check_mask(bool(arguments.get("mask") or arguments.get("masks")))
-        command(settings=Settings(opening, holes, method), **arguments)
+        command(settings=FillSettings(opening, holes, method), **arguments)
 
     return _with_options(run, [_field_options(HoleOptions, "holes"), method_options, open_options])
 
@@ -143,7 +143,7 @@ def dry_run_option(command: Command) -> Command:
     """Adds --dry-run, which becomes part of `settings`. It must stand below `settings_options`."""
 
     @functools.wraps(command)
-    def run(settings: Settings, dry_run: bool, **arguments: Any) -> None:
+    def run(settings: FillSettings, dry_run: bool, **arguments: Any) -> None:
         command(settings=dataclasses.replace(settings, dry_run=dry_run), **arguments)
 
     advice = "Write the masks, the report and the review that are asked for, but no image."

@@ -9,7 +9,7 @@ import click
 
 from .._base.threads import count_workers
 from .._files.atomic import atomic_write, check_writable
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._profile.plot import check_plot
 from .help import GroupedCommand
 from .options import (
@@ -47,7 +47,7 @@ def profile(
     plot: Path | None,
     compare: bool,
     output: Path | None,
-    settings: Settings,
+    settings: FillSettings,
     workers: int | None,
 ) -> None:
     """Fill the holes of IMAGE, which are white in MASK, as `fastinpaint fill` does, and time each stage."""

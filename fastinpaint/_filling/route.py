@@ -12,7 +12,7 @@ from .._files.image_file import LEAST_STORED_SHARE, ImageFile
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._files.parts.raster import rasters_of
 from .._files.problems import FileProblem, Refused, blame
-from .settings import Settings
+from .settings import FillSettings
 from .sizing import size_blocks
 
 
@@ -30,7 +30,7 @@ class Memory:
 class OpenedFile:
     image: ImageFile
     target: Format
-    settings: Settings
+    settings: FillSettings
     memory: Memory
     streamed: bool
 
@@ -41,7 +41,11 @@ class OpenedFile:
 
 @contextmanager
 def open_for_filling(
-    path: Path, target: Format | None, settings: Settings, memory: Memory | None, prefer_stream: bool = False
+    path: Path,
+    target: Format | None,
+    settings: FillSettings,
+    memory: Memory | None,
+    prefer_stream: bool = False,
 ) -> Iterator[OpenedFile]:
     """With no `target` it keeps its format, and with no `memory` it is never streamed.
 

@@ -8,7 +8,7 @@ from .._methods import DEFAULT, Method
 
 
 @dataclass(frozen=True)
-class Settings:
+class FillSettings:
     opening: OpenOptions = OpenOptions()
     holes: HoleOptions = HoleOptions()
     method: Method = DEFAULT

@@ -14,7 +14,7 @@ from .._arrays.inputs import as_mask, as_real, is_masked
 from .._base.solution import ConvergenceWarning
 from .._base.threads import count_workers
 from .._files.atomic import check_writable
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._methods import Method, as_method
 from .jobs import ArrayJob, FileJob
 from .measure import measure
@@ -71,7 +71,7 @@ def profile(
         raise ValueError(
             f"the mask must be 2-D, but its shape is {drawn.shape}: give one value for each pixel"
         )
-    job = FileJob(Path(image), drawn, Settings(method=method), workers)
+    job = FileJob(Path(image), drawn, FillSettings(method=method), workers)
     found = profile_job(job, method, compare, plot)
     for note in job.notes:
         warnings.warn(note, stacklevel=2)

@@ -17,7 +17,7 @@ from .._files.formats import TIFF, Format
 from .._filling.file import fill_file
 from .._filling.in_memory import InMemory
 from .._filling.route import open_for_filling
-from .._filling.settings import Settings
+from .._filling.settings import FillSettings
 from .._methods import Method
 
 
@@ -65,7 +65,7 @@ class ArrayJob:
 class FileJob:
     image: Path
     mask: Path | NDArray[Any] | None
-    settings: Settings
+    settings: FillSettings
     workers: int
     output: Path | None = None  # if None, the result is written to a temporary folder
     target: Format | None = None

@@ -23,7 +23,7 @@ from ..._masks.mask import HeldMask
 from ..._masks.options import HoleOptions
 from ..._masks.sweep import Marks, in_any_plane
 from ..route import Memory, can_hold, cannot_stream, open_input
-from ..settings import Settings
+from ..settings import FillSettings
 from ..sizing import size_blocks
 
 SAMPLE_SIZE = 4096  # Every task carries the sample of a mask, so it is thinned to about this many pixels.
@@ -104,7 +104,7 @@ class StreamedMask(GivenMask):
     """Making one reads only its header. A format that cannot be streamed will do if it fits in memory."""
 
     def __init__(
-        self, source: MaskSource, settings: Settings, memory: Memory, protects: bool = False
+        self, source: MaskSource, settings: FillSettings, memory: Memory, protects: bool = False
     ) -> None:
         super().__init__(source, settings.holes, settings.opening, protects)
         self._rasters: list[Raster] = []  # of each page, if its format can be streamed
@@ -213,7 +213,7 @@ class StreamedMask(GivenMask):
 
 
 def shared_mask(
-    source: MaskSource, settings: Settings, memory: Memory, protects: bool = False
+    source: MaskSource, settings: FillSettings, memory: Memory, protects: bool = False
 ) -> MaskSource | HeldMask:
     """Check one mask for many files. It is held if it fits, and else left to be streamed with each."""
     if isinstance(source, Path):

@@ -10,7 +10,7 @@ import zarr
 import fastinpaint as fi
 from fastinpaint._base.memory import parse_bytes, show_bytes
 from fastinpaint._filling import route
-from fastinpaint._filling.settings import Settings
+from fastinpaint._filling.settings import FillSettings
 from tests.filling.stream.cases import HOLES, TIGHT, TILED, mask_file, picture, stream
 from tests.pictures import damaged, gdal_load, gdal_save, load, run, save
 
@@ -105,7 +105,7 @@ def test_the_advice_for_an_array_that_cannot_fit_works():
     mask = save(Path("wide.png"), np.eye(3000, dtype=bool))
     advice = refusal("in.npy", "10MB", "out.npy", mask).split("`")[1]
     eval(advice, {"dask": dask, "numpy": np, "IN": "in.npy"})
-    with route.open_for_filling(Path("OUT.zarr"), None, Settings(), route.Memory.of(10**7)) as opened:
+    with route.open_for_filling(Path("OUT.zarr"), None, FillSettings(), route.Memory.of(10**7)) as opened:
         assert opened.streamed
 
 
