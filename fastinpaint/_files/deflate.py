@@ -6,7 +6,7 @@ Each choice depends on sizes alone, so the bytes are the same for any number of 
 """
 
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
@@ -38,6 +38,7 @@ WHOLE_LEVELS = {9: 1.5, 12: 1.2}
 FLAT_RATIO = 20  # Data that shrinks by more is flat. It is quick at level 9, and bands may cost it much.
 BANDS_IN_ROUND = 8  # So many are deflated again before the size is looked at.
 SAMPLE_BYTES = 1 << 16  # The trial of a level takes this much from each of a few bands.
+NEXT_LEVEL_GAIN = 1.06  # The usual level seldom gains more than this on the first of the slower ones.
 FEW_BYTES = 1 << 12  # For less, the usual level takes no longer than the quickest takes to start.
 _HEADER, _RAW, _LEAD_BYTES = b"\x78\x9c", -zlib.MAX_WBITS, 8
 _FRAME_BYTES = len(_HEADER) + 4  # with the checksum
@@ -52,6 +53,48 @@ def deflate(data: Bytes, old_size: int | None = None, workers: int = 1) -> bytes
         return view[index * BAND_BYTES : (index + 1) * BAND_BYTES]
 
     return b"".join(deflate_bands(band, count, old_size, workers))
+
+
+def deflate_each(
+    pieces: Sequence[Bytes], old_size: int | None = None, workers: int = 1, *, was_simpler: bool = False
+) -> list[bytes]:
+    """Return a zlib stream for each piece, such as the strips of a TIFF. `old_size` is that of all together.
+
+    They share one allowance, so only as many as need to take a slower level. `was_simpler` says that the old
+    data may have been much easier to compress, so that its size is not worth the slowest levels.
+    """
+    import imagecodecs
+
+    views = [memoryview(piece).cast("B") for piece in pieces]
+    if len(views) == 1 and len(views[0]) > 2 * BAND_BYTES:
+        return [deflate(views[0], None if was_simpler else old_size, workers)]
+    streams = [_quickest_stream(view) for view in views]
+    size = sum(map(len, streams))
+    if not size:
+        return streams
+    allowed = MOST_GROWTH * (old_size or size * _usual_share(views.__getitem__, len(views)))
+    is_flat = FLAT_RATIO * size < sum(map(len, views))
+    levels = SLOWER_LEVELS | WHOLE_LEVELS
+    if old_size is None or (was_simpler and not is_flat):
+        levels = {level: most for level, most in levels.items() if level <= USUAL}
+        if old_size is not None:
+            levels[USUAL] = NEXT_LEVEL_GAIN
+    for level, most_excess in levels.items():
+        if size > allowed * most_excess and not (is_flat and level <= 9):
+            break
+        # The smoothest pieces come first: they gain the largest share, and take the least time.
+        for index in sorted(range(len(views)), key=lambda index: len(streams[index]) / len(views[index])):
+            if size <= allowed:
+                return streams
+            tighter = bytes(imagecodecs.deflate_encode(views[index], level=level))
+            if len(tighter) < len(streams[index]):
+                size -= len(streams[index]) - len(tighter)
+                streams[index] = tighter
+    return streams
+
+
+def _quickest_stream(data: memoryview) -> bytes:
+    return b"".join([_HEADER, _pack(data, QUICKEST, is_last=True), quick_zlib.adler32(data).to_bytes(4)])
 
 
 def deflate_bands(

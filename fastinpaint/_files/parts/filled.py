@@ -13,11 +13,13 @@ from .overviews import RINGING, are_alike, covering, fill_from_itself, frame, re
 from .raster import Raster
 from .scratch import Scratch
 
-MOST_THUMBNAIL_BYTES = 1 << 26  # one that is unlike its page is held whole
+MOST_THUMBNAIL_BYTES = 1 << 26  # An overview that is unlike its page has to be held whole.
 
 
 @dataclass(frozen=True)
 class Filled:
+    """A raster, and the scratch in which each block of the grid has its `Changes`."""
+
     raster: Raster
     grid: BlockGrid  # of the page, even for an overview, whose changes each show one block of it
     scratch: Scratch
@@ -25,19 +27,24 @@ class Filled:
     copied: bool = False  # as for a Page
 
     def all_changes(self, box: Box) -> list[Changes]:
-        whole = self.grid.whole()
-        near = box if whole == self.raster.whole else covering(box, self.raster.whole, whole)
-        found = (self.scratch.load(index, Changes) for index in self.grid.touching(near))
+        """Return the changes of every block that overlaps a box of the raster."""
+        page, in_page = self.grid.whole(), box
+        if page != self.raster.whole:
+            in_page = covering(box, self.raster.whole, page)
+        found = (self.scratch.load(index, Changes) for index in self.grid.touching(in_page))
         return [changes for changes in found if changes and changes.block & box]
 
     def is_changed(self, box: Box) -> bool:
+        """Whether any pixel of a box has changed."""
         return any(changes.stretches_in(box).size for changes in self.all_changes(box))
 
     def read(self, box: Box) -> Page:
+        """Return the filled pixels of a box, with `changed` set."""
         page = self.raster.read(box)
         page.changed, page.copied = np.zeros(box.shape, bool), self.copied
         for changes in self.all_changes(box):
-            put(page.pixels, stretches := changes.stretches_in(box), changes.values)
+            stretches = changes.stretches_in(box)
+            put(page.pixels, stretches, changes.values)
             mark(page.changed, stretches)
         page.reveal(page.changed)
         return page
@@ -58,9 +65,12 @@ class Revealed(Filled):
 
 
 def _refresh_block(finer: Filled, overview: Filled, index: Index) -> None:
+    """A task: store the changes of the part of an overview that shows one block of the page."""
     small, large = overview.raster.whole, finer.raster.whole
-    block, changes = rescaled(finer.grid.block(index), finer.grid.whole(), small), None
-    if block and finer.is_changed(source := covering(block, small, large, RINGING)):
+    block = rescaled(finer.grid.block(index), finer.grid.whole(), small)
+    source = covering(block, small, large, RINGING)
+    changes = None
+    if block and finer.is_changed(source):
         page = overview.raster.read(block)
         refresh(page, [finer.read(source)], (frame(block, small), frame(source, large)))
         assert page.changed is not None
@@ -69,23 +79,28 @@ def _refresh_block(finer: Filled, overview: Filled, index: Index) -> None:
 
 
 def _refresh_thumbnail(page: Filled, thumbnail: Filled) -> None:
+    """Store the changes of an overview that is unlike its page, and so is filled from its own pixels."""
     small, large = thumbnail.raster.whole, page.raster.whole
-    touched, blocks = np.zeros(small.shape, bool), page.grid.blocks()
-    for changes in filter(None, (page.scratch.load(index, Changes) for index in blocks)):
-        mark(changed := np.zeros(changes.block.shape, bool), changes.stretches)
-        touched |= showing(changed, small.shape, frame(small, small), frame(changes.block, large))
-    fill_from_itself(picture := thumbnail.raster.read(small), touched)
-    for index in blocks:
+    touched = np.zeros(small.shape, bool)
+    for index in page.grid.blocks():
+        changes = page.scratch.load(index, Changes)
+        if changes is not None:
+            changed = np.zeros(changes.block.shape, bool)
+            mark(changed, changes.stretches)
+            touched |= showing(changed, small.shape, frame(small, small), frame(changes.block, large))
+    picture = thumbnail.raster.read(small)
+    fill_from_itself(picture, touched)
+    for index in page.grid.blocks():
         block = rescaled(page.grid.block(index), large, small)
         thumbnail.scratch.save(index, cut_changes(picture.pixels, touched, small, block) if block else None)
 
 
 def refresh_overviews(page: Filled, others: list[Raster], pool: Pool, notes: list[str]) -> list[Filled]:
-    """Bring each overview up to date from the next larger one."""
+    """Bring each overview among `others` up to date from the next larger one, and return those that are."""
     overviews = sorted((each for each in others if each.is_overview), key=lambda each: -each.whole.area)
-    finer, done, indices = page, [], page.grid.blocks()
     if not overviews:
         return []
+    finer, done, indices = page, [], page.grid.blocks()
     with pool.phase("Updating the overviews", len(overviews) * len(indices)) as pool:
         for number, raster in enumerate(overviews):
             filled = replace(page, raster=raster, scratch=page.scratch.inner(f"overview-{number}"))

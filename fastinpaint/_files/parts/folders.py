@@ -11,7 +11,10 @@ from ..problems import Refused, blame
 
 
 def check_output(output: Path, target: Format, inputs: list[Path]) -> None:
-    """Whatever has the name of a folder that is written will be removed, so it must be an earlier result."""
+    """Raise if `output` cannot safely be written in the format `target`.
+
+    Whatever has the name of a folder that is written will be removed, so it must be an earlier result.
+    """
     refuse_url(output)
     with blame(output):
         target.require_library()
@@ -20,7 +23,8 @@ def check_output(output: Path, target: Format, inputs: list[Path]) -> None:
             raise Refused("it lies inside an input: choose another place for the output")
         if not target.is_folder or not place.exists():
             return
-        if folder_format(place) is not target and (not place.is_dir() or any(place.iterdir())):
+        is_empty_folder = place.is_dir() and not any(place.iterdir())
+        if folder_format(place) is not target and not is_empty_folder:
             raise Refused(f"it exists, and is not a {target.name} store: choose another name for the output")
         for path in inputs:
             if place in path.resolve().parents:
@@ -29,11 +33,12 @@ def check_output(output: Path, target: Format, inputs: list[Path]) -> None:
 
 @contextmanager
 def atomic_folder(output: Path, scratch: Path) -> Iterator[Path]:
-    """Where to make a folder that takes the name `output` if the block ends well.
+    """The path at which to make a folder that takes the name `output` if the block ends well.
 
     An earlier one goes to `scratch`, a folder on the same disk.
     """
-    yield (made := scratch / "output")
+    made = scratch / "output"
+    yield made
     for folder, _, files in os.walk(made):
         for path in (Path(folder, name) for name in files):
             if path.suffix == ".partial":  # a library's temporary file, from a worker that was killed

@@ -26,7 +26,9 @@ class Raster(ABC):
     travels = True  # whether a cluster's workers can read it
 
     def __init__(self, path: Path, number: tuple[int, int] = (0, 0), options: OpenOptions = DEFAULTS) -> None:
-        self.path, self._number, self._options, self._token = path, number, options, os.urandom(8)
+        """`number` says where `rasters_of` lists it: its page, and its place in the list of that page."""
+        self.path, self._number, self._options = path, number, options
+        self._token = os.urandom(8)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _reopened, (self.path.absolute(), self._options, self._token, self._number)
@@ -37,16 +39,18 @@ class Raster(ABC):
 
     @property
     def segment_bytes(self) -> int:
+        """The memory that the smallest piece takes that can be decoded by itself."""
         return self.segment[0] * self.segment[1] * self.size.channels * self.size.itemsize
 
     def check(self) -> None:  # noqa: B027 (most have nothing to check)
         """Raise if the header shows that the pixels cannot be read."""
 
     @abstractmethod
-    def _read(self, box: Box) -> Page: ...
+    def _read(self, box: Box) -> Page:
+        """Decode a box, which may be empty, into a new array."""
 
     def read(self, box: Box) -> Page:
-        """Pixels of the caller's own, in C order."""
+        """Return a box as a page whose pixels are the caller's own, in C order."""
         with blame(self.path, "its pixels cannot be decoded"):
             page = self._read(box)
         page.orientation = self.size.orientation
@@ -59,11 +63,13 @@ class Raster(ABC):
     def stored_box(self, box: Box, orientation: int = 1) -> Box:
         """Where a box lies here, given in a picture that looks the same but is stored in `orientation`."""
         ends = []
+        # Turn a view that holds each pixel's row, then one with its column, and look at the box's corners.
         for axis in np.indices(self.whole.shape, sparse=True):
             places = as_shown(np.broadcast_to(axis, self.whole.shape), self.size.orientation)
             places = as_stored(places, orientation)
             ends.append(sorted([int(places[box.top, box.left]), int(places[box.bottom - 1, box.right - 1])]))
-        return Box(ends[0][0], ends[1][0], ends[0][1] + 1, ends[1][1] + 1)
+        (top, last_row), (left, last_column) = ends
+        return Box(top, left, last_row + 1, last_column + 1)
 
 
 class HeldRaster(Raster):

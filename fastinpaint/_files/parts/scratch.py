@@ -27,6 +27,7 @@ class Scratch:
     folder: Path
 
     def inner(self, name: str) -> "Scratch":
+        """Make a scratch in a new folder within this one."""
         (self.folder / name).mkdir()
         return Scratch(self.folder / name)
 
@@ -34,7 +35,7 @@ class Scratch:
         return self.folder / "_".join(map(str, name))
 
     def save(self, name: Name, value: tuple[Any, ...] | None) -> None:
-        """A task may run twice, even at once, so its file appears whole."""
+        """Store a value under a name. A task may run twice, even at once, so its file appears whole."""
         partial = self.folder / os.urandom(12).hex()
         with partial.open("wb") as file:
             for array in map(np.ascontiguousarray, value or ()):
@@ -44,17 +45,22 @@ class Scratch:
         os.replace(partial, self._path(name))
 
     def load(self, name: Name, kind: type[T]) -> T | None:
-        """Its arrays are mapped, so only the parts that are used are read. Writing them changes no file."""
-        path, fields = self._path(name), []
+        """Return the value under a name, as the named tuple `kind`.
+
+        Its arrays are mapped, so only the parts that are used are read. Writing to them changes no file.
+        """
+        path = self._path(name)
         if not path.stat().st_size:
             return None
-        data, start = np.asarray(np.memmap(str(path), mode="c")), 0
+        data = np.asarray(np.memmap(str(path), mode="c"))
+        fields, start = [], 0
         for field in kind.__annotations__.values():
             dtype, shape = json.loads(data[start : start + HEADER].tobytes())
-            start, length = start + HEADER, math.prod(shape) * np.dtype(dtype).itemsize
+            start += HEADER
+            length = math.prod(shape) * np.dtype(dtype).itemsize
             array = data[start : start + length].view(dtype).reshape(shape)
             fields.append(Box(*array.tolist()) if field is Box else array)
-            start += length + -length % HEADER
+            start += length + (-length % HEADER)
         return kind(*fields)
 
 
@@ -71,15 +77,18 @@ class Bits:
     planes: int = 1
 
     def write(self, index: Index, planes: np.ndarray) -> None:
+        """Store the (planes, rows, columns) of one block."""
         self.scratch.save(index, _Packed(np.packbits(planes, axis=2)) if planes.any() else None)
 
     def read(self, box: Box) -> np.ndarray:
-        """(planes, rows, columns)."""
-        outer = box.divided(1, 8)
+        """Return the (planes, rows, columns) of any box."""
+        outer = box.divided(1, 8)  # in bytes
         packed = np.zeros((self.planes, *outer.shape), np.uint8)
         for index in self.grid.touching(box):
-            if stored := self.scratch.load(index, _Packed):
+            stored = self.scratch.load(index, _Packed)
+            if stored is not None:
                 own = self.grid.block(index).divided(1, 8)
-                packed[:, *(own & outer).within(outer)] = stored.bits[:, *(own & outer).within(own)]
+                shared = own & outer
+                packed[:, *shared.within(outer)] = stored.bits[:, *shared.within(own)]
         skip = box.left % 8
         return np.unpackbits(packed, axis=2, count=skip + box.shape[1]).view(bool)[..., skip:]

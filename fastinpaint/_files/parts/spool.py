@@ -12,10 +12,12 @@ from ..page import Page
 from ..problems import blame
 from .raster import Raster
 
-BAND_BYTES = 1 << 18
+BAND_BYTES = 1 << 18  # So much is decoded, or read back, at a time.
 
 
 class SpooledRaster(Raster):
+    """The first page of a file that `has_bands`, decoded once into the file `spool`."""
+
     def __init__(self, image: ImageFile, spool: Path) -> None:
         super().__init__(image.path)
         self.size, self._spool = image.sizes[0], spool
@@ -37,7 +39,6 @@ class SpooledRaster(Raster):
         for part in box.cut(*self.segment):
             count = part.shape[0] * self._row_bytes // pixels.itemsize
             rows = np.fromfile(self._spool, pixels.dtype, count, offset=part.top * self._row_bytes)
-            pixels[part.within(box)] = rows.reshape(part.shape[0], self.size.width, -1)[
-                :, box.left : box.right
-            ]
+            rows = rows.reshape(part.shape[0], self.size.width, -1)
+            pixels[part.within(box)] = rows[:, box.left : box.right]
         return replace(self._template, pixels=pixels)

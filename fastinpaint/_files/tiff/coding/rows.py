@@ -9,7 +9,7 @@ import numpy as np
 from tifffile import COMPRESSION, PREDICTOR, TIFF
 
 from ...bits import pack_rows
-from ...deflate import deflate
+from ...deflate import deflate_each
 
 DEFLATES = {COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE}
 ROW_COMPRESSIONS = {
@@ -118,14 +118,20 @@ class RowCodec:
             restored = TIFF.UNPREDICTORS[self.predictor](samples, axis=-2)
             out[...] = restored.view(self.dtype)[:, :columns]
 
-    def encode(self, segments: Sequence[np.ndarray], old_size: int | None, workers: int = 1) -> list[Buffer]:
+    def encode(
+        self,
+        segments: Sequence[np.ndarray],
+        old_size: int | None,
+        workers: int = 1,
+        was_simpler: bool = False,
+    ) -> list[Buffer]:
         """Return the stored form of the pixels of several segments. It may share their memory.
 
-        `old_size` is the length of all that they replace, if that is a guide to what they should take.
+        The other arguments are those of `deflate_each`. No other compression has a level to choose.
         """
         plain = [self._to_rows(pixels) for pixels in segments]
         if self.compression in DEFLATES:
-            stored = [deflate(rows, old_size and old_size // len(plain), workers) for rows in plain]
+            stored = deflate_each(plain, old_size, workers, was_simpler=was_simpler)
         else:
             stored = [self._compress(rows) for rows in plain]
         if self.lowest_bit_first:

@@ -10,14 +10,14 @@ from tifffile import COMPRESSION
 from .. import tags
 from ..coding.picture_decoder import JPEGS
 from ..coding.picture_encoder import PictureEncoder
-from ..coding.rows import is_old_lzw
+from ..coding.rows import DEFLATES, is_old_lzw
 from ..grid import SegmentGrid
 from ..source import Extent
 from ..stored import StoredImage
 from .container import NewSegment
 
-# Where more of the pixels have changed, the old length is no guide: they may have been a flat gap.
-MOST_CHANGED_SHARE = 0.02
+# Where a larger share of the pixels has changed, the old length may be out of reach: gaps compress well.
+FEW_CHANGED = 0.02
 
 
 class SegmentChange(NamedTuple):
@@ -93,7 +93,11 @@ class SegmentUpdater:
         assert codec is not None
         pixels = [padded(change.pixels, self._grid) for change in changes.values()]
         old_size = sum(self._extents[index].length for index in changes)
-        return codec.encode(pixels, old_size or None, workers)
+        was_simpler = False
+        if codec.compression in DEFLATES:
+            changed = sum(np.count_nonzero(change.changed) for change in changes.values())
+            was_simpler = changed > FEW_CHANGED * sum(change.changed.size for change in changes.values())
+        return codec.encode(pixels, old_size or None, workers, was_simpler)
 
     def _encode_picture(self, index: int, change: SegmentChange) -> bytes:
         if self._stored.header.compression in JPEGS and self._extents[index].length:
