@@ -26,7 +26,7 @@ class Frame(NamedTuple):
 
 
 def whole_step(size: int, reduced: int) -> float:
-    """Return the factor between two lengths: a whole number, if one gives `reduced` by rounding down or up."""
+    """Return the factor between two lengths: a whole number, if one gives `reduced` when rounded."""
     for step in (size // reduced, -(-size // reduced)):
         if step and reduced in (size // step, -(-size // step)):
             return step
@@ -57,7 +57,7 @@ def showing(changed: np.ndarray, shape: tuple[int, int], small: Frame, full: Fra
 
 
 def fill_from_itself(overview: Page, touched: np.ndarray) -> None:
-    """Fill the `touched` pixels of a thumbnail as holes, since it has other colours or tones than its page."""
+    """Fill the `touched` pixels of a thumbnail as holes, since its colours are not its page's."""
     from ..._arrays.fill import fill_region
     from ..._methods import DEFAULT, as_method
     from ..._solver.region import Region
