@@ -1,8 +1,17 @@
-"""JPEG. libjpeg decodes the picture; only the 8x8 blocks that change are quantised again.
+"""JPEG (ITU-T T.81). Only the blocks of 8×8 samples that change are coded again, and the rest is copied.
 
-Encoding the decoded picture afresh would alter pixels everywhere. jpeglib can write a file's own coefficients
-back, but it loses multi-picture data, progressive scans and 12-bit samples. So `entropy` unpacks and packs
-the coefficients, and `blocks` replaces a few. `records` and `further` see to the file's other pictures.
+Encoding the decoded picture afresh would alter pixels everywhere, and take many times as long. No library
+edits a JPEG's coded bits in place, so the steps are these:
+
+| Module | Its step |
+|---|---|
+| `markers`, `huffman`, `scans` | Split the file into segments, and read the tables and the headers of the scans |
+| `reading` | Pass once over the codes, and note where each block starts. Any block can then be read alone |
+| `rendering` | Make the pixels that are wanted from the blocks under them, exactly as libjpeg would |
+| `quantising` | Make new blocks from the pixels that have changed |
+| `writing` | Code those blocks, and copy the bits between them |
+| `coefficients`, `picture` | Run these steps for one picture, and leave rare kinds of JPEG to libjpeg |
+| `records`, `further`, `file` | See to the metadata, and to the file's other pictures |
 """
 
 from .file import JpegFile as JpegFile

@@ -1,172 +1,204 @@
-"""A JPEG as its quantised coefficients: read them, replace some blocks, and write them again."""
+"""A JPEG as its coded blocks: index them, replace some, and write the scans again."""
 
-import re
+import math
+from itertools import accumulate
 
 import numpy as np
 
-from ..problems import Refused
-from . import blocks, entropy, huffman, markers
-from .entropy import Band
+from ..._base.threads import for_each
+from . import huffman, markers, reading, writing
+from .huffman import HuffmanTable
 from .markers import Segment, Stream
+from .quantising import new_blocks
+from .reading import PORTION, SLACK_BYTES, CodedBlocks, ScanBlocks
+from .scans import McuGrid, Scan, any_in_boxes, damaged, is_complete, plain_scans, read_scans
+from .writing import NewBlocks, Tokens
 
-MOST_BLOCKS_IN_MCU = 10
-_RESTART = re.compile(rb"\xff[\xd0-\xd7]")
-
-
-def _damaged() -> Refused:
-    return Refused(
-        "the file is truncated or damaged, and its JPEG data stops short of the whole picture: "
-        "copy it again, or save it afresh from a program that can show it"
-    )
+# A scan keeps its tables unless it then grows by more. Tables that were made for flat graphics may suit
+# the new blocks badly.
+MOST_GROWTH = 1.05
+NARROW_INDEX_BYTES = 1 << 28  # In less data, twice the position of a bit fits in a uint32.
 
 
 class Coefficients:
-    def __init__(self, stream: Stream) -> None:
+    """The blocks of one picture. Making it checks every code, and raises `Refused` at any damage."""
+
+    def __init__(self, stream: Stream, workers: int = 1) -> None:
         self._stream = stream
-        self._progressive = stream.frame.marker == markers.PROGRESSIVE
-        self._down = max(component.down for component in stream.components)
-        self._across = max(component.across for component in stream.components)
-        self._mcus = -(-stream.height // (8 * self._down)), -(-stream.width // (8 * self._across))
-        self._grids = [(self._mcus[0] * c.down, self._mcus[1] * c.across) for c in stream.components]
-        self._starts = np.cumsum([0, *(rows * columns for rows, columns in self._grids)])
-        self._blocks = np.zeros((self._starts[-1], 64), np.int16)
-        self._unpacked = stream.frame.marker in markers.HUFFMAN_FRAMES  # arithmetic coding is not undone
-        if self._unpacked:
-            self._read_scans()
+        self.grid = McuGrid(stream)
+        self._is_read = stream.frame.marker in markers.HUFFMAN_FRAMES  # Arithmetic coding is not undone.
+        self._scans = read_scans(stream) if self._is_read else []
+        self.is_regular = self._is_read and is_complete(self._scans)  # Its scans can be kept.
+        self._new = NewBlocks(np.full(self.grid.block_count, -1, np.int32), np.empty((0, 64), np.int16))
+        self._index(workers)
 
-    def _order(self, indices: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """For a scan of these components: the block at each place of each MCU, and each place's component."""
-        stream, parts = self._stream, []
-        for index in indices:
-            _, across, down, _ = stream.components[index]
-            grid = np.arange(*self._starts[index : index + 2], dtype=np.uint32).reshape(self._grids[index])
-            if len(indices) == 1:  # such a scan leaves out the blocks that only pad an MCU
-                rows = -(-stream.height * down // (8 * self._down))
-                columns = -(-stream.width * across // (8 * self._across))
-                parts.append(grid[:rows, :columns].reshape(-1, 1))
-            else:
-                by_mcu = grid.reshape(self._mcus[0], down, self._mcus[1], across)
-                parts.append(by_mcu.swapaxes(1, 2).reshape(-1, down * across))
-        members = np.arange(len(indices)).repeat([part.shape[1] for part in parts])
-        return np.ascontiguousarray(np.hstack(parts)), members
+    def _index(self, workers: int) -> None:
+        """Set `coded`, and `_indexed` with the blocks of each scan."""
+        tables = list({table for scan in self._scans for table in scan.tables.values()}) or [huffman.NO_CODES]
+        self._indexed, entry_count = [], 0
+        for scan in self._scans:
+            first_block = self.grid.blocks_of(min(scan.components)).start
+            self._indexed.append(self._blocks_of(scan, tables, base=entry_count - first_block))
+            entry_count += self.grid.blocks_of(max(scan.components)).stop - first_block
+        # No scan starts at 0, which stands for a block that is absent.
+        offsets = list(accumulate((len(scan.header.coded) + SLACK_BYTES for scan in self._scans), initial=1))
+        self.coded = CodedBlocks(
+            np.zeros(offsets[-1], np.uint8),
+            np.array([portion for each in self._indexed for portion in each.portions.tolist()], PORTION),
+            np.zeros(entry_count, np.uint32 if offsets[-1] < NARROW_INDEX_BYTES else np.int64),
+            np.zeros(self.grid.block_count, np.int16),
+            *map(np.array, zip(*map(huffman.decoder, tables), strict=True)),
+        )
+        nonzero = np.zeros(self.grid.block_count, np.int64)
+        # A scan of AC coefficients depends only on the earlier ones of its component, and no other does.
+        chains: dict[int | None, list[int]] = {}
+        for number, scan in enumerate(self._scans):
+            chains.setdefault(scan.components[0] if scan.band.first else None, []).append(number)
 
-    def _read_scans(self) -> None:
-        tables, interval, seen = dict(huffman.standard_tables()), 0, set()
-        for segment in self._stream.segments:
-            if segment.marker == markers.DHT:
-                tables |= huffman.read_tables(segment.body)
-            elif segment.marker == markers.DRI:
-                interval = int.from_bytes(segment.body[:2])
-            elif segment.marker == markers.SOS:
-                seen.update(self._read_scan(segment, tables, interval))
-        if len(seen) < len(self._stream.components):
-            raise _damaged()
+        def index_chain(numbers: list[int]) -> None:
+            skips = np.empty((len(self.grid.planes), 1 << reading.SKIP_BITS), np.uint32)
+            for number in numbers:
+                stuffed = np.frombuffer(self._scans[number].header.coded, np.uint8)
+                if not reading.index_scan(
+                    self.coded, self._indexed[number], stuffed, offsets[number], nonzero, skips
+                ):
+                    raise damaged()
 
-    def _read_scan(self, scan: Segment, tables: dict[int, huffman.Table], interval: int) -> list[int]:
-        names, slots = scan.body[1:-3:2], scan.body[2:-3:2]
-        first, last, shifts = scan.body[-3:] if self._progressive else (0, 63, 0)
-        unused: list[int | None] = [component.name for component in self._stream.components]
-        indices = []
-        for name in names:  # some cameras give two components one name
-            indices.append(unused.index(name))
-            unused[indices[-1]] = None
-        order, members = self._order(indices)
-        interval = interval or len(order)
-        count = -(-len(order) // interval)
-        pieces = [piece.replace(b"\xff\0", b"\xff") for piece in _RESTART.split(scan.coded)[:count]]
-        if len(pieces) < count or not first <= last <= 63 or len(slots) != len(names):
-            raise _damaged()
-        bounds = 8 * np.cumsum([0, *map(len, pieces)], dtype=np.int64)
-        data = b"".join([*pieces, bytes(4 * entropy.SLACK_WORDS)])
-        words = np.frombuffer(data, ">u4", len(data) // 4).astype(np.uint32)
-        keys = [key for slot in slots for key in (slot >> 4, 16 | slot & 15)]
-        full = np.stack([tables.get(key, huffman.Table(b"", b"")).decoder() for key in keys])
-        quick = full[:, :: 1 << huffman.LONGEST - entropy.QUICK_BITS].copy()
-        quick[quick >> 8 > entropy.QUICK_BITS] = 0
-        coded = entropy.Coded(words, bounds, interval, quick, full)
-        band = Band(first, last, shifts & 15, shifts > 15, self._progressive)
-        if not entropy.read_scan(coded, band, order, members, np.zeros(len(indices), np.int64), self._blocks):
-            raise _damaged()
-        return indices
+        for_each(list(chains.values()), index_chain, workers)
 
-    def _steps(self) -> dict[int, np.ndarray]:
-        """The quantisation tables, by slot."""
-        tables: dict[int, np.ndarray] = {}
-        scanned = False
-        for marker, body, _, _ in self._stream.segments:
-            scanned |= marker == markers.SOS
-            while marker == markers.DQT and body:
-                steps = np.frombuffer(body, ">u2" if body[0] >> 4 else "u1", 64, 1)
-                if scanned and not np.array_equal(tables.get(body[0] & 15, steps), steps):
-                    raise Refused("the JPEG changes its quantisation between scans: write a PNG or a TIFF")
-                tables[body[0] & 15] = steps
-                body = body[1 + steps.nbytes :]
-        return tables
+    def _blocks_of(self, scan: Scan, tables: list[HuffmanTable], base: int) -> ScanBlocks:
+        """Describe a scan to the kernels. `tables` are those that have rows in `coded`."""
+        rows = {key: tables.index(table) for key, table in scan.tables.items() if table in tables}
+        portions = [
+            (component, *scan.band, dc_key, ac_key, rows.get(dc_key, 0), rows.get(ac_key, 0), base)
+            for component, (dc_key, ac_key) in zip(scan.components, scan.keys, strict=True)
+        ]
+        blocks, members, back, _ = self.grid.order(scan.components)
+        interval = scan.interval * len(members) or len(blocks)
+        ends = np.zeros(math.ceil(len(blocks) / interval), np.int64)
+        return ScanBlocks(np.array(portions, PORTION), blocks, members, back, interval, ends)
+
+    def cells_to_replace(self, changed: np.ndarray) -> np.ndarray:
+        """Return a boolean for each cell of the MCUs, from one for each pixel that says if it has changed."""
+        grid = self.grid
+        cells = np.full((grid.rows * grid.down, grid.columns * grid.across), not self._is_read)
+        touched = any_in_boxes(changed, 8, 8)
+        cells[: touched.shape[0], : touched.shape[1]] |= touched
+        # The blocks that pad the last MCUs repeat the picture's edge, or hold what a lossless crop hid.
+        bottom, right = (self._stream.height - 1) // 8, (self._stream.width - 1) // 8
+        cells[bottom + 1 :] = cells[bottom]
+        cells[:, right + 1 :] = cells[:, [right]]
+        return cells
+
+    def replace(self, pixels: np.ndarray, cells: np.ndarray, colour_space: str) -> None:
+        """Compute the blocks over these `cells_to_replace` afresh. The arguments are those of `new_blocks`."""
+        self._new = new_blocks(self._stream, self.grid, pixels, cells, colour_space)
+        self.coded.dc[self._new.slots >= 0] = self._new.values[:, 0]
 
     def update(self, pixels: np.ndarray, changed: np.ndarray, colour_space: str) -> None:
-        """Compute afresh each block that holds a changed pixel. `pixels` are as libjpeg decodes them."""
-        stream, steps = self._stream, self._steps()
-        pixels = np.ascontiguousarray(pixels)
-        matrix, offsets = blocks.mixing(colour_space, len(stream.components), stream.bits)
-        touched = np.full((self._mcus[0] * self._down, self._mcus[1] * self._across), not self._unpacked)
-        rows, columns = np.divmod(np.flatnonzero(changed), changed.shape[1])
-        touched[rows >> 3, columns >> 3] = True
-        # The blocks that pad the last MCUs repeat the picture's edge, or hold what a lossless crop hid.
-        bottom, right = (stream.height - 1) >> 3, (stream.width - 1) >> 3
-        touched[bottom + 1 :] = touched[bottom]
-        touched[:, right + 1 :] = touched[:, [right]]
-        for index, component in enumerate(stream.components):
-            tall, wide = self._down // component.down, self._across // component.across
-            table = np.maximum(steps[component.table], 1).astype(np.float32)
-            plane = blocks.Plane(
-                matrix[index], float(offsets[index]), tall, wide, table, 2 ** (stream.bits + 2) - 1
-            )
-            covered = np.logical_or.reduce([touched[i::tall, j::wide] for i, j in np.ndindex(tall, wide)])
-            chosen = np.ascontiguousarray(np.argwhere(covered))
-            grid = self._blocks[self._starts[index] : self._starts[index + 1]].reshape(
-                *self._grids[index], 64
-            )
-            blocks.quantise(pixels, plane, chosen, np.empty((2, 8, 8), np.float32), grid)
+        """Compute afresh each block that holds a `changed` pixel."""
+        self.replace(pixels, self.cells_to_replace(changed), colour_space)
 
-    def _scan(self, indices: list[int], first: int, last: int) -> list[Segment]:
-        """A scan, after the Huffman tables that suit it best."""
-        order, members = self._order(indices)
-        tokens = np.empty(
-            order.size * (last - first + 1) + 1, np.uint32
-        )  # pages never written take no memory
-        band = Band(first, last, 0, False, self._progressive)
-        scratch = np.zeros(4 + 64, np.int64)
-        tokens = tokens[
-            : entropy.tokenise(self._blocks, band, order, members, entropy.SIZES, scratch, tokens)
-        ]
-        frequencies, codes = np.zeros((2, 4, 256), np.int64)
-        entropy.count_symbols(tokens, frequencies.ravel())
-        definitions = b""
-        for number in np.flatnonzero(frequencies.any(axis=1)).tolist():
-            table = huffman.best_table(frequencies[number])
-            codes[number] = table.encoder()
-            definitions += bytes([number % 2 << 4 | number // 2]) + table.counts + table.symbols
-        words = np.empty(len(tokens) + 1, np.uint32)
-        length = entropy.pack(tokens, codes.ravel(), words)
-        coded = words[: length // 4 + 1].astype(">u4").tobytes()[:length].replace(b"\xff", b"\xff\0")
-        header = [len(indices)]
-        for member, index in enumerate(indices):
-            header += self._stream.components[index].name, (0x10 * (first == 0) + (last > 0)) * min(member, 1)
-        return [
-            Segment(markers.DHT, definitions),
-            Segment(markers.SOS, bytes([*header, first, last, 0]), 0, coded),
-        ]
-
-    def segments(self) -> list[Segment]:
-        """The stream's segments, with new scans in place of the old."""
+    def segments(self, workers: int = 1) -> list[Segment]:
+        """Return the stream's segments, with scans that hold the new blocks."""
         stream = self._stream
-        replaced = {markers.DHT, markers.DAC, markers.DRI, markers.SOS, *markers.FRAMES}
-        segments = [segment for segment in stream.segments if segment.marker not in replaced]
-        segments.append(stream.frame if self._unpacked else stream.frame._replace(marker=markers.EXTENDED))
-        indices = list(range(len(stream.components)))
-        together = sum(c.across * c.down for c in stream.components) <= MOST_BLOCKS_IN_MCU
-        for group in [indices] if together else [[index] for index in indices]:
-            segments += self._scan(group, 0, 0 if self._progressive else 63)
-        for index in indices if self._progressive else []:
-            segments += self._scan([index], 1, 63)
-        return segments
+        if self.is_regular:
+            scans = self._scans
+            outline = [segment for segment in stream.segments if segment.marker != markers.DHT]
+        else:
+            scans = plain_scans(stream)
+            replaced = {markers.DHT, markers.DAC, markers.DRI, markers.SOS, *markers.FRAMES}
+            outline = [segment for segment in stream.segments if segment.marker not in replaced]
+            outline.append(stream.frame if self._is_read else stream.frame._replace(marker=markers.EXTENDED))
+            outline += [scan.header for scan in scans]
+        is_new = self._new.slots >= 0
+        written: dict[int, tuple[dict[int, HuffmanTable], memoryview]] = {}
+
+        def write(number: int) -> None:
+            if self.is_regular:
+                written[number] = self._rewritten(number, is_new)
+            else:
+                blocks = self._blocks_of(scans[number], [], base=0)
+                written[number] = self._recoded(scans[number], blocks, len(self.coded.portions))
+
+        longest_first = sorted(range(len(scans)), key=lambda number: -len(scans[number].header.coded))
+        for_each(longest_first, write, workers)
+        return _with_scans(outline, [written[number] for number in range(len(scans))])
+
+    def _rewritten(self, number: int, is_new: np.ndarray) -> tuple[dict[int, HuffmanTable], memoryview]:
+        """Return the tables and the bytes of one of its own scans. Old bits are copied if the tables allow."""
+        scan, blocks = self._scans[number], self._indexed[number]
+        portion_count = sum(len(each.components) for each in self._scans[: number + 1])
+        is_afresh = is_new.take(blocks.blocks)
+        if scan.band.first == 0 and not scan.band.refines:  # A DC is told by its difference from the last.
+            changed = np.flatnonzero(is_afresh)
+            onward = self.grid.order(scan.components).onward
+            successors = changed + onward[changed % len(onward)]
+            is_afresh[successors[successors < len(is_afresh)]] = True
+        tokens, copied_bits = self._tokens(blocks, np.flatnonzero(is_afresh), portion_count)
+        tables = {}
+        for key, table in scan.tables.items():
+            is_lacking = (tokens.frequencies[writing.kind_of(key)] > 0) & (huffman.encoder(table) == 0)
+            lacking = bytes(np.flatnonzero(is_lacking).tolist())
+            fitting = table.extended(lacking) if lacking else table
+            if fitting is None:
+                return self._recoded(scan, blocks, portion_count)
+            tables[key] = fitting
+        coded = self._packed(tokens, copied_bits, tables)
+        if tables and len(coded) > MOST_GROWTH * len(scan.header.coded):
+            return self._recoded(scan, blocks, portion_count)
+        return tables, coded
+
+    def _recoded(
+        self, scan: Scan, blocks: ScanBlocks, portion_count: int
+    ) -> tuple[dict[int, HuffmanTable], memoryview]:
+        """Return the tables that suit a scan best, and its bytes with every block coded by them."""
+        tokens, _ = self._tokens(blocks, np.arange(len(blocks.blocks)), portion_count)
+        tables = {key: huffman.best_table(tokens.frequencies[writing.kind_of(key)]) for key in scan.tables}
+        return tables, self._packed(tokens, 0, tables)
+
+    def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray, portion_count: int) -> tuple[Tokens, int]:
+        """Return the tokens of a scan whose `afresh` blocks are coded, and the number of bits that they copy."""
+        band = blocks.portions[0]
+        most_coded = min(2 * len(afresh), len(blocks.blocks))  # Each may break an end run.
+        most_tokens = most_coded * (band["last"] - band["first"] + writing.SPARE_TOKENS) + 3 * len(
+            blocks.ends
+        )
+        out = Tokens(  # Pages that are never written take no memory.
+            np.empty(most_tokens, np.uint32),
+            np.empty((most_coded + len(blocks.ends), 2), np.int64),
+            np.zeros((writing.KINDS, huffman.SYMBOLS), np.int64),
+        )
+        afresh, values = np.append(afresh, len(blocks.blocks)), np.empty(64, np.int16)
+        count, copied_bits = writing.tokenise(
+            self.coded, portion_count, blocks, afresh, self._new, values, out
+        )
+        return out._replace(tokens=out.tokens[:count]), copied_bits
+
+    def _packed(self, tokens: Tokens, copied_bits: int, tables: dict[int, HuffmanTable]) -> memoryview:
+        """Return the coded bytes of a scan."""
+        codes = np.zeros_like(tokens.frequencies)
+        for key, table in tables.items():
+            codes[writing.kind_of(key)] = huffman.encoder(table)
+        most_bytes = 4 * len(tokens.tokens) + copied_bits // 8 + 16  # The kernel writes whole words.
+        plain, stuffed = np.empty(most_bytes, np.uint8), np.empty(2 * most_bytes, np.uint8)
+        length = writing.pack(self.coded.data, tokens.tokens, tokens.copies, codes, plain, stuffed)
+        return stuffed[:length].data
+
+
+def _with_scans(
+    outline: list[Segment], scans: list[tuple[dict[int, HuffmanTable], memoryview]]
+) -> list[Segment]:
+    """Give each scan's header in `outline` its coded bytes, and define its tables before it if they are new."""
+    segments, remaining = [], iter(scans)
+    defined: dict[int, HuffmanTable] = {}
+    for segment in outline:
+        if segment.marker == markers.SOS:
+            tables, coded = next(remaining)
+            new = {key: table for key, table in tables.items() if defined.get(key) != table}
+            if new:
+                segments.append(Segment(markers.DHT, huffman.write_tables(new)))
+                defined |= new
+            segment = segment._replace(coded=coded)
+        segments.append(segment)
+    return segments

@@ -7,6 +7,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import BinaryIO
 
+import numpy as np
+
 from .. import exif
 from ..embedded import dropped, xmp
 from ..image_file import ImageFile, Metadata, Size
@@ -15,7 +17,7 @@ from ..problems import Refused
 from . import markers, records
 from .further import Following
 from .markers import APP0, APP1, APP2, APP11, APP13, COMMENT
-from .picture import Picture
+from .picture import JpegPicture
 
 NEW_QUALITY = 95  # for a picture that was not a JPEG before
 LONGEST_SIDE = 65500
@@ -25,6 +27,7 @@ class JpegFile(ImageFile):
     def _open(self) -> None:
         self._data = self.path.read_bytes()
         self._stream = stream = markers.parse(self._data)
+        self._picture = JpegPicture(self._data, stream)
         orientation = exif.orientation(self._first(APP1, exif.PREFIX))
         self.sizes = [
             Size(stream.height, stream.width, len(stream.components), -(-stream.bits // 8), orientation)
@@ -34,8 +37,15 @@ class JpegFile(ImageFile):
         return next(iter(self._stream.bodies(marker, prefix)), None)
 
     def _decode(self, index: int) -> Page:
-        self._picture = Picture(self._data, self._stream)
-        return self._picture.decode()
+        return self._picture.decode(self.workers)
+
+    def blank(self, index: int) -> Page | None:
+        if self._following.needs_whole_picture:
+            return None
+        return self._picture.blank()
+
+    def _decode_into(self, index: int, page: Page, wanted: np.ndarray | None) -> None:
+        self._picture.decode_into(page, wanted, self.workers)
 
     @cached_property
     def _following(self) -> Following:
@@ -73,7 +83,7 @@ class JpegFile(ImageFile):
         (page,) = pages
         lost: list[str] = []
         unread: list[str] = []
-        file.write(self._following.join(self._picture.segments(page), lost, unread))
+        file.writelines(self._following.pieces(self._picture.segments(page, workers), lost, unread))
         if self._stream.frame.marker not in markers.HUFFMAN_FRAMES:
             self.notes.append(
                 "its arithmetic coding becomes Huffman coding, and every block is encoded again"

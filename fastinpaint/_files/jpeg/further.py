@@ -17,7 +17,7 @@ from ..page import Page
 from ..problems import Refused
 from . import markers, records
 from .markers import APP1, APP2, Segment, Stream
-from .picture import Picture
+from .picture import JpegPicture
 
 _COUNT, _ENTRIES, _IDENTIFIERS = 0xB001, 0xB002, 0xB003
 _IDENTIFIER_BYTES = 33
@@ -38,7 +38,7 @@ class Further:
     kind: int
     data: bytes
     stream: Stream
-    picture: Picture | None = None  # once it is to be filled
+    picture: JpegPicture | None = None  # once it is to be filled
     page: Page | None = None
 
     @property
@@ -115,6 +115,11 @@ class Following:
             self.trailer = b""
         self.lost += search.name_of_trailer(b"".join(unlisted))
 
+    @property
+    def needs_whole_picture(self) -> bool:
+        """Whether `companions` has to compare a further picture with all of the first."""
+        return any(each.kind != VIEW and not each.is_gain_map for each in self.pictures)
+
     def companions(self, page: Page) -> list[Page]:
         """See `ImageFile.companions`."""
         assert page.changed is not None
@@ -125,7 +130,7 @@ class Following:
                 continue
             room -= shape[0] * shape[1]
             try:
-                picture = Picture(each.data, each.stream)
+                picture = JpegPicture(each.data, each.stream)
                 over = picture.decode()
             except (ValueError, RuntimeError):
                 continue
@@ -141,7 +146,7 @@ class Following:
                 over.pixels[:] = np.median(over.pixels, (0, 1))
         return [over for over in pages if over.changed is not None and not over.changed.all()]
 
-    def join(self, segments: list[Segment], lost: list[str], unread: list[str]) -> bytes:
+    def pieces(self, segments: list[Segment], lost: list[str], unread: list[str]) -> list[bytes | memoryview]:
         """The whole file, from the first picture's new `segments`. Adds names as `records.cleaned` does."""
         lost += self.lost
         kept, gain_map_bytes = {}, 0
@@ -166,9 +171,9 @@ class Following:
             sizes = [4 + len(each.body) + len(each.coded) for each in segments]
             origin = 2 + sum(sizes[:place]) + 4 + len(records.MPF)  # offsets count from the index's header
             lengths = {0: 0} | {number: len(data) for number, data in kept.items()}
-            lengths[0] = 2 + sum(sizes) + len(self._index(lengths, 0).encode()) + 2
+            lengths[0] = 2 + sum(sizes) + self._index(lengths, 0).length + 2
             segments.insert(place, self._index(lengths, origin))
-        return b"".join([markers.join(segments), *kept.values(), self.trailer])
+        return [*markers.pieces(segments), *kept.values(), self.trailer]
 
     def _index(self, lengths: dict[int, int], origin: int) -> Segment:
         """For the pictures with these numbers and lengths, stored one after another."""

@@ -1,81 +1,129 @@
-"""JPEG's Huffman tables (ITU-T T.81, annexes C and K.2)."""
+"""JPEG's Huffman tables (ITU-T T.81, annexes C and K.2).
+
+Codes are handed out in order, the shortest first. So if each is padded to 16 bits in every possible way,
+the codes cover consecutive stretches of the numbers from 0 up, and what is left at the top is free.
+"""
 
 import heapq
-from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
-import imagecodecs
 import numpy as np
 
 from ..problems import Refused
 from .markers import DHT, parse
 
 LONGEST = 16  # bits in a code
+SYMBOLS = 256
+QUICK_BITS = 10  # Nearly every code is this short, and a table for those stays in the L1 cache.
+AC = 16  # A table's key is its slot, from 0 to 3, plus this if it serves AC coefficients and not DC.
+_TABLES_KEPT = 64  # Most files of a batch have the same few.
 
 
-class Table(NamedTuple):
+class HuffmanTable(NamedTuple):
     counts: bytes  # of the codes of each length, from 1 to 16
     symbols: bytes  # in the order of their codes
 
-    def codes(self) -> Iterator[tuple[int, int, int]]:
-        """Each symbol, its code and that code's length."""
-        code, symbols = 0, iter(self.symbols)
-        for length, count in enumerate(self.counts, 1):
-            for _ in range(count):
-                yield next(symbols), code, length
-                code += 1
-            code *= 2
+    def stretches(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the length of each code, and the number at which its stretch ends."""
+        lengths = np.arange(1, LONGEST + 1).repeat(np.frombuffer(self.counts, np.uint8))
+        return lengths, np.cumsum(1 << (LONGEST - lengths))
 
-    def decoder(self) -> np.ndarray:
-        """For any 16 bits, 256 * length + symbol of the code that they start with, or 0."""
-        lookup = np.zeros(1 << LONGEST, np.uint16)
-        for symbol, code, length in self.codes():
-            lookup[code << LONGEST - length : code + 1 << LONGEST - length] = length << 8 | symbol
-        return lookup
-
-    def encoder(self) -> np.ndarray:
-        """For each symbol, 256 * code + length."""
-        lookup = np.zeros(256, np.int64)
-        for symbol, code, length in self.codes():
-            lookup[symbol] = code << 8 | length
-        return lookup
+    def extended(self, symbols: bytes) -> "HuffmanTable | None":
+        """Return a table with the same codes, and free ones for these symbols. None if too few are free."""
+        lengths, ends = self.stretches()
+        free = (1 << LONGEST) - int(ends.max(initial=0))
+        for length in range(lengths.max(initial=1), LONGEST + 1):
+            count = self.counts[length - 1] + len(symbols)
+            has_room = len(symbols) < free >> (LONGEST - length)  # JPEG forbids the code of all ones.
+            if has_room and max(count, len(self.symbols + symbols)) < SYMBOLS:
+                counts = self.counts[: length - 1] + bytes([count]) + self.counts[length:]
+                return HuffmanTable(counts, self.symbols + symbols)
+        return None
 
 
-def read_tables(body: bytes) -> dict[int, Table]:
-    """The tables of a DHT segment, by 16 * class + slot."""
+NO_CODES = HuffmanTable(bytes(LONGEST), b"")
+
+
+@lru_cache(_TABLES_KEPT)
+def decoder(table: HuffmanTable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the three arrays by which a kernel reads codes. An entry is 256 × length + symbol, or 0.
+
+    The first has the entry for any `QUICK_BITS` bits that start with a short code. The second has the last
+    number of each code's stretch, in which to search for a longer one. The third has each code's entry.
+    """
+    lengths, ends = table.stretches()
+    if len(ends) > SYMBOLS or ends.max(initial=0) > 1 << LONGEST:
+        raise Refused("the file is damaged: a Huffman table has too many codes")
+    entries = np.zeros(SYMBOLS + 1, np.uint16)
+    entries[: len(ends)] = (lengths << 8) | np.frombuffer(table.symbols, np.uint8)
+    lasts = np.full(SYMBOLS, (1 << LONGEST) - 1, np.uint16)
+    lasts[: len(ends)] = ends - 1
+    short_lengths = lengths[lengths <= QUICK_BITS]
+    short_entries = entries[: len(short_lengths)].repeat(1 << (QUICK_BITS - short_lengths))
+    quick = np.zeros(1 << QUICK_BITS, np.uint16)
+    quick[: len(short_entries)] = short_entries
+    return quick, lasts, entries
+
+
+@lru_cache(_TABLES_KEPT)
+def encoder(table: HuffmanTable) -> np.ndarray:
+    """Return 256 × code + length for each symbol, or 0 for one that the table lacks."""
+    lengths, ends = table.stretches()
+    codes = (ends >> (LONGEST - lengths)) - 1
+    lookup = np.zeros(SYMBOLS, np.int64)
+    lookup[np.frombuffer(table.symbols, np.uint8)] = (codes << 8) | lengths
+    return lookup
+
+
+def read_tables(body: bytes) -> dict[int, HuffmanTable]:
+    """Return the tables of a DHT segment, by their keys."""
     tables = {}
     while len(body) > LONGEST:
-        end = 1 + LONGEST + sum(body[1 : 1 + LONGEST])
+        counts = body[1 : 1 + LONGEST]
+        end = 1 + LONGEST + sum(counts)
         if end > len(body):
             raise Refused("the file is damaged: a Huffman table is cut short")
-        tables[body[0]] = Table(body[1 : 1 + LONGEST], body[1 + LONGEST : end])
+        tables[body[0]] = HuffmanTable(counts, body[1 + LONGEST : end])
         body = body[end:]
     return tables
 
 
+def write_tables(tables: dict[int, HuffmanTable]) -> bytes:
+    """Return the body of a DHT segment."""
+    return b"".join(bytes([key]) + table.counts + table.symbols for key, table in tables.items())
+
+
 @cache
-def standard_tables() -> dict[int, Table]:
-    """Frames from webcams leave out their tables, and mean the ones that libjpeg writes by default."""
+def standard_tables() -> dict[int, HuffmanTable]:
+    """Return the tables that libjpeg writes by default. Frames from webcams mean these, and define none."""
+    import imagecodecs
+
     sample = parse(bytes(imagecodecs.jpeg8_encode(np.zeros((8, 8, 3), np.uint8), optimize=False)))
     return read_tables(b"".join(sample.bodies(DHT)))
 
 
-def best_table(frequencies: np.ndarray) -> Table:
-    """Huffman's code for 256 frequencies, made flatter until no code is too long."""
-    spare = 256  # takes the code of all ones, which JPEG forbids
-    weights = {symbol: int(count) for symbol, count in enumerate(frequencies) if count} | {spare: 0}
-    while True:
-        lengths = dict.fromkeys(weights, 0)
-        trees = sorted((weight, [symbol]) for symbol, weight in weights.items())
-        while len(trees) > 1:
-            (light, some), (heavy, others) = heapq.heappop(trees), heapq.heappop(trees)
-            for symbol in some + others:
-                lengths[symbol] += 1
-            heapq.heappush(trees, (light + heavy, some + others))
-        if max(lengths.values()) <= LONGEST:
-            break
+def best_table(frequencies: np.ndarray) -> HuffmanTable:
+    """Return Huffman's code for the frequencies of the 256 symbols, made flatter until no code is too long."""
+    spare = SYMBOLS  # It takes the code of all ones, which JPEG forbids.
+    weights = {symbol: count for symbol, count in enumerate(frequencies.tolist()) if count} | {spare: 0}
+    lengths = _code_lengths(weights)
+    while max(lengths.values()) > LONGEST:
         weights = {symbol: (weight + 1) // 2 for symbol, weight in weights.items()}
+        lengths = _code_lengths(weights)
     del lengths[spare]
     counts = np.bincount(list(lengths.values()), minlength=LONGEST + 1)[1:]
-    return Table(bytes(counts.tolist()), bytes(sorted(lengths, key=lengths.__getitem__)))
+    return HuffmanTable(bytes(counts.tolist()), bytes(sorted(lengths, key=lengths.__getitem__)))
+
+
+def _code_lengths(weights: dict[int, int]) -> dict[int, int]:
+    """Return the depth of each symbol in the tree that comes of always joining the two lightest."""
+    lengths = dict.fromkeys(weights, 0)
+    trees = sorted((weight, [symbol]) for symbol, weight in weights.items())
+    while len(trees) > 1:
+        light, some = heapq.heappop(trees)
+        heavy, others = heapq.heappop(trees)
+        for symbol in some + others:
+            lengths[symbol] += 1
+        heapq.heappush(trees, (light + heavy, some + others))
+    return lengths

@@ -1,35 +1,96 @@
-"""One picture of a JPEG file: decode it, and encode the blocks that change."""
+"""One picture of a JPEG file: decode it, whole or in part, and code the blocks that change.
 
-import imagecodecs
+The modules with kernels are imported only where they are called, so that a header is read without Numba.
+"""
+
+import math
+from contextlib import suppress
+
 import numpy as np
 
 from ..page import Model, Page
 from ..problems import Refused
 from . import markers
 from .markers import Segment, Stream
+from .scans import any_in_boxes, is_complete, quantisation_steps, read_scans
+
+_MODELS = {1: Model.GREY, 3: Model.RGB, 4: Model.CMYK}  # by the number of components
 
 
-class Picture:
+class JpegPicture:
     def __init__(self, data: bytes, stream: Stream) -> None:
-        from .coefficients import Coefficients  # not for the header alone, as it brings in Numba
-
         self._data, self._stream = data, stream
-        # This comes before libjpeg, as it stops at damage that libjpeg would paint grey.
-        self._coefficients = None if stream.frame.marker in markers.LOSSLESS_FRAMES else Coefficients(stream)
+        self._is_lossy = stream.frame.marker not in markers.LOSSLESS_FRAMES
+        self._undecoded: np.ndarray | None = None  # the cells that `decode_into` has left out
 
-    def decode(self) -> Page:
+    def blank(self) -> Page | None:
+        """Return a page of zeros for `decode_into`, or None for a rare kind that only libjpeg can decode.
+
+        Those have 12 bits, two components, no Huffman coding, steps of quantisation that change, or
+        progressive scans that leave bits out, which libjpeg makes up for by smoothing.
+        """
+        stream = self._stream
+        channels = len(stream.components)
+        if stream.frame.marker not in markers.HUFFMAN_FRAMES or stream.bits != 8 or channels not in _MODELS:
+            return None
+        with suppress(Refused):  # `decode` tells what is wrong, if that keeps it from being read.
+            quantisation_steps(stream)
+            if is_complete(read_scans(stream)):
+                pixels = np.zeros((stream.height, stream.width, channels), np.uint8)
+                return Page(pixels, _MODELS[channels], stream.bits, lossy=True)
+        return None
+
+    def decode_into(self, page: Page, wanted: np.ndarray | None, workers: int = 1) -> None:
+        """Decode the `wanted` cells of 8×8 pixels into a `blank` page, or all of them for None."""
+        from .coefficients import Coefficients
+        from .rendering import recipe_for, render
+
+        self._coefficients = Coefficients(self._stream, workers)
+        self._recipe = recipe_for(self._stream, self._coefficients.grid)
+        if wanted is None:
+            wanted = np.ones([math.ceil(side / 8) for side in page.shape], bool)
+        else:
+            self._undecoded = ~wanted
+        render(self._coefficients.coded, self._recipe, wanted, page.pixels, workers)
+
+    def decode(self, workers: int = 1) -> Page:
+        """Return the whole picture."""
+        page = self.blank()
+        if page is None:
+            return self._decoded_by_libjpeg(workers)
+        self.decode_into(page, None, workers)
+        return page
+
+    def _decoded_by_libjpeg(self, workers: int) -> Page:
+        import imagecodecs
+
+        if self._is_lossy:
+            from .coefficients import Coefficients
+
+            # This comes first, as it stops at damage that libjpeg would paint grey.
+            self._coefficients = Coefficients(self._stream, workers)
         pixels = np.atleast_3d(imagecodecs.jpeg8_decode(self._data))
-        model = {3: Model.RGB, 4: Model.CMYK}.get(pixels.shape[2], Model.GREY)
-        page = Page(pixels, model, self._stream.bits, lossy=self._coefficients is not None)
-        if model is Model.CMYK:  # Adobe stores the complement of each ink
+        page = Page(pixels, _MODELS.get(pixels.shape[2], Model.GREY), self._stream.bits, lossy=self._is_lossy)
+        if page.model is Model.CMYK:  # Adobe stores the complement of each ink.
             page.pixels ^= int(page.white)
         return page
 
-    def segments(self, page: Page) -> list[Segment]:
-        """All its segments, with scans that show `page` where that has changed."""
-        if self._coefficients is None:
+    def segments(self, page: Page, workers: int = 1) -> list[Segment]:
+        """Return all its segments, with scans that show the decoded `page` where that has changed."""
+        if not self._is_lossy:
             raise Refused("lossless JPEG cannot be written: write a PNG or a TIFF")
-        pixels = page.pixels ^ int(page.white) if page.model is Model.CMYK else page.pixels
         changed = np.zeros(page.shape, bool) if page.changed is None else page.changed
-        self._coefficients.update(pixels, changed, self._stream.colour_space)
-        return self._coefficients.segments()
+        cells = self._coefficients.cells_to_replace(changed)
+        if self._undecoded is not None:
+            self._decode_rest_of_mcus(page, cells, self._undecoded)
+        self._coefficients.replace(page.pixels, cells, self._stream.colour_space)
+        return self._coefficients.segments(workers)
+
+    def _decode_rest_of_mcus(self, page: Page, cells: np.ndarray, undecoded: np.ndarray) -> None:
+        """A block of a subsampled component is made from all the cells of its MCU, changed or not."""
+        from .rendering import render
+
+        grid = self._coefficients.grid
+        in_mcus = any_in_boxes(cells, grid.down, grid.across).repeat(grid.down, 0).repeat(grid.across, 1)
+        missing = in_mcus[: undecoded.shape[0], : undecoded.shape[1]] & undecoded
+        render(self._coefficients.coded, self._recipe, missing, page.pixels, workers=1)

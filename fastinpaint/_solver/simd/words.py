@@ -11,6 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from ..._base.jit import inline
 from ..._base.jit_cache import checks_bounds
 from .lanes import Value, primitive
 
@@ -75,6 +76,12 @@ def shift_down(context: Any, builder: ir.IRBuilder, signature: Any, *values: Val
     return builder.lshr(*as_words(context, builder, values, signature.args))
 
 
+@primitive(lambda a, b: types.int64)
+def minus(context: Any, builder: ir.IRBuilder, signature: Any, *values: Value) -> Value:
+    """minus(a, b): a - b, which wraps around. Numba lets LLVM assume that its own `-` never does."""
+    return builder.sub(*as_words(context, builder, values, signature.args))
+
+
 @primitive(lambda word: types.int64)
 def count_ones(context: Any, builder: ir.IRBuilder, signature: Any, word: Value) -> Value:
     """count_ones(word): how many of its bits are set."""
@@ -91,3 +98,22 @@ def lowest_one(context: Any, builder: ir.IRBuilder, signature: Any, word: Value)
 def bit_length(context: Any, builder: ir.IRBuilder, signature: Any, word: Value) -> Value:
     """bit_length(word): the number of its highest set bit plus one, or 0 if there is none."""
     return builder.sub(I64(64), builder.ctlz(*as_words(context, builder, [word], signature.args), _FALSE))
+
+
+@inline
+def without_lowest(word: int) -> int:
+    """Return the word with its lowest set bit cleared."""
+    return word & minus(word, 1)
+
+
+@inline
+def below_lowest(word: int) -> int:
+    """Return a word with all the bits set that are below the lowest set bit of this one."""
+    return ~word & minus(word, 1)
+
+
+@inline
+def has_full_byte(word: int) -> bool:
+    """Whether any of its bytes is 255. Only such a byte has its top bit set, and loses it on adding one."""
+    ones = 0x0101010101010101
+    return (minus(~word, ones) & word & (ones << 7)) != 0

@@ -1,0 +1,318 @@
+"""Kernels that write a scan: some blocks are coded afresh, and the bits between them are copied.
+
+`tokenise` lists what is to be written, and counts the symbols. Once there are tables for those, `pack` turns
+the tokens into bytes. `reading` explains symbols, end runs and followers.
+
+A token is a uint32. From the top it has 4 bits for its kind, 8 for a symbol, 4 for the number of bits that
+follow the symbol's code, and 16 for those bits. The kinds below 8 name a Huffman table.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.jit import inline, kernel, routine
+from ..._solver.simd.squares import load_square, nonzero_lanes, store_square, where_less
+from ..._solver.simd.words import (
+    below_lowest,
+    bit_length,
+    count_ones,
+    has_full_byte,
+    load_word,
+    lowest_one,
+    shift_down,
+    store_word,
+    without_lowest,
+)
+from .huffman import AC
+from .markers import RST0
+from .reading import SIXTEEN_ZEROS, CodedBlocks, Portion, ScanBlocks, band_bits, peek, read_block
+
+# The other kinds of token: bits with no code, the next stretch of `copies`, and the end of an interval.
+BARE, COPY, END = 8, 9, 10
+KINDS = 16
+SPARE_TOKENS = 8  # A block takes one for each coefficient in its band, and at most so many more.
+LONGEST_END_RUN = 0x7FFF
+_MOST_BARE_BITS = 15
+_MOST_PUT_BITS = 56  # Up to seven more may be waiting in the same word.
+
+
+class NewBlocks(NamedTuple):
+    """The blocks that replace old ones. Their DC is in `CodedBlocks` as well."""
+
+    slots: np.ndarray  # int32, for each block of the picture: its row in `values`, or -1
+    values: np.ndarray  # int16[slots, 64], in zigzag order
+
+
+class Tokens(NamedTuple):
+    """What `tokenise` fills."""
+
+    tokens: np.ndarray
+    copies: np.ndarray  # int64[copies, 2]: the positions at which each starts and ends
+    frequencies: np.ndarray  # int64[KINDS, 256], of each symbol
+
+
+@inline
+def kind_of(key: int) -> int:
+    """Return the kind of the tokens for the Huffman table with this key."""
+    return key % AC + 4 * (key // AC)
+
+
+@inline
+def _token(kind: int, symbol: int, count: int, bits: int) -> int:
+    return (kind << 28) | (symbol << 20) | (count << 16) | (bits & ((1 << count) - 1))
+
+
+@inline
+def _value_token(kind: int, zeros: int, magnitude: int, sign: int) -> int:
+    """Return the token for a value after so many zeros. `sign` is -1 for a negative one, and otherwise 0."""
+    size = bit_length(magnitude)
+    return _token(kind, (zeros << 4) | size, size, magnitude ^ sign)
+
+
+@inline
+def _add_corrections(tokens: np.ndarray, count: int, values: np.ndarray, chosen: int, shift: int) -> int:
+    """Add one bit of the magnitude of each `chosen` coefficient, and return the new count of tokens."""
+    while chosen:
+        bits, held = 0, 0
+        while chosen and held < _MOST_BARE_BITS:
+            magnitude = abs(np.int64(values[np.uint64(lowest_one(chosen))]))
+            bits = 2 * bits + ((magnitude >> shift) & 1)
+            held += 1
+            chosen = without_lowest(chosen)
+        tokens[np.uint64(count)] = _token(BARE, 0, held, bits)
+        count += 1
+    return count
+
+
+@inline
+def _add_first_bits(tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, new: int) -> int:
+    """Add the `new` AC coefficients of a block, and return the new count of tokens."""
+    kind, shift = kind_of(portion.ac_key), portion.shift
+    previous = max(portion.first, 1) - 1
+    while new:
+        k = lowest_one(new)
+        zeros = k - previous - 1
+        while zeros > 15:
+            tokens[np.uint64(count)] = _token(kind, SIXTEEN_ZEROS, 0, 0)
+            count, zeros = count + 1, zeros - 16
+        value = np.int64(values[np.uint64(k)])
+        tokens[np.uint64(count)] = _value_token(kind, zeros, abs(value) >> shift, value >> 63)
+        count, previous, new = count + 1, k, without_lowest(new)
+    return count
+
+
+@inline
+def _add_next_bits(
+    tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, new: int, known: int
+) -> int:
+    """The same for a scan that refines. Each symbol is followed by a bit of each `known` one that it passes."""
+    kind = kind_of(portion.ac_key)
+    zeros = band_bits(portion) & ~(new | known)
+    while new:
+        passed = below_lowest(new)
+        skipped = count_ones(zeros & passed)
+        if skipped > 15:
+            for _ in range(15):
+                zeros = without_lowest(zeros)
+            passed = below_lowest(zeros)
+            zeros = without_lowest(zeros)
+            tokens[np.uint64(count)] = _token(kind, SIXTEEN_ZEROS, 0, 0)
+        else:
+            sign = np.int64(values[np.uint64(lowest_one(new))]) >> 63
+            tokens[np.uint64(count)] = _value_token(kind, skipped, 1, sign)
+            zeros &= ~passed
+            new = without_lowest(new)
+        count = _add_corrections(tokens, count + 1, values, known & passed, portion.shift)
+        known &= ~passed
+    return count
+
+
+@inline
+def _end_blocks(
+    tokens: np.ndarray, count: int, portion: Portion, run: tuple[int, int], more: int
+) -> tuple[int, tuple[int, int]]:
+    """End `more` blocks, by the open `run` if it can take them. Returns the count of tokens, and the run.
+
+    A run is the place of its token and its length, which is 0 if none is open.
+    """
+    place, length = run
+    if length == 0 or portion.first == 0 or length + more > LONGEST_END_RUN:
+        place, length = count, 0
+        count += 1
+    length += more
+    size = bit_length(length) - 1
+    tokens[np.uint64(place)] = _token(kind_of(portion.ac_key), size << 4, size, length)
+    return count, (place, length)
+
+
+@routine
+def _add_ac(
+    tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, run: tuple[int, int]
+) -> tuple[int, tuple[int, int]]:
+    """Add what a scan holds of a block's AC `values`. Returns the count of tokens, and the open run."""
+    signed = load_square(values, 0)
+    magnitudes = where_less(signed, 0, signed * -1, signed) >> portion.shift
+    new, known = nonzero_lanes(magnitudes) & band_bits(portion), 0
+    if portion.refines:
+        known = nonzero_lanes(magnitudes >> 1) & band_bits(portion)
+        new ^= known
+        count = _add_next_bits(tokens, count, portion, values, new, known)
+    else:
+        count = _add_first_bits(tokens, count, portion, values, new)
+    if new:
+        run = 0, 0
+    reached = bit_length(new)
+    if reached <= portion.last:
+        count, run = _end_blocks(tokens, count, portion, run, 1)
+        count = _add_corrections(tokens, count, values, known & (-1 << reached), portion.shift)
+    return count, run
+
+
+@inline
+def _dc_token(coded: CodedBlocks, scan: ScanBlocks, portion: Portion, number: int, previous: int) -> int:
+    """Return the token for the DC of a scan's block. It is told from the `previous` one, unless that is -1."""
+    dc = np.int64(coded.dc[scan.blocks[number]]) >> portion.shift
+    if portion.refines:
+        return _token(BARE, 0, 1, dc)
+    if previous >= 0:
+        dc -= np.int64(coded.dc[scan.blocks[previous]]) >> portion.shift
+    return _value_token(kind_of(portion.dc_key), 0, abs(dc), dc >> 63)
+
+
+@inline
+def _start(coded: CodedBlocks, scan: ScanBlocks, number: int) -> int:
+    """Return the entry of `starts` for the block with this number in a scan."""
+    base = scan.portions[0].base  # It is the same for all members.
+    return np.int64(coded.starts[np.uint64(base + scan.blocks[np.uint64(number)])])  # type: ignore[return-value]
+
+
+@kernel
+def tokenise(
+    coded: CodedBlocks,
+    portion_count: int,
+    scan: ScanBlocks,
+    afresh: np.ndarray,
+    new: NewBlocks,
+    values: np.ndarray,
+    out: Tokens,
+) -> tuple[int, int]:
+    """List the tokens of a scan, and return how many there are and how many bits they copy.
+
+    `afresh` has the numbers in the scan of the blocks to be coded, in order, and then the number after the last.
+    Those that are not `new` are read from the first `portion_count` portions. `values` is room for a block.
+    """
+    tokens, band = out.tokens, scan.portions[0]
+    count, copies, copied_bits, turn = 0, 0, 0, 0
+    for interval in range(len(scan.ends)):
+        first = interval * scan.interval
+        end = min(first + scan.interval, len(scan.blocks))
+        done, run = first, (0, 0)
+        while done < end:
+            number = min(afresh[turn], end)
+            if done < number < end and _start(coded, scan, number) & 1:
+                # It breaks an end run. The block with the code of that run is coded afresh first.
+                head = number - 1
+                while head >= done and _start(coded, scan, head) & 1:
+                    head -= 1
+                if head >= done:
+                    number = head
+            if done < number:
+                followers = 0  # of a run that has been broken
+                while done + followers < number and _start(coded, scan, done + followers) & 1:
+                    followers += 1
+                if followers:
+                    count, run = _end_blocks(tokens, count, band, run, followers)
+                if done + followers < number:
+                    run = 0, 0
+                out.copies[copies, 0] = _start(coded, scan, done) >> 1
+                out.copies[copies, 1] = (
+                    _start(coded, scan, number) >> 1 if number < end else scan.ends[interval]
+                )
+                copied_bits += out.copies[copies, 1] - out.copies[copies, 0]
+                tokens[count] = _token(COPY, 0, 0, 0)
+                count, copies = count + 1, copies + 1
+            if number < end:
+                place = number % len(scan.members)
+                block, portion = scan.blocks[number], scan.portions[scan.members[place]]
+                if band.first == 0:
+                    previous = number - scan.back[place]
+                    tokens[count] = _dc_token(
+                        coded, scan, portion, number, previous if previous >= first else -1
+                    )
+                    count += 1
+                if band.last > 0:
+                    if new.slots[block] >= 0:
+                        store_square(values, 0, load_square(new.values, 64 * new.slots[block]))
+                    else:
+                        read_block(coded, portion_count, portion.component, np.int64(block), values)
+                    count, run = _add_ac(tokens, count, portion, values, run)
+                turn += number == afresh[turn]
+            done = number + 1
+        tokens[count] = _token(END, 0, 0, 0)
+        count += 1
+    for number in range(count):
+        token = np.int64(tokens[number])
+        out.frequencies[token >> 28, (token >> 20) & 255] += 1
+    return count, copied_bits
+
+
+@inline
+def _put(plain: np.ndarray, state: tuple[int, int], bits: int, count: int) -> tuple[int, int]:
+    """Write `count` more bits. The `state` is the position, and a word that ends with the last bits written."""
+    position, recent = state
+    recent = (recent << count) | bits
+    held = (position & 7) + count
+    store_word(plain, position >> 3, (recent << 1) << (63 - held))
+    return position + count, recent
+
+
+@routine
+def _stuff(plain: np.ndarray, length: int, stuffed: np.ndarray, target: int) -> int:
+    """Copy so many bytes to `stuffed` from `target` on, with a zero after each 255. Returns where they end."""
+    for source in range(0, length, 8):
+        word = load_word(plain, source)
+        if source + 8 <= length and not has_full_byte(word):
+            store_word(stuffed, target, word)
+            target += 8
+        else:
+            for byte in range(source, min(source + 8, length)):
+                stuffed[np.uint64(target)] = plain[np.uint64(byte)]
+                stuffed[np.uint64(target + 1)] = 0
+                target += 1 + (plain[np.uint64(byte)] == 255)
+    return target
+
+
+@kernel
+def pack(
+    data: np.ndarray,
+    tokens: np.ndarray,
+    copies: np.ndarray,
+    codes: np.ndarray,
+    plain: np.ndarray,
+    stuffed: np.ndarray,
+) -> int:
+    """Write the tokens into `stuffed`, with restart markers between the intervals, and return their bytes.
+
+    `codes` has a row from `huffman.encoder` for each kind. `plain` is room for the bytes of one interval.
+    """
+    state, copy, interval, length = (0, 0), 0, 0, 0
+    for number in range(len(tokens)):
+        token = np.int64(tokens[number])
+        kind = token >> 28
+        if kind == COPY:
+            end = copies[copy, 1]
+            for position in range(copies[copy, 0], end, _MOST_PUT_BITS):
+                count = min(_MOST_PUT_BITS, end - position)
+                state = _put(plain, state, shift_down(peek(data, position), 64 - count), count)
+            copy += 1
+        elif kind == END:
+            padding = -state[0] & 7
+            position, _ = _put(plain, state, (1 << padding) - 1, padding)
+            length = _stuff(plain, position >> 3, stuffed, length)
+            stuffed[length], stuffed[length + 1] = 255, RST0 + interval % 8
+            state, interval, length = (0, 0), interval + 1, length + 2
+        else:
+            code, count = codes[kind, (token >> 20) & 255], (token >> 16) & 15
+            state = _put(plain, state, ((code >> 8) << count) | (token & 0xFFFF), (code & 255) + count)
+    return length - 2  # No marker follows the last interval.
