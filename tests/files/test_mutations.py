@@ -26,7 +26,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 from fastinpaint._cli import main
-from fastinpaint._files.jpeg import entropy
+from fastinpaint._files.jpeg import reading
 from tests.pictures import damaged, noise, smooth
 from tests.processes import python
 
@@ -54,6 +54,14 @@ def by_tifffile(picture=PICTURE, overview=False, bigtiff=False, byteorder="<", *
     return file.getvalue()
 
 
+def interlaced_png():
+    """Pillow writes none."""
+    file, (height, width, _) = io.BytesIO(), PICTURE.shape
+    rows = (PICTURE * np.uint16(257)).reshape(height, -1).tolist()
+    png.Writer(width, height, greyscale=False, bitdepth=16, interlace=True).write(file, rows)
+    return file.getvalue()
+
+
 def run_length_bmp():
     """Pillow writes none. Each pixel is a run of one."""
     plain = bytearray(by_pillow("BMP", "L"))
@@ -69,6 +77,7 @@ ORIGINALS = {
         partial(by_pillow, "JPEG", progressive=True),
         partial(by_pillow, "JPEG", subsampling="4:2:2", restart_marker_blocks=2, optimize=True),
         partial(by_pillow, "JPEG", "L", progressive=True, restart_marker_rows=1, quality=100),
+        partial(by_pillow, "JPEG", "CMYK", subsampling="4:2:0", optimize=True),
         partial(by_pillow, "MPO", save_all=True, append_images=[Image.fromarray(PICTURE[::4, ::4])]),
     ],
     "tif": [
@@ -81,6 +90,7 @@ ORIGINALS = {
         partial(by_pillow, "PNG", icc_profile=bytes(200)),
         partial(by_pillow, "PNG", "P", transparency=5),
         partial(by_pillow, "PNG", "LA"),
+        interlaced_png,
     ],
     "bmp": [partial(by_pillow, "BMP", mode) for mode in ("RGB", "RGBA", "P", "1")] + [run_length_bmp],
 }
@@ -172,16 +182,16 @@ def test_a_damaged_file_is_filled_or_refused(suffix, tmp_path):
 
 def assert_a_read_past_the_data_is_caught():
     """It happens in a routine, which is not compiled in Numba's usual way."""
-    read_scan, caught = entropy.read_scan, []
+    index_scan, caught = reading.index_scan, []
 
     def with_no_data(coded, *rest):
         with pytest.raises(IndexError, match=KERNEL_FAULT):
-            read_scan(coded._replace(words=coded.words[:0]), *rest)
+            index_scan(coded._replace(data=coded.data[:0]), *rest)
         caught.append(True)
-        return read_scan(coded, *rest)
+        return index_scan(coded, *rest)
 
     Path("sound.jpg").write_bytes(by_pillow("JPEG"))
-    with mock.patch.object(entropy, "read_scan", with_no_data):
+    with mock.patch.object(reading, "index_scan", with_no_data):
         assert outcome("sound.jpg", "out-sound.jpg") == "filled" and caught
 
 

@@ -5,7 +5,7 @@ edits a JPEG's coded bits in place, so the steps are these:
 
 | Module | Its step |
 |---|---|
-| `markers`, `huffman`, `scans` | Split the file into segments, and read the tables and the headers of the scans |
+| `markers`, `huffman`, `scans` | Split the file into segments, and read its tables and headers |
 | `reading` | Pass once over the codes, and note where each block starts. Any block can then be read alone |
 | `rendering` | Make the pixels that are wanted from the blocks under them, exactly as libjpeg would |
 | `quantising` | Make new blocks from the pixels that have changed |

@@ -11,7 +11,7 @@ from .huffman import HuffmanTable
 from .markers import Segment, Stream
 from .quantising import new_blocks
 from .reading import PORTION, SLACK_BYTES, CodedBlocks, ScanBlocks
-from .scans import McuGrid, Scan, any_in_boxes, damaged, is_complete, plain_scans, read_scans
+from .scans import McuGrid, Scan, any_in_boxes, damaged, is_orderly, plain_scans, read_scans
 from .writing import NewBlocks, Tokens
 
 # A scan keeps its tables unless it then grows by more. Tables that were made for flat graphics may suit
@@ -28,7 +28,7 @@ class Coefficients:
         self.grid = McuGrid(stream)
         self._is_read = stream.frame.marker in markers.HUFFMAN_FRAMES  # Arithmetic coding is not undone.
         self._scans = read_scans(stream) if self._is_read else []
-        self.is_regular = self._is_read and is_complete(self._scans)  # Its scans can be kept.
+        self._keeps_scans = self._is_read and is_orderly(self._scans)
         self._new = NewBlocks(np.full(self.grid.block_count, -1, np.int32), np.empty((0, 64), np.int16))
         self._index(workers)
 
@@ -91,7 +91,7 @@ class Coefficients:
         return cells
 
     def replace(self, pixels: np.ndarray, cells: np.ndarray, colour_space: str) -> None:
-        """Compute the blocks over these `cells_to_replace` afresh. The arguments are those of `new_blocks`."""
+        """Compute the blocks over these `cells_to_replace` afresh, as `new_blocks` does."""
         self._new = new_blocks(self._stream, self.grid, pixels, cells, colour_space)
         self.coded.dc[self._new.slots >= 0] = self._new.values[:, 0]
 
@@ -102,7 +102,7 @@ class Coefficients:
     def segments(self, workers: int = 1) -> list[Segment]:
         """Return the stream's segments, with scans that hold the new blocks."""
         stream = self._stream
-        if self.is_regular:
+        if self._keeps_scans:
             scans = self._scans
             outline = [segment for segment in stream.segments if segment.marker != markers.DHT]
         else:
@@ -115,7 +115,7 @@ class Coefficients:
         written: dict[int, tuple[dict[int, HuffmanTable], memoryview]] = {}
 
         def write(number: int) -> None:
-            if self.is_regular:
+            if self._keeps_scans:
                 written[number] = self._rewritten(number, is_new)
             else:
                 blocks = self._blocks_of(scans[number], [], base=0)
@@ -126,7 +126,7 @@ class Coefficients:
         return _with_scans(outline, [written[number] for number in range(len(scans))])
 
     def _rewritten(self, number: int, is_new: np.ndarray) -> tuple[dict[int, HuffmanTable], memoryview]:
-        """Return the tables and the bytes of one of its own scans. Old bits are copied if the tables allow."""
+        """Return the tables and the bytes of one of its own scans, with old bits copied if they can be."""
         scan, blocks = self._scans[number], self._indexed[number]
         portion_count = sum(len(each.components) for each in self._scans[: number + 1])
         is_afresh = is_new.take(blocks.blocks)
@@ -158,7 +158,7 @@ class Coefficients:
         return tables, self._packed(tokens, 0, tables)
 
     def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray, portion_count: int) -> tuple[Tokens, int]:
-        """Return the tokens of a scan whose `afresh` blocks are coded, and the number of bits that they copy."""
+        """Return the tokens of a scan whose `afresh` blocks are coded, and how many bits they copy."""
         band = blocks.portions[0]
         most_coded = min(2 * len(afresh), len(blocks.blocks))  # Each may break an end run.
         most_tokens = most_coded * (band["last"] - band["first"] + writing.SPARE_TOKENS) + 3 * len(
@@ -189,7 +189,7 @@ class Coefficients:
 def _with_scans(
     outline: list[Segment], scans: list[tuple[dict[int, HuffmanTable], memoryview]]
 ) -> list[Segment]:
-    """Give each scan's header in `outline` its coded bytes, and define its tables before it if they are new."""
+    """Give each scan's header in `outline` its coded bytes, and put any new tables before it."""
     segments, remaining = [], iter(scans)
     defined: dict[int, HuffmanTable] = {}
     for segment in outline:

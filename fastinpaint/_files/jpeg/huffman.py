@@ -104,7 +104,7 @@ def standard_tables() -> dict[int, HuffmanTable]:
 
 
 def best_table(frequencies: np.ndarray) -> HuffmanTable:
-    """Return Huffman's code for the frequencies of the 256 symbols, made flatter until no code is too long."""
+    """Return Huffman's code for 256 symbols of these frequencies, made flatter until none is too long."""
     spare = SYMBOLS  # It takes the code of all ones, which JPEG forbids.
     weights = {symbol: count for symbol, count in enumerate(frequencies.tolist()) if count} | {spare: 0}
     lengths = _code_lengths(weights)

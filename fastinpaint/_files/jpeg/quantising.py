@@ -119,7 +119,7 @@ def _quantise(
     work: np.ndarray,
     new: NewBlocks,
 ) -> None:
-    """Compute the blocks of these MCUs that have a slot in `new`. Beyond the picture, its edge is repeated."""
+    """Compute the blocks of these MCUs that have a slot in `new`. Their padding repeats the edge."""
     height, width, channels = pixels.shape
     first = quantiser.planes[0]
     tall, wide = 8 * first.down * first.tall, 8 * first.across * first.wide

@@ -174,7 +174,7 @@ def _refine_ac(
 ) -> tuple[int, int, int]:
     """Read one more bit of a block's AC coefficients. It returns what `_read_ac` does.
 
-    `nonzero` has a bit for each coefficient that earlier scans gave. A symbol counts only the others as zeros,
+    `nonzero` has a bit for each coefficient that earlier scans gave. A symbol counts the others as zeros,
     and is followed by one bit for each of the `nonzero` that it passes. `ended` counts the followers that
     are still to come, this block among them.
     """
@@ -274,7 +274,7 @@ def _plan_skips(coded: CodedBlocks, table: int, skips: np.ndarray, member: int) 
 def _skip_ac(
     coded: CodedBlocks, table: int, skips: np.ndarray, member: int, position: int, ahead: int
 ) -> tuple[int, int]:
-    """Pass over the AC coefficients of a block in a sequential scan. Returns the next position and `ahead`."""
+    """Pass over the AC coefficients of a block in a sequential scan. Returns the position and `ahead`."""
     k = 1
     while k < 64:
         here = peek(coded.data, position)
@@ -387,7 +387,7 @@ def index_scan(
     nonzero: np.ndarray,
     skips: np.ndarray,
 ) -> bool:
-    """Copy a scan's `stuffed` bytes to `coded.data` from `start` on, and index them. False if they are damaged.
+    """Copy a scan's `stuffed` bytes to `coded.data` from `start` on, and index them. False on damage.
 
     `nonzero` has a word for each block, which is carried from scan to scan. `skips` is room to work in.
     """

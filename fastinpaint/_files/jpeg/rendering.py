@@ -34,7 +34,8 @@ STRIPE_CELLS = (
     32  # rows of cells that a thread takes at a time; the blocks between two stripes are read twice
 )
 
-# What libjpeg's exact transform comes to: [sample, frequency] is about 2¹³ √2 cos((2 sample + 1) frequency π / 16).
+# What libjpeg's exact transform comes to, for the first four samples. The rest mirror them.
+# [sample, frequency] is about 2¹³ √2 cos((2 sample + 1) frequency π / 16).
 _UPPER_COSINES = np.array(
     [
         [8192, 11363, 10703, 9633, 8192, 6437, 4433, 2260],
@@ -160,7 +161,7 @@ def _block_samples(
 def _spread_samples(
     coded: CodedBlocks, recipe: Recipe, component: int, row: int, column: int, top: int, stripe: Stripe
 ) -> Square:
-    """Return what a subsampled component has in a cell, and read the blocks that the stripe lacks for that."""
+    """Return what a subsampled component has in a cell, and read the blocks that the stripe lacks."""
     first, last, weights, bias = recipe.spreading
     _, plane_rows, pitch = stripe.samples.shape
     top_block = first[component, 0, top] >> 3

@@ -1,7 +1,8 @@
 """Where the blocks of a JPEG lie, and which of their coefficients each scan carries. It loads no kernel.
 
-A *cell* is a square of 8×8 pixels. A *block* is a square of 8×8 samples of one component, which covers several
-cells if that component is subsampled. Blocks are numbered row by row, one component after another.
+A *cell* is a square of 8×8 pixels. A *block* is a square of 8×8 samples of one component, which covers
+several cells if that component is subsampled.
+Blocks are numbered row by row, one component after another.
 """
 
 import math
@@ -136,7 +137,7 @@ def _distances(members: list[int]) -> list[int]:
 
 
 def any_in_boxes(flags: np.ndarray, tall: int, wide: int) -> np.ndarray:
-    """Return whether any flag is set in each box of `tall` × `wide`. Those at the far edges may be smaller."""
+    """Return whether any flag is set in each box of `tall` × `wide`. The last boxes may be smaller."""
     rows = flags[::tall].copy()
     for offset in range(1, tall):
         more = flags[offset::tall]
@@ -204,18 +205,29 @@ def _used_keys(keys: list[tuple[int, int]], band: Band) -> list[int]:
     return used
 
 
-def is_complete(scans: list[Scan]) -> bool:
-    """Whether the scans give every bit of every coefficient just once, from the highest down."""
-    lacking: dict[int, list[int | None]] = {}  # for each component, the bits that each coefficient lacks
+def _bits_left_out(scans: list[Scan]) -> set[int] | None:
+    """Return how many low bits the coefficients lack in the end, or None unless `is_orderly`."""
+    unseen = 16
+    lacking: dict[int, list[int]] = {}  # for each coefficient of each component
     for scan in scans:
         first, last, shift, refines = scan.band
-        expected = shift + 1 if refines else None
+        expected = shift + 1 if refines else unseen
         for component in scan.components:
-            bits = lacking.setdefault(component, [None] * 64)
+            bits = lacking.setdefault(component, [unseen] * 64)
             if set(bits[first : last + 1]) != {expected}:
-                return False
+                return None
             bits[first : last + 1] = [shift] * (last + 1 - first)
-    return all(set(bits) == {0} for bits in lacking.values())
+    return set().union(*lacking.values())
+
+
+def is_orderly(scans: list[Scan]) -> bool:
+    """Whether the scans give the bits of each coefficient from the highest down, and none of them twice."""
+    return _bits_left_out(scans) is not None
+
+
+def is_complete(scans: list[Scan]) -> bool:
+    """Whether the scans are orderly, and give every bit of every coefficient."""
+    return _bits_left_out(scans) == {0}
 
 
 def plain_scans(stream: Stream) -> list[Scan]:

@@ -106,7 +106,7 @@ def _add_first_bits(tokens: np.ndarray, count: int, portion: Portion, values: np
 def _add_next_bits(
     tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, new: int, known: int
 ) -> int:
-    """The same for a scan that refines. Each symbol is followed by a bit of each `known` one that it passes."""
+    """The same for a scan that refines. A symbol is followed by a bit of each `known` that it passes."""
     kind = kind_of(portion.ac_key)
     zeros = band_bits(portion) & ~(new | known)
     while new:
@@ -171,7 +171,7 @@ def _add_ac(
 
 @inline
 def _dc_token(coded: CodedBlocks, scan: ScanBlocks, portion: Portion, number: int, previous: int) -> int:
-    """Return the token for the DC of a scan's block. It is told from the `previous` one, unless that is -1."""
+    """Return the token for the DC of a scan's block. It is told from the `previous` one, if not -1."""
     dc = np.int64(coded.dc[scan.blocks[number]]) >> portion.shift
     if portion.refines:
         return _token(BARE, 0, 1, dc)
@@ -183,8 +183,8 @@ def _dc_token(coded: CodedBlocks, scan: ScanBlocks, portion: Portion, number: in
 @inline
 def _start(coded: CodedBlocks, scan: ScanBlocks, number: int) -> int:
     """Return the entry of `starts` for the block with this number in a scan."""
-    base = scan.portions[0].base  # It is the same for all members.
-    return np.int64(coded.starts[np.uint64(base + scan.blocks[np.uint64(number)])])  # type: ignore[return-value]
+    place = scan.portions[0].base + scan.blocks[np.uint64(number)]  # All members have the same base.
+    return np.int64(coded.starts[np.uint64(place)])  # type: ignore[return-value]
 
 
 @kernel
@@ -199,7 +199,7 @@ def tokenise(
 ) -> tuple[int, int]:
     """List the tokens of a scan, and return how many there are and how many bits they copy.
 
-    `afresh` has the numbers in the scan of the blocks to be coded, in order, and then the number after the last.
+    `afresh` has the numbers in the scan of the blocks to be coded, in order, and then the count of all.
     Those that are not `new` are read from the first `portion_count` portions. `values` is room for a block.
     """
     tokens, band = out.tokens, scan.portions[0]
@@ -259,7 +259,7 @@ def tokenise(
 
 @inline
 def _put(plain: np.ndarray, state: tuple[int, int], bits: int, count: int) -> tuple[int, int]:
-    """Write `count` more bits. The `state` is the position, and a word that ends with the last bits written."""
+    """Write `count` more bits. The `state` is the position, and a word that ends with the latest bits."""
     position, recent = state
     recent = (recent << count) | bits
     held = (position & 7) + count
@@ -269,7 +269,7 @@ def _put(plain: np.ndarray, state: tuple[int, int], bits: int, count: int) -> tu
 
 @routine
 def _stuff(plain: np.ndarray, length: int, stuffed: np.ndarray, target: int) -> int:
-    """Copy so many bytes to `stuffed` from `target` on, with a zero after each 255. Returns where they end."""
+    """Copy so many bytes to `stuffed` from `target` on, with a zero after each 255. Returns their end."""
     for source in range(0, length, 8):
         word = load_word(plain, source)
         if source + 8 <= length and not has_full_byte(word):

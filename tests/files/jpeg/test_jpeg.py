@@ -132,6 +132,8 @@ def test_a_lost_stretch_is_not_painted_grey(tmp_path, progressive):
 def test_huffman_codes_stay_short_and_spare_the_code_of_ones():
     frequencies = np.zeros(256, int)
     frequencies[:40] = 2 ** np.arange(40)
-    codes = [(s, c >> 8, c & 255) for s, c in enumerate(huffman.encoder(huffman.best_table(frequencies))) if c]
+    codes = [
+        (s, c >> 8, c & 255) for s, c in enumerate(huffman.encoder(huffman.best_table(frequencies))) if c
+    ]
     assert sorted(symbol for symbol, _, _ in codes) == list(range(40))
     assert all(length <= 16 and code < 2**length - 1 for _, code, length in codes)
