@@ -7,6 +7,11 @@ Importing this module is enough to arrange that.
 
 import _imp
 import _thread
+
+# Handlers of a fork run from the last registered to the first. These two have one that takes a lock which a
+# first call needs, so they must be registered before ours, and take their locks once the waiting is over.
+import concurrent.futures.thread  # noqa: F401
+import logging  # noqa: F401
 import os
 import sys
 import time
@@ -14,7 +19,7 @@ from types import FrameType
 from typing import Any
 
 POLL_SECONDS = 0.01
-PATIENCE_SECONDS = 30  # the other thread may be waiting for the very import that forks
+PATIENCE_SECONDS = 120  # the other thread may itself be waiting for the one that forks
 
 _locks: list[Any] = []  # every fork takes these
 _held: dict[int, list[Any]] = {}  # by thread, the locks that its fork has taken
@@ -40,11 +45,9 @@ def _another_thread_imports() -> bool:
     return any(map(_imports_for_us, frames.values()))
 
 
-def _take_locks() -> None:
+def _take_locks(deadline: float) -> None:
     """Take the registered locks, and then Python's own, without which no thread can begin an import."""
-    taken = list(_locks)
-    for lock in taken:
-        lock.acquire()
+    taken = [lock for lock in _locks if lock.acquire(timeout=max(deadline - time.monotonic(), 0))]
     _imp.acquire_lock()
     _held[_thread.get_ident()] = taken
 
@@ -58,13 +61,18 @@ def _release_locks() -> None:
         lock.release()
 
 
+def _must_wait() -> bool:
+    """Whether a thread is still importing, or has registered a lock since this one took the others."""
+    return _another_thread_imports() or len(_held[_thread.get_ident()]) < len(_locks)
+
+
 def _wait_for_a_safe_moment() -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
-    _take_locks()
-    while _another_thread_imports() and time.monotonic() < deadline:
+    _take_locks(deadline)
+    while _must_wait() and time.monotonic() < deadline:
         _release_locks()
         time.sleep(POLL_SECONDS)
-        _take_locks()
+        _take_locks(deadline)
 
 
 if hasattr(os, "register_at_fork"):

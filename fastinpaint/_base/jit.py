@@ -46,7 +46,7 @@ if vars(config)["DISABLE_JIT"]:
         "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it"
     )
 
-hold_while_forking(global_compiler_lock)
+hold_while_forking(global_compiler_lock._lock)
 
 _listeners: list[Callable[[], object]] = []
 _asked_ahead: set[Hashable] = set()  # a second set of helpers would compile the same kernels again
