@@ -4,6 +4,7 @@ The channels of a mask in colour are no such bands: a red stroke is a hole in gr
 """
 
 from dataclasses import replace
+from enum import Enum, auto
 
 import numpy as np
 
@@ -16,13 +17,21 @@ from .drawn import drawn_holes, typical_pixels
 DARKEST_PAINT = 1 / 8
 
 
-def holds_array(file: ImageFile) -> bool:
-    return isinstance(file, ArrayFile)
+class Storage(Enum):
+    """What the header of a mask tells of its channels."""
+
+    DRAWING = auto()  # it has one channel, or is in a format of photographs
+    RASTER = auto()  # a TIFF: its channels are bands or colours
+    ARRAY = auto()  # an array with its channels last, as a picture in colour would have them
+    BANDS = auto()  # an array with its channels on another axis
 
 
-def may_have_bands(file: ImageFile) -> bool:
-    """Whether the header of a mask allows `has_bands`. The formats of photographs hold only drawings."""
-    return "numbers" in file.format.holds and any(size.channels > 1 for size in file.sizes)
+def storage_of(file: ImageFile) -> Storage:
+    if "numbers" not in file.format.holds or all(size.channels == 1 for size in file.sizes):
+        return Storage.DRAWING
+    if not isinstance(file, ArrayFile):
+        return Storage.RASTER
+    return Storage.ARRAY if file.planes.has_bands_last else Storage.BANDS
 
 
 def _as_grey(page: Page, samples: np.ndarray) -> Page:
@@ -37,15 +46,15 @@ def joint_sample(page: Page) -> Page:
     return _as_grey(page, np.concatenate(pieces).T)
 
 
-def has_bands(is_array: bool, page: Page, joint: Page) -> bool:
+def has_bands(storage: Storage, page: Page, joint: Page) -> bool:
     """Whether the channels of a mask are bands, from any part of its `page` and the `joint_sample` of all."""
     samples = joint.pixels
     if page.pixels.shape[2] == 1 or page.palette is not None:
         return False
-    if page.model is Model.GREY and page.alpha is None:
+    if storage is Storage.BANDS or (page.model is Model.GREY and page.alpha is None):
         return True
     # It passes for colours, but many programs call any three bands red, green and blue.
-    if is_array and samples.dtype != np.uint8:
+    if storage is Storage.ARRAY and samples.dtype != np.uint8:
         return True
     if page.lossy or samples.dtype.kind == "f":
         return False

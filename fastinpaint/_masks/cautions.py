@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays.holes import Holes, any_hole
 from .._files.page import Page
 from .holes import missing_by_channel
-from .marking import Marking, as_planes
+from .marking import Marking, as_planes, fit_one_plane
 from .sweep import PageWindow
 
 NO_REPEAT = "the saved mask alone will not repeat this fill, as"
@@ -61,16 +61,23 @@ def _leaves_usable(marking: Marking, window: PageWindow, groups: list[Holes]) ->
     return any(usable[holes.ignore][:, holes.index].any() for holes in ignoring)
 
 
-def planes_to_repeat(
-    marking: Marking, window: PageWindow, groups: list[Holes], empty: list[int]
-) -> np.ndarray:
-    """Return the planes of a mask that would give a window with no margin these holes again.
+def one_plane_repeats(marking: Marking, window: PageWindow, groups: list[Holes], empty: list[int]) -> bool:
+    """Whether a mask with no bands would give a window with no margin the same fill again.
 
-    That is one plane if it can be. An `empty` channel has been left, and is left again under the others'
-    holes, unless it has usable samples outside them.
+    An `empty` channel has been left. It is left again under the others' holes, unless it has usable
+    samples outside them.
     """
     unimportant = list(marking.own_channels)
     if empty:
         is_usable = usable_samples(window.page.direct())[~any_hole(groups)].any(axis=0)
         unimportant += [channel for channel in empty if not is_usable[channel]]
-    return as_planes(groups, marking.channels, unimportant)
+    return fit_one_plane(groups, marking.channels, unimportant)
+
+
+def planes_to_repeat(
+    marking: Marking, window: PageWindow, groups: list[Holes], empty: list[int]
+) -> np.ndarray:
+    """Return the planes of a mask that would give a whole page these holes again: one, if that will do."""
+    if one_plane_repeats(marking, window, groups, empty):
+        return groups[0].mask[None]
+    return as_planes(groups, marking.channels, marking.own_channels)

@@ -145,19 +145,25 @@ def _with_planes(groups: list[Holes], planes: np.ndarray) -> list[tuple[Holes, n
     return pairs
 
 
-def as_planes(groups: list[Holes], channels: int, unimportant: Sequence[int] = ()) -> np.ndarray:
-    """Return holes as (channels, rows, columns), or as one plane if all channels have the same.
+def fit_one_plane(groups: list[Holes], channels: int, unimportant: Sequence[int] = ()) -> bool:
+    """Whether all channels but the `unimportant` have the same holes. One that is in no group has none."""
+    first = groups[0]
+    if not all(np.array_equal(holes.mask, first.mask) for holes in groups[1:]):
+        return False
+    grouped = {channel for holes in groups for channel in holes.channel_list(channels)}
+    return len(grouped.union(unimportant)) == channels or not first.count
 
-    A channel that is in no group has no holes. Those that are `unimportant` may be given any.
-    """
-    planes = {channel: holes.mask for holes in groups for channel in holes.channel_list(channels)}
-    first = groups[0].mask
-    are_alike = all(np.array_equal(holes.mask, first) for holes in groups[1:])
-    covers_all = len({*planes, *unimportant}) == channels
-    if are_alike and (covers_all or not first.any()):
-        return first[None]
-    joined, blank = any_hole(groups), np.zeros(first.shape, bool)
-    return np.stack([planes.get(c, joined if c in unimportant else blank) for c in range(channels)])
+
+def as_planes(groups: list[Holes], channels: int, unimportant: Sequence[int] = ()) -> np.ndarray:
+    """Return holes as (channels, rows, columns), or as one plane if they `fit_one_plane`."""
+    if fit_one_plane(groups, channels, unimportant):
+        return groups[0].mask[None]
+    planes = np.zeros((channels, *groups[0].mask.shape), bool)
+    for holes in groups:
+        planes[holes.index] = holes.mask
+    if unimportant:
+        planes[list(unimportant)] = any_hole(groups)
+    return planes
 
 
 def mark_page(

@@ -59,11 +59,11 @@ class HeldMask(GivenMask):
             self.notes += self._photograph_notes(self._possible_copy[1])
 
     def _read(self, file: ImageFile) -> None:
-        is_only = len(file.sizes) == 1
+        is_only, storage = len(file.sizes) == 1, bands.storage_of(file)
         for index in range(len(file.sizes)):
             page = self._options.upright(file.read(index))
-            joined = bands.joint_sample(page) if bands.may_have_bands(file) else None
-            if joined is not None and bands.has_bands(bands.holds_array(file), page, joined):
+            joined = bands.joint_sample(page) if storage is not bands.Storage.DRAWING else None
+            if joined is not None and bands.has_bands(storage, page, joined):
                 planes = bands.band_holes(page, self._invert, joined)
             else:
                 planes = drawn_holes(page, self._invert)[None]

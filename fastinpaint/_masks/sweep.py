@@ -51,6 +51,16 @@ class HeldMarks:
         return self.planes[:, *box.within(Box())]
 
 
+@dataclass(frozen=True)
+class JoinedMarks:
+    """One plane that is true where any plane of some other marks is."""
+
+    marks: Marks
+
+    def read(self, box: Box) -> np.ndarray:
+        return in_any_plane(self.marks.read(box))[None]
+
+
 class Sweep(Protocol):
     """Calls a function on a window around each block of a page.
 

@@ -1,5 +1,6 @@
 import pytest
 
+import fastinpaint._filling.stream.streamed  # noqa: F401 (it must import `can_hold` before that is patched)
 from fastinpaint._blocks import sizes
 from fastinpaint._filling import route
 from tests.pictures import run
@@ -18,7 +19,7 @@ def fill_by_route(request, monkeypatch):
 
     def fill(*arguments, output="out.tif"):
         lines = run("fill", *arguments, "-o", output).stderr.splitlines()
-        assert any(line.startswith("Filling") for line in lines) == (request.param == "streamed")
+        assert any(line.startswith("Finding the holes") for line in lines) == (request.param == "streamed")
         return "\n".join(line for line in lines if line.startswith("Warning"))
 
     return fill

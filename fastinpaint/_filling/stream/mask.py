@@ -110,13 +110,13 @@ class StreamedMask(GivenMask):
         self._rasters: list[Raster] = []  # of each page, if its format can be streamed
         self._bits: dict[tuple[Layer, int], Bits] = {}  # by layer and by the picture's orientation
         self._cover: dict[int, tuple[int, int]] = {}  # by page: how many samples are marked, and of how many
-        self._is_array = self._may_have_bands = False
+        self._storage = bands.Storage.DRAWING
         if not isinstance(source, Path):
             self._shapes.append((source.shape[0], source.shape[1]))
             return
         with open_input(source, self._opening, mask=True, sized=True) as file, blame(source):
             self._shapes += [self._options.upright(size).shown for size in file.sizes]
-            self._is_array, self._may_have_bands = bands.holds_array(file), bands.may_have_bands(file)
+            self._storage = bands.storage_of(file)
             need = 2 * max(size.nbytes for size in file.sizes)
             if file.format.streams:
                 self._rasters = [group[0] for group in rasters_of(file)]
@@ -124,6 +124,10 @@ class StreamedMask(GivenMask):
                     size_blocks(raster, memory.budget)  # raises if its pieces are too large
             elif not file.has_bands and need > memory.ceiling:
                 raise cannot_stream(file, need, memory)
+
+    @property
+    def _may_have_bands(self) -> bool:
+        return self._storage is not bands.Storage.DRAWING
 
     @property
     def tells_pages_apart(self) -> bool:
@@ -207,7 +211,7 @@ class StreamedMask(GivenMask):
         sample = _joined([samples[0] for samples in by_block])
         if self._may_have_bands:
             joint = _joined([samples[1] for samples in by_block])
-            if bands.has_bands(self._is_array, sample, joint):
+            if bands.has_bands(self._storage, sample, joint):
                 return partial(_by_band, mask, joint, self._invert), mask.size.channels
         return partial(_drawn, mask, sample, self._invert), 1
 

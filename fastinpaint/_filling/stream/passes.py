@@ -21,7 +21,9 @@ from ..._blocks.steps import PieceName, Step
 from ..._blocks.survey import Survey, empty_channels_of
 from ..._files.parts.filled import Filled
 from ..._files.parts.scratch import Bits, Scratch
-from ..._masks.cautions import cautions, planes_to_repeat
+from ..._masks.cautions import cautions, one_plane_repeats
+from ..._masks.marking import as_planes
+from ..._masks.sweep import JoinedMarks, Marks
 from ..page import empty_notes, has_unseen, store_filled
 from .sweep import StreamedSweep
 from .window import FileWindow, StreamedPage
@@ -32,7 +34,7 @@ class _BlockReport(NamedTuple):
 
     survey: Survey
     count: int  # of its pixels that are a hole in any channel
-    planes: int  # in which its holes were stored, if they were
+    needs_bands: bool  # whether its holes, if they are kept, take a plane for each channel
     cautions: list[str]
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
 
@@ -44,7 +46,7 @@ class PageSurvey:
     page: StreamedPage
     grid: BlockGrid
     blocks: dict[Index, _BlockReport]
-    holes: Bits | None  # if they were to be kept
+    holes: Marks | None  # if they were to be kept
 
     @property
     def count(self) -> int:
@@ -75,16 +77,15 @@ def _survey_block(page: StreamedPage, fill: BlockFill, kept: Bits | None, index:
     """Look at the holes of one block, and store them in `kept`."""
     marking, window = page.marking, FileWindow(page, fill.grid.block(index))
     hole, exact = any_hole(window.holes), window.without_margin()
-    plane_count, classes = 0, None
+    needs_bands, classes = False, None
     if kept is not None:
-        planes = planes_to_repeat(marking, exact, window.holes, list(page.empty))
-        kept.write(index, planes)
-        plane_count = len(planes)
+        kept.write(index, as_planes(window.holes, marking.channels, marking.own_channels))
+        needs_bands = not one_plane_repeats(marking, exact, window.holes, list(page.empty))
     if marking.template.palette is not None and marking.template.nodata is not None:
         classes = np.unique(window.page.pixels[~hole, 0])
     count = int(np.count_nonzero(hole))
     return _BlockReport(
-        fill.survey(window), count, plane_count, cautions(marking, exact, window.holes), classes
+        fill.survey(window), count, needs_bands, cautions(marking, exact, window.holes), classes
     )
 
 
@@ -108,9 +109,14 @@ def survey_page(page: StreamedPage, sweep: StreamedSweep, keeps_holes: bool, not
             notes += empty_notes(empty, page.marking.own_channels)
             page = replace(page, hides_unseen=True, empty=tuple(np.flatnonzero(empty).tolist()))
     notes += sorted({note for report in reports for note in report.cautions})
+    holes: Marks | None = None
     if kept is not None:
-        kept = replace(kept, planes=max(report.planes for report in reports))
-    return PageSurvey(page, grid, dict(zip(grid.blocks(), reports, strict=True)), kept)
+        # A block that was stored with one plane gives that for each channel.
+        needs_bands = any(report.needs_bands for report in reports)
+        holes = replace(kept, planes=page.marking.channels) if needs_bands or page.empty else kept
+        if not needs_bands:
+            holes = JoinedMarks(holes)
+    return PageSurvey(page, grid, dict(zip(grid.blocks(), reports, strict=True)), holes)
 
 
 def _load(scratch: Scratch, names: list[PieceName], fill: BlockFill) -> list[Any]:

@@ -9,7 +9,7 @@ from scipy import ndimage
 from skimage import data
 
 import fastinpaint
-from tests.filling.stream.cases import SHAPE, both_ways, picture, save_tiled
+from tests.filling.stream.cases import SHAPE, both_ways, picture, save_tiled, stream
 from tests.pictures import load, run, save
 
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -93,3 +93,18 @@ def test_another_photograph_as_the_mask_is_warned_of():
     save_tiled("in.tif", PHOTOGRAPH)
     save(Path("other.tif"), painted(PHOTOGRAPH[::-1] // 8 + 45, SPOT, 255))
     assert "looks like a photograph" in run("fill", "in.tif", "other.tif", "-o", "out.png").stderr
+
+
+@pytest.mark.parametrize("kind", ["edited copy", "noisy ground"])
+def test_the_rules_that_look_around_a_pixel_see_across_the_edges_of_blocks(kind):
+    save_tiled("in.tif", PHOTOGRAPH)
+    if kind == "edited copy":  # the paint ends with a block, and JPEG smears it into the next
+        cover = (abs(ROWS - 100) < 9) & (COLUMNS >= 110) & (COLUMNS < 128)
+        mask = save(Path("mask.jpg"), painted(PHOTOGRAPH, cover, (0, 255, 0)), quality=75)
+    else:
+        specks = np.random.default_rng(0).integers(0, 9, SHAPE) * (
+            np.random.default_rng(1).random(SHAPE) < 0.06
+        )
+        mask = save(Path("mask.png"), np.maximum(SPOT * 255, specks).astype("u1"))
+    stream("in.tif", mask, "--save-mask", "streamed.png")
+    np.testing.assert_array_equal(load("streamed.png") > 0, filled_pixels("in.tif", mask)[0])
