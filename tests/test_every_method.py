@@ -50,8 +50,11 @@ def test_the_help_explains_each_setting(name):
     text = "".join(run("fill", "--help").stdout.split())
     assert name in text
     for field in fields(METHODS[name]):
+        meanings = [kind._meaning_of(field.name) for kind in METHODS.values()]
+        assert "".join(next(filter(None, meanings)).split()) in text
         assert f"--{field.name.replace('_', '-')}" in text
-        assert f" {field.name}: " in METHODS[name].__doc__
+        assert f"{field.name} : {field.type.__name__}, default {field.default}\n" in METHODS[name].__doc__
+        assert METHODS[name]._meaning_of(field.name).endswith(".")
 
 
 @every_method

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -86,9 +85,8 @@ def _setting_options() -> dict[str, Callable[[Command], Command]]:
     options: dict[str, Callable[[Command], Command]] = {}
     for name, fields in owners.items():
         method, field = next(iter(fields.items()))
-        meaning = re.search(rf"^\s+{name}: (.+)", METHODS[method].__doc__ or "", re.MULTILINE)
         defaults = "; ".join(f"{owner}: {each.default}" for owner, each in fields.items())
-        text = meaning[1] if meaning else ""
+        text = METHODS[method]._meaning_of(name)
         how: dict[str, Any] = {"type": float, "metavar": "X", "help": f"{text}  [{defaults}]"}
         if field.type is int:
             how |= {"type": int, "metavar": "N"}

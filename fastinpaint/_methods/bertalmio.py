@@ -17,24 +17,45 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True, kw_only=True)
 class Bertalmio(Method):
-    """The paper's baseline: explicit transport of the Laplacian along the isophotes, with some diffusion.
+    """Bertalmio's method: explicit transport of the Laplacian along the lines of equal brightness.
 
-    Attributes:
-        time_step: The length of a step of transport, where the known pixels span 0 to 1.
-        diffusion_every: How many steps of transport there are to each bout of Perona-Malik diffusion.
-        diffusion_steps: How many iterations of diffusion make a bout.
-        contrast: Diffusion falls by e across a difference of this share of the range of the known pixels.
-        start_steps: How many iterations of diffusion come before the first step.
-        slowdown: Both time steps are divided by this whenever the fill goes in circles; 1 keeps them fixed.
-        tol: Stop once no pixel moves by this share of the range of the known pixels.
-        max_steps: Warn and stop after this many steps.
+    Steps of transport [1]_ alternate with bouts of diffusion [2]_. It is the baseline of Kazemi and
+    Danaila [3]_, and is slow.
 
-    Examples:
-        >>> import numpy as np
-        >>> import fastinpaint
-        >>> ramp = np.tile(np.arange(32), (32, 1))
-        >>> int(fastinpaint.inpaint(ramp, np.eye(32), method=fastinpaint.Bertalmio(time_step=0.05))[9, 9])
-        9
+    Parameters
+    ----------
+    time_step : float, default 0.1
+        The length of a step of transport, where the known pixels span 0 to 1.
+    diffusion_every : int, default 50
+        How many steps of transport there are to each bout of Perona-Malik diffusion.
+    diffusion_steps : int, default 3
+        How many iterations of diffusion make a bout.
+    contrast : float, default 0.2
+        Diffusion falls by e across a difference of this share of the range of the known pixels.
+    start_steps : int, default 50
+        How many iterations of diffusion come before the first step.
+    slowdown : float, default 2.0
+        Both time steps are divided by this whenever the fill goes in circles; 1 keeps them fixed.
+    tol : float, default 0.0001
+        Stop once no pixel moves by this share of the range of the known pixels.
+    max_steps : int, default 20000
+        Warn and stop after this many steps.
+
+    References
+    ----------
+    .. [1] M. Bertalmio, G. Sapiro, V. Caselles and C. Ballester, "Image inpainting", SIGGRAPH 2000, pp.
+           417-424. :DOI:`10.1145/344779.344972`
+    .. [2] P. Perona and J. Malik, "Scale-space and edge detection using anisotropic diffusion", IEEE
+           Transactions on Pattern Analysis and Machine Intelligence 12, 1990, pp. 629-639.
+    .. [3] P. Kazemi and I. Danaila, "Sobolev gradients and image interpolation".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastinpaint
+    >>> ramp = np.tile(np.arange(32), (32, 1))
+    >>> int(fastinpaint.inpaint(ramp, np.eye(32), method=fastinpaint.Bertalmio(time_step=0.05))[9, 9])
+    9
     """
 
     time_step: float = 0.1

@@ -16,13 +16,22 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True)
 class Biharmonic(Method):
-    """The solution of the biharmonic equation, as scikit-image gives it: slopes carry on into the hole.
+    """The solution of the biharmonic equation, in which slopes carry on into the hole.
 
-    Examples:
-        >>> import fastinpaint
-        >>> squares, mask = [[0, 10, 40, 0, 0, 250, 360]], [[0, 0, 0, 1, 1, 0, 0]]
-        >>> fastinpaint.inpaint(squares, mask, method=fastinpaint.Biharmonic()).tolist()
-        [[0, 10, 40, 90, 160, 250, 360]]
+    It is the method of Damelin and Hoang [1]_, and gives the same answer as scikit-image.
+
+    References
+    ----------
+    .. [1] S. B. Damelin and N. S. Hoang, "On surface completion and image inpainting by biharmonic
+           functions: numerical aspects", International Journal of Mathematics and Mathematical Sciences,
+           2018, article 3950312. :DOI:`10.1155/2018/3950312`
+
+    Examples
+    --------
+    >>> import fastinpaint
+    >>> squares, mask = [[0, 10, 40, 0, 0, 250, 360]], [[0, 0, 0, 1, 1, 0, 0]]
+    >>> fastinpaint.inpaint(squares, mask, method=fastinpaint.Biharmonic()).tolist()
+    [[0, 10, 40, 90, 160, 250, 360]]
     """
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":

@@ -19,14 +19,24 @@ if TYPE_CHECKING:
 class Harmonic(Method):
     """The solution of Laplace's equation: the smoothest fill, with no regard for edges.
 
-    Attributes:
-        tol: Stop once no pixel moves by this share of the range of the known pixels.
-        max_steps: Warn and stop after this many steps.
+    Each filled pixel is the mean of its four neighbours. Kazemi and Danaila [1]_ start their descent from it.
 
-    Examples:
-        >>> import fastinpaint
-        >>> fastinpaint.inpaint([[10, 0, 0, 40]], [[0, 1, 1, 0]], method=fastinpaint.Harmonic()).tolist()
-        [[10, 20, 30, 40]]
+    Parameters
+    ----------
+    tol : float, default 1e-06
+        Stop once no pixel moves by this share of the range of the known pixels.
+    max_steps : int, default 500
+        Warn and stop after this many steps.
+
+    References
+    ----------
+    .. [1] P. Kazemi and I. Danaila, "Sobolev gradients and image interpolation".
+
+    Examples
+    --------
+    >>> import fastinpaint
+    >>> fastinpaint.inpaint([[10, 0, 0, 40]], [[0, 1, 1, 0]], method=fastinpaint.Harmonic()).tolist()
+    [[10, 20, 30, 40]]
     """
 
     tol: float = 1e-6

@@ -1,5 +1,6 @@
 """What the rest of the package may ask of a method. Nothing else asks which method it has."""
 
+import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -25,6 +26,12 @@ class Method(ABC):
 
     _scheme: ClassVar[Scheme] = Scheme()
     """How it fills a picture that is cut into blocks."""
+
+    @classmethod
+    def _meaning_of(cls, field: str) -> str:
+        """What its docstring says of a field under "Parameters", on one line."""
+        entry = re.search(rf"^( *){field} : .*((?:\n\1 +\S.*)+)", cls.__doc__ or "", re.MULTILINE)
+        return " ".join(entry[2].split()) if entry else ""
 
     @abstractmethod
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":

@@ -20,12 +20,20 @@ if TYPE_CHECKING:
 class Nearest(Method):
     """A copy of the nearest known pixel, so that a map of classes gets only classes that exist.
 
-    Distance is Euclidean. Of pixels that are equally near, the leftmost wins, and then the topmost.
+    Distance is Euclidean, and exact [1]_. Of pixels that are equally near, the leftmost wins, and then the
+    topmost.
 
-    Examples:
-        >>> import fastinpaint
-        >>> fastinpaint.inpaint([[10, 0, 0, 80]], [[0, 1, 1, 0]], method=fastinpaint.Nearest()).tolist()
-        [[10, 10, 80, 80]]
+    References
+    ----------
+    .. [1] A. Meijster, J. B. T. M. Roerdink and W. H. Hesselink, "A general algorithm for computing
+           distance transforms in linear time", Mathematical Morphology and its Applications to Image and
+           Signal Processing, Kluwer, 2000, pp. 331-340.
+
+    Examples
+    --------
+    >>> import fastinpaint
+    >>> fastinpaint.inpaint([[10, 0, 0, 80]], [[0, 1, 1, 0]], method=fastinpaint.Nearest()).tolist()
+    [[10, 10, 80, 80]]
     """
 
     _scheme = NearestPixels()

@@ -17,20 +17,32 @@ if TYPE_CHECKING:
 @public
 @dataclass(frozen=True)
 class Sobolev(Method):
-    """Kazemi and Danaila's descent on the energy of F, from the solution of Laplace's equation.
+    """Kazemi and Danaila's method: a descent on the energy of the Navier-Stokes transport.
 
-    Attributes:
-        order: How many times the gradient is smoothed, from 0 (Euler-Lagrange) to 3.
-        tol: Stop once no pixel moves by this share of the range of the known pixels.
-        max_steps: Warn and stop after this many steps.
-        apart: Depart from the paper: give each part of the mask its own step length and stop. Much sooner.
+    It starts from the solution of Laplace's equation, and follows the Sobolev gradient [1]_.
 
-    Examples:
-        >>> import numpy as np
-        >>> import fastinpaint
-        >>> image = np.random.default_rng(0).random((32, 32))
-        >>> fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(order=2, apart=True)).converged
-        True
+    Parameters
+    ----------
+    order : int, default 1
+        How many times the gradient is smoothed, from 0 (Euler-Lagrange) to 3.
+    tol : float, default 0.0001
+        Stop once no pixel moves by this share of the range of the known pixels.
+    max_steps : int, default 10000
+        Warn and stop after this many steps.
+    apart : bool, default False
+        Depart from the paper: give each part of the mask its own step length and stop. Much sooner.
+
+    References
+    ----------
+    .. [1] P. Kazemi and I. Danaila, "Sobolev gradients and image interpolation".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastinpaint
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(order=2, apart=True)).converged
+    True
     """
 
     order: int = 1

@@ -14,28 +14,40 @@ if TYPE_CHECKING:
     from .._solver.region import Region
     from .._solver.run import Record, Run
 
-MOST_ROUNDS, MOST_STEPS = 20, 200  # beyond these, one job could outlast the patience of Ctrl-C
+MOST_ROUNDS, MOST_STEPS = 20, 200  # A job cannot be interrupted, so more would make Ctrl-C wait too long.
 
 
 @public
 @dataclass(frozen=True, kw_only=True)
 class Viscous(Method):
-    """The default: the paper's energy plus a viscosity that follows edges, coarse to fine in wide holes.
+    """The default method: a smooth fill that carries edges on through the hole.
 
-    Attributes:
-        viscosity: The weight of the smoothing along edges, beside Kazemi and Danaila's own energy.
-        rounds: How many times the direction of the edges is measured afresh.
-        steps: The most descent steps in each round.
+    It descends on the energy of Kazemi and Danaila [1]_, plus a viscosity that smooths along edges and not
+    across them. A wide hole is filled from coarse to fine.
 
-    Examples:
-        >>> import numpy as np
-        >>> import fastinpaint
-        >>> edge = np.tile(np.repeat(np.uint8([0, 200]), 16), (32, 1))
-        >>> mask = np.zeros((32, 32), bool)
-        >>> mask[14:18] = True
-        >>> filled = fastinpaint.inpaint(edge, mask, method=fastinpaint.Viscous(steps=12))
-        >>> filled[16, [13, 18]].round(-1).tolist()  # the edge carries on
-        [0, 200]
+    Parameters
+    ----------
+    viscosity : float, default 0.3
+        The weight of the smoothing along edges, beside Kazemi and Danaila's own energy.
+    rounds : int, default 2
+        How many times the direction of the edges is measured afresh.
+    steps : int, default 6
+        The most descent steps in each round.
+
+    References
+    ----------
+    .. [1] P. Kazemi and I. Danaila, "Sobolev gradients and image interpolation".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastinpaint
+    >>> edge = np.tile(np.repeat(np.uint8([0, 200]), 16), (32, 1))
+    >>> mask = np.zeros((32, 32), bool)
+    >>> mask[14:18] = True
+    >>> filled = fastinpaint.inpaint(edge, mask, method=fastinpaint.Viscous(steps=12))
+    >>> filled[16, [13, 18]].round(-1).tolist()  # the edge carries on
+    [0, 200]
     """
 
     viscosity: float = 0.3
@@ -65,10 +77,12 @@ class Viscous(Method):
         return fill_viscous(image, region.levels(run), self._at_level, TRIAL, run)
 
     def _at_level(self, level: int) -> "Viscous":
-        """Small levels get more, as they cost little and shape the core."""
+        """Small levels get more rounds and steps, since they cost little and shape the core of a hole."""
         if level < 2:
             return self
-        rounds = self.rounds + (level >= 4)  # on finer levels, one more would carry texture on as streaks
+        rounds = self.rounds
+        if level >= 4:  # on finer levels, one more would carry texture on as streaks
+            rounds += 1
         steps = min(2 * self.steps, MOST_STEPS)
         return _Small(viscosity=self.viscosity, rounds=min(rounds, MOST_ROUNDS), steps=steps)
 
@@ -78,8 +92,11 @@ class Viscous(Method):
         return magnify(image, factor, int(self.rounds), int(self.steps) / Viscous.steps, workers)
 
     def _enlarging_bytes(self, channels: int, itemsize: int, factor: int) -> float:
-        """It holds the stage before the last, in floats."""
-        return 0 if factor == 2 else channels * max(itemsize, 4) * ((2 if factor <= 4 else 4) / factor) ** 2
+        """It holds the stage before the last, in floats. That is twice or four times the image's size."""
+        if factor == 2:
+            return 0
+        earlier = 2 if factor <= 4 else 4
+        return channels * max(itemsize, 4) * (earlier / factor) ** 2
 
 
 class _Small(Viscous):

@@ -18,24 +18,31 @@ from .tiles.tile_map import Mask
 
 Bytes = NDArray[np.uint8]
 Numbers = NDArray[np.int64]
-Copies = NDArray[np.int32]  # one for each stretch of a row that takes the same pixel
+# One line for each stretch of a row that takes the same pixel: its row, its first column, the column after
+# its last, and the row and column of that pixel.
+Copies = NDArray[np.int32]
 ROW, FIRST, END, FROM_ROW, FROM_COLUMN = range(5)
 
-KNOWN, HOLE, IGNORED = range(3)
-FAR = 1 << 30  # a row beyond any image, whose square still fits
-BAND_ROWS = 64  # of one task: a column's search then stays in the cache
-LEAST_SHARED = 1 << 17  # pixels, below which a second thread costs more than it saves
-STRIDE = 32  # known pixels that are passed over at once
+# The *hull* is a row's lower envelope, from the left. Each line of it is a known pixel: the first column for
+# which it is the nearest, its own row and column, and the part of its squared distance that is constant.
+BEGINS, AT_ROW, AT_COLUMN, COST = range(4)
+
+KNOWN, HOLE, IGNORED = range(3)  # the states of a pixel
+FAR = 1 << 30  # This row lies beyond any image, and its square still fits an integer.
+BAND_ROWS = 64  # With so few rows in one task, the search down a column stays in the cache.
+LEAST_SHARED = 1 << 17  # Below so many pixels, a second thread costs more than it saves.
+STRIDE = 32  # One vector's test passes over this many known pixels.
 
 NO_POINTS: Numbers = np.empty((0, 2), np.int64)
 
 
 class _Sides(NamedTuple):
-    """The known pixels that lie outside a band."""
+    """The known pixels around the row that is being searched. Rows of -FAR and FAR stand for none."""
 
-    above: Numbers  # for each column, the row of the nearest, or -FAR; then of the nearest so far
-    below: Numbers  # (2, columns): the same, which changes, and a copy that does not
-    left: Numbers  # (row, column) of those beside the image, by column and then row
+    above: Numbers  # for each column, the row of the nearest above; it follows the search down the band
+    below: Numbers  # the same below
+    beneath: Numbers  # for each column, the row of the nearest below the whole band
+    left: Numbers  # the (row, column) of those beside the image, by column and then row
     right: Numbers
 
 
@@ -55,34 +62,47 @@ def _ends_of_columns(states: Bytes, top: int, bottom: int, first: Numbers, last:
 
 @routine
 def _push(hull: Numbers, count: int, y: int, start: int, end: int, row: int, column: int) -> int:
-    """Add a pixel to the envelope over [start, end) of row y. Its entries are: first x, row, column, cost."""
-    cost, first = (row - y) ** 2 + column**2, start  # the squared distance from x is x² − 2·x·column + cost
+    """Offer a known pixel to the hull over the columns from `start` up to `end` of row y.
+
+    The hull has `count` pixels, all from further left. Returns how many it has afterwards.
+    """
+    cost = (row - y) ** 2 + column**2  # its squared distance from x is x² − 2·x·column + cost
+    begins = start
     while count:
-        more, apart = cost - hull[count - 1, 3], 2 * (column - hull[count - 1, 2])
-        if more >= apart * hull[count - 1, 0]:  # the last is still nearest somewhere
-            if more >= apart * (end - 1):
+        # The new pixel is nearer than the last one wherever x·apart > more.
+        more = cost - hull[count - 1, COST]
+        apart = 2 * (column - hull[count - 1, AT_COLUMN])
+        if more >= apart * hull[count - 1, BEGINS]:  # the last is still the nearest somewhere
+            if more >= apart * (end - 1):  # and everywhere
                 return count
-            first = more // apart + 1
+            begins = more // apart + 1
             break
         count -= 1
-    hull[count, 0], hull[count, 1], hull[count, 2], hull[count, 3] = first, row, column, cost
+    hull[count, BEGINS] = begins
+    hull[count, AT_ROW] = row
+    hull[count, AT_COLUMN] = column
+    hull[count, COST] = cost
     return count + 1
 
 
 @inline
 def _nearest_in_column(states: Bytes, top: int, bottom: int, sides: _Sides, y: int, x: int) -> int:
-    if y == top or states[y - 1, x] == KNOWN:  # a new gap in this column, whose end is kept in `below[0]`
+    """The row of the nearest known pixel in the column of an unknown one. Call it for each, from the top."""
+    if y == top or states[y - 1, x] == KNOWN:  # a new gap begins in this column
         if y > top:
             sides.above[x] = y - 1
         end = y + 1
         while end < bottom and states[end, x] != KNOWN:
             end += 1
-        sides.below[0, x] = end if end < bottom else sides.below[1, x]
-    return sides.above[x] if y - sides.above[x] <= sides.below[0, x] - y else sides.below[0, x]
+        sides.below[x] = end if end < bottom else sides.beneath[x]
+    if y - sides.above[x] <= sides.below[x] - y:
+        return sides.above[x]
+    return sides.below[x]
 
 
 @inline
 def _next_unknown(states: Bytes, y: int, x: int) -> int:
+    """The first column of row y, from x on, that is not known, or else the width."""
     while x < states.shape[1] and states[y, x] == KNOWN:
         x += 1
         while x % STRIDE == 0 and x + STRIDE <= states.shape[1]:
@@ -99,7 +119,7 @@ def _next_unknown(states: Bytes, y: int, x: int) -> int:
 def _envelope(
     states: Bytes, top: int, bottom: int, sides: _Sides, hull: Numbers, y: int, start: int, end: int
 ) -> int:
-    """Build the envelope over one gap of row y, and return how many entries it has."""
+    """Build the hull over the gap from `start` up to `end` of row y, and return how many pixels it has."""
     count = 0
     if start:
         count = _push(hull, count, y, start, end, y, start - 1)
@@ -126,21 +146,25 @@ def _next_known(states: Bytes, y: int, x: int) -> int:
 
 @kernel
 def _search(states: Bytes, top: int, bottom: int, sides: _Sides, hull: Numbers, copies: Copies) -> int:
+    """List the `copies` for the holes in a band of rows, and return how many there are."""
     found = 0
     for y in range(top, bottom):
         start = _next_unknown(states, y, 0)
         while start < states.shape[1]:
             end = _next_known(states, y, start)
             count = _envelope(states, top, bottom, sides, hull, y, start, end)
-            hull[count, 0] = end
+            hull[count, BEGINS] = end
             for k in range(count):
-                for x in range(hull[k, 0], hull[k + 1, 0]):
-                    if states[y, x] == HOLE:
-                        if x == hull[k, 0] or states[y, x - 1] != HOLE:
-                            copies[found, ROW], copies[found, FIRST] = y, x
-                            copies[found, FROM_ROW], copies[found, FROM_COLUMN] = hull[k, 1], hull[k, 2]
-                            found += 1
-                        copies[found - 1, END] = x + 1
+                for x in range(hull[k, BEGINS], hull[k + 1, BEGINS]):
+                    if states[y, x] != HOLE:
+                        continue
+                    if x == hull[k, BEGINS] or states[y, x - 1] != HOLE:  # a new stretch
+                        copies[found, ROW] = y
+                        copies[found, FIRST] = x
+                        copies[found, FROM_ROW] = hull[k, AT_ROW]
+                        copies[found, FROM_COLUMN] = hull[k, AT_COLUMN]
+                        found += 1
+                    copies[found - 1, END] = x + 1
             start = _next_unknown(states, y, end)
     return found
 
@@ -150,32 +174,54 @@ def find_copies(hole: Mask, ignore: Mask | None, workers: int, outside: Numbers 
 
     `outside` are the (row, column) of more known pixels, beyond the edges, by column and then row.
     """
-    states = hole.view(np.uint8) if ignore is None else (ignore & ~hole) * np.uint8(IGNORED) + hole
-    states, (height, width) = np.ascontiguousarray(states), hole.shape
+    states = hole.view(np.uint8)
+    if ignore is not None:
+        states = (ignore & ~hole) * np.uint8(IGNORED) + hole
+    states = np.ascontiguousarray(states)
+    height, width = hole.shape
+    if hole.size < LEAST_SHARED:
+        workers = 1
     bands = [(top, min(top + BAND_ROWS, height)) for top in range(0, height, BAND_ROWS)]
-    # Row k + 1 of these is for band k, and the rows at the ends are for what lies outside.
-    first, last = np.full((len(bands) + 2, width), FAR), np.full((len(bands) + 2, width), -FAR)
     left, right = outside[outside[:, 1] < 0], outside[outside[:, 1] >= width]
-    rows, columns = outside[len(left) : len(outside) - len(right)].T
-    np.maximum.at(last[0], columns[rows < 0], rows[rows < 0])
-    np.minimum.at(first[-1], columns[rows >= 0], rows[rows >= 0])
-    workers = workers if hole.size >= LEAST_SHARED else 1
-    for_each(
-        range(len(bands)), lambda k: _ends_of_columns(states, *bands[k], first[k + 1], last[k + 1]), workers
-    )
-    for k in range(len(bands)):
-        np.maximum(last[k], last[k + 1], out=last[k + 1])
-        np.minimum(first[-1 - k], first[-2 - k], out=first[-2 - k])
+    over_and_under = outside[len(left) : len(outside) - len(right)]
+    above, beneath = _nearest_beyond_bands(states, bands, over_and_under, workers)
     found: list[Any] = [None] * len(bands)
 
     def search(k: int) -> None:
-        sides = _Sides(last[k], np.tile(first[k + 2], (2, 1)), left, right)
+        top, bottom = bands[k]
+        sides = _Sides(above[k], beneath[k].copy(), beneath[k], left, right)
         hull = np.empty((width + 1, 4), np.int64)
-        room = np.empty((np.count_nonzero(states[slice(*bands[k])]), 5), np.int32)
-        found[k] = room[: _search(states, *bands[k], sides, hull, room)].copy()
+        room = np.empty((np.count_nonzero(states[top:bottom]), 5), np.int32)
+        count = _search(states, top, bottom, sides, hull, room)
+        found[k] = room[:count].copy()
 
     for_each(range(len(bands)), search, workers)
     return found
+
+
+def _nearest_beyond_bands(
+    states: Bytes, bands: list[tuple[int, int]], outside: Numbers, workers: int
+) -> tuple[Numbers, Numbers]:
+    """For each band and column, the row of the nearest known pixel above the band, and that below it.
+
+    `outside` are the (row, column) of known pixels that lie over and under the image.
+    """
+    # Row k + 1 of these is for band k, and the rows at the ends are for what lies outside.
+    shape = len(bands) + 2, states.shape[1]
+    first, last = np.full(shape, FAR, np.int64), np.full(shape, -FAR, np.int64)
+    rows, columns = outside.T
+    is_over = rows < 0
+    np.maximum.at(last[0], columns[is_over], rows[is_over])
+    np.minimum.at(first[-1], columns[~is_over], rows[~is_over])
+
+    def scan(k: int) -> None:
+        _ends_of_columns(states, *bands[k], first[k + 1], last[k + 1])
+
+    for_each(range(len(bands)), scan, workers)
+    for k in range(len(bands)):  # carry each column's last known row downwards, and its first upwards
+        np.maximum(last[k], last[k + 1], out=last[k + 1])
+        np.minimum(first[-1 - k], first[-2 - k], out=first[-2 - k])
+    return last[:-2], first[2:]
 
 
 @kernel
@@ -183,15 +229,16 @@ def _spread(copies: Copies, values: NDArray[Any], pixels: NDArray[Any]) -> None:
     for k in range(len(copies)):
         y = copies[k, ROW]
         for c in range(pixels.shape[2]):
-            for word in range(pixels.shape[3]):
-                value = values[k, c, word]
+            for byte in range(pixels.shape[3]):
+                value = values[k, c, byte]
                 for x in range(copies[k, FIRST], copies[k, END]):
-                    pixels[y, x, c, word] = value
+                    pixels[y, x, c, byte] = value
 
 
 def spread(copies: Copies, values: NDArray[Any], image: NDArray[Any]) -> None:
     """Set each stretch to its row of the (copies, channels) `values`. It moves bytes, of any dtype."""
-    _spread(copies, np.ascontiguousarray(values)[..., None].view(np.uint8), image[..., None].view(np.uint8))
+    value_bytes = np.ascontiguousarray(values)[..., None].view(np.uint8)
+    _spread(copies, value_bytes, image[..., None].view(np.uint8))
 
 
 def plan_nearest(region: Region, run: Run) -> list[Copies]:
@@ -199,6 +246,8 @@ def plan_nearest(region: Region, run: Run) -> list[Copies]:
 
 
 def fill_nearest(image: NDArray[Any], region: Region, run: Run) -> None:
+    """Fill the holes of a (height, width, channels) image of any dtype, in place."""
+
     def fill(copies: Copies) -> None:
         with run.stopwatch.stage("solve"):
             values = image[copies[:, FROM_ROW], copies[:, FROM_COLUMN]]

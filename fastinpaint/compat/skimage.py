@@ -17,15 +17,20 @@ SCIKIT_IMAGES = Biharmonic()  # this drop-in solves it in any number of dimensio
 def _float_copy(image: NDArray[Any]) -> NDArray[Any]:
     """A C-ordered copy in scikit-image's convention: integers are divided by their type's greatest value."""
     kind = image.dtype.kind
+    if kind == "f" and image.itemsize <= 4:
+        return image.astype(np.float32, order="C")
     if kind in "bf":
-        return image.astype(np.float32 if kind == "f" and image.itemsize <= 4 else np.float64, order="C")
+        return image.astype(np.float64, order="C")
     if kind not in "iu":
         raise ValueError(f"cannot fill an image of {image.dtype}: convert it to a real number type")
     scaled = np.multiply(image, 1 / np.iinfo(image.dtype).max, dtype=np.float64, order="C")
-    return np.maximum(scaled, -1, out=scaled) if kind == "i" else scaled
+    if kind == "i":  # its least value lies one step further from 0 than its greatest
+        np.maximum(scaled, -1, out=scaled)
+    return scaled
 
 
 def _channels_last(image: NDArray[Any], channel_axis: Any) -> tuple[NDArray[Any], int | None]:
+    """A view with a last axis of channels, and the axis that they were on. It may be given in a tuple."""
     if channel_axis is None:
         return image[..., None], None
     if np.size(channel_axis) != 1:
@@ -44,7 +49,10 @@ def _not_finite(image: NDArray[Any], hole: NDArray[np.bool_]) -> NDArray[np.bool
 
 
 def _fill(image: NDArray[Any], hole: NDArray[np.bool_], unusable: NDArray[np.bool_] | None) -> bool:
-    """Unusable pixels are solved for with the holes and then put back, so that they cut no hole off."""
+    """Fill in place, and return whether that converged.
+
+    Unusable pixels are solved for with the holes and then put back, so that they cut no hole off.
+    """
     if unusable is None:
         return fill_biharmonic(image, hole, None, None)
     if (hole | unusable).all():
@@ -65,22 +73,44 @@ def inpaint_biharmonic(
 ) -> NDArray[np.floating[Any]]:
     """Fill the pixels where `mask` is nonzero, and give scikit-image's answer.
 
-    Args:
-        image: An array with any number of dimensions.
-        mask: The shape of one channel of `image`.
-        split_into_regions: Has no effect: separate holes are always solved separately.
-        channel_axis: The axis that holds the channels, or None if there is none.
-        method: Another of fastinpaint's methods, such as "viscous", for images with two spatial axes.
+    Parameters
+    ----------
+    image : ndarray
+        An array with any number of dimensions.
+    mask : ndarray
+        Nonzero on the holes. It has the shape of one channel of `image`.
+    split_into_regions : bool, default False
+        This has no effect, since separate holes are always solved separately.
+    channel_axis : int, optional
+        The axis that holds the channels. By default there is none.
+    method : str or method, default "biharmonic"
+        Another of fastinpaint's methods, such as "viscous", for an image with two spatial axes.
 
-    Returns:
-        A new array: float32 for float16 or float32 input, and otherwise float64, with integers scaled to
-        [0, 1] or [-1, 1]. The fill is clipped to each channel's known range.
+    Returns
+    -------
+    ndarray
+        A new array. It is float32 for a float16 or float32 image, and otherwise float64, with integers
+        scaled to [0, 1] or [-1, 1]. The fill is clipped to each channel's known range.
 
-    Examples:
-        >>> import numpy as np
-        >>> from fastinpaint.compat.skimage import inpaint_biharmonic
-        >>> inpaint_biharmonic(np.array([0.0, 1, 4, 0, 16, 25]), np.arange(6) == 3).round(6).tolist()
-        [0.0, 1.0, 4.0, 9.0, 16.0, 25.0]
+    Raises
+    ------
+    ValueError
+        If the mask does not fit the image, or leaves no pixel known.
+    TypeError
+        If the image is a masked array, as in scikit-image.
+
+    References
+    ----------
+    .. [1] S. B. Damelin and N. S. Hoang, "On surface completion and image inpainting by biharmonic functions:
+           numerical aspects", International Journal of Mathematics and Mathematical Sciences, 2018, article
+           3950312. :DOI:`10.1155/2018/3950312`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from fastinpaint.compat.skimage import inpaint_biharmonic
+    >>> inpaint_biharmonic(np.array([0.0, 1, 4, 0, 16, 25]), np.arange(6) == 3).round(6).tolist()
+    [0.0, 1.0, 4.0, 9.0, 16.0, 25.0]
     """
     settings = as_method(method)
     image, hole = np.asanyarray(image), np.asarray(mask, bool)
@@ -111,6 +141,8 @@ def inpaint_biharmonic(
         from .._solver.region import Region
 
         result = fill_region(result, Region(hole), settings, overwrite=True)
-    elif not _fill(result, hole, _not_finite(result, hole) if image.dtype.kind == "f" else None):
-        warn_unconverged(settings)
+    else:
+        unusable = _not_finite(result, hole) if image.dtype.kind == "f" else None
+        if not _fill(result, hole, unusable):
+            warn_unconverged(settings)
     return result[..., 0] if axis is None else np.moveaxis(result, -1, axis)

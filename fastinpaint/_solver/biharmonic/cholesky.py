@@ -11,28 +11,33 @@ from ..._base.jit import inline, kernel
 from .pixel_sets import Indices
 from .symmetric import Symmetric, Vector
 
-LEAST_PIVOT = 1e-14  # as a share of the diagonal; any less is rounding error
+LEAST_PIVOT = 1e-14  # A pivot under this share of its diagonal entry is only rounding error.
 
 
 class Factor(NamedTuple):
-    """Row i runs from its first nonzero to the diagonal, which is stored inverted at values[ends[i + 1]]."""
+    """The lower triangular factor of a matrix, by rows.
 
-    order: Indices
+    Row i runs from its first nonzero to the diagonal, which is stored inverted, at values[ends[i + 1]].
+    """
+
+    order: Indices  # for each row of the factor, the row of the matrix that it stands for
     ends: Indices
     values: Vector
 
 
 @kernel
 def _measure(matrix: Symmetric, ranks: Indices, widths: Indices) -> None:
+    """Raise each of `widths` to the length of that row's envelope. `ranks` is each row's new place."""
     for row in range(len(ranks)):
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
             one, other = ranks[row], ranks[matrix.columns[entry]]
-            widths[max(one, other)] = max(widths[max(one, other)], abs(one - other) + 1)
+            later = max(one, other)
+            widths[later] = max(widths[later], abs(one - other) + 1)
 
 
 @inline
 def _dot(left: Vector, left_start: int, right: Vector, right_start: int, count: int) -> float:
-    """Four running sums, so that each addition need not wait for the last."""
+    """The dot product of `count` entries. It keeps four sums, so that no addition waits for the last."""
     first = second = third = fourth = 0.0
     for k in range(0, count - 3, 4):
         i, j = left_start + k, right_start + k
@@ -40,13 +45,14 @@ def _dot(left: Vector, left_start: int, right: Vector, right_start: int, count: 
         second += left[np.uintp(i + 1)] * right[np.uintp(j + 1)]
         third += left[np.uintp(i + 2)] * right[np.uintp(j + 2)]
         fourth += left[np.uintp(i + 3)] * right[np.uintp(j + 3)]
-    for k in range(count & ~3, count):
+    for k in range(count - count % 4, count):
         first += left[np.uintp(left_start + k)] * right[np.uintp(right_start + k)]
     return first + (second + third + fourth)
 
 
 @kernel
 def _factorise(matrix: Symmetric, ranks: Indices, factor: Factor) -> None:
+    """Copy the reordered matrix into the zeroed `factor.values`, and factorise it there, row by row."""
     order, ends, values = factor
     for row in range(len(ranks)):
         for entry in range(matrix.starts[row], matrix.starts[row + 1]):
@@ -62,11 +68,14 @@ def _factorise(matrix: Symmetric, ranks: Indices, factor: Factor) -> None:
             values[place] *= values[pivot]
         diagonal = matrix.diagonal[order[row]]
         square = diagonal - _dot(values, start, values, start, end - start)
-        values[end] = 1 / math.sqrt(square if square > LEAST_PIVOT * diagonal else diagonal)
+        if not square > LEAST_PIVOT * diagonal:  # a rough factor is still a preconditioner
+            square = diagonal
+        values[end] = 1 / math.sqrt(square)
 
 
 @kernel
 def _substitute(factor: Factor, x: Vector) -> None:
+    """Solve in place, forwards with the factor and then backwards with its transpose."""
     _, ends, values = factor
     for row in range(len(x)):
         start, end = ends[row] + 1, ends[row + 1]
@@ -94,7 +103,7 @@ def factorise_if_narrow(matrix: csr_array, lower: Symmetric, widest: int) -> Fac
 
 
 def substitute(factor: Factor, rhs: Vector) -> Vector:
-    """Solve the factorised system."""
+    """The solution of the factorised system for this right-hand side."""
     reordered, x = rhs[factor.order], np.empty_like(rhs)
     _substitute(factor, reordered)
     x[factor.order] = reordered

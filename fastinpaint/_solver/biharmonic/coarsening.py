@@ -1,6 +1,5 @@
 """Two ways to choose the coarse levels. Each yields prolongations, from the finest level down."""
 
-import math
 from collections.abc import Iterator
 from itertools import product
 
@@ -14,21 +13,27 @@ from .symmetric import fixed_width_matrix
 def _parents(
     nodes: Indices, shape: tuple[int, ...], halved: tuple[int, ...]
 ) -> tuple[Indices, list[Indices]]:
-    """The coarse node of each node, and for each axis the step to the second nearest (0 at the border)."""
-    parents, leans = np.zeros_like(nodes), []
+    """The parent of each node, as a flat index into the `halved` shape, and the steps to its other parents.
+
+    Those are, for each axis, how far the flat index moves to the second nearest. At the border that is 0.
+    """
+    parents, to_seconds = np.zeros_like(nodes), []
     for step, half_step, half_length in zip(flat_steps(shape), flat_steps(halved), halved, strict=True):
         along = nodes // step
         nodes = nodes - along * step
-        parents += (along >> 1) * half_step
-        second = np.clip((along >> 1) + 2 * (along & 1) - 1, 0, half_length - 1)
-        leans.append((second - (along >> 1)) * half_step)
-    return parents, leans
+        nearest = along >> 1
+        towards = 2 * (along & 1) - 1  # an odd child lies nearer to the next parent, and an even to the last
+        second = np.clip(nearest + towards, 0, half_length - 1)
+        parents += nearest * half_step
+        to_seconds.append((second - nearest) * half_step)
+    return parents, to_seconds
 
 
 def _halve(
     nodes: Indices, known: Indices, shape: tuple[int, ...], halved: tuple[int, ...]
 ) -> tuple[csr_array | None, Indices, Indices]:
-    parents, leans = _parents(nodes, shape, halved)
+    """The prolongation from the next level, or None if that has no nodes, and its nodes and known pixels."""
+    parents, to_seconds = _parents(nodes, shape, halved)
     known = distinct(_parents(known, shape, halved)[0])
     coarse = distinct(parents)
     coarse = coarse[locate(known, coarse) < 0]
@@ -37,12 +42,17 @@ def _halve(
     columns = np.empty((len(nodes), 2 ** len(shape)), np.int32)
     weights, total = np.empty(columns.shape), np.zeros(len(nodes))
     for number, corner in enumerate(product((False, True), repeat=len(shape))):
-        source = sum((lean for lean, far in zip(leans, corner, strict=True) if far), parents)
-        weight = math.prod(0.25 if far else 0.75 for far in corner)
+        source, weight = parents, 1.0
+        for to_second, is_second in zip(to_seconds, corner, strict=True):
+            if is_second:
+                source = source + to_second
+            weight *= 0.25 if is_second else 0.75
         places = locate(coarse, source)
+        is_node = places >= 0
+        is_known = locate(known, source) >= 0
         columns[:, number] = np.maximum(places, 0)
-        weights[:, number] = (places >= 0) * weight
-        total += ((places >= 0) | (locate(known, source) >= 0)) * weight  # the rest is outside the image
+        weights[:, number] = is_node * weight
+        total += (is_node | is_known) * weight  # any other parent is outside the image
     weights /= total[:, None]
     prolongation = fixed_width_matrix(weights, columns, len(coarse))
     prolongation.eliminate_zeros()

@@ -12,7 +12,7 @@ Operator = Callable[[Vector], Vector]
 
 @kernel
 def _inner(left: Vector, right: Vector) -> float:
-    """Not BLAS, whose sum depends on its number of threads."""
+    """The dot product. That of BLAS would depend on its number of threads."""
     total = 0.0
     for i in range(len(left)):
         total += left[i] * right[i]

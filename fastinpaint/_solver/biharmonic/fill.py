@@ -12,17 +12,21 @@ from ..rounding import rounded_for
 from .coarsening import by_halving, by_strength
 from .conjugate_gradients import Operator, solve
 from .multigrid import Multigrid
-from .pixel_sets import JOB_PIXELS, Job, split_into_jobs
+from .pixel_sets import JOB_PIXELS, NodeSet, split_into_jobs
 from .slabs import slab_preconditioner
 from .system import System
 
-# Errors as a share of the contrast round a hole. Other types hold too few digits to show the second.
+# The error that is allowed, as a share of the contrast around a hole: in doubles, and in any other dtype,
+# which holds too few digits to show a smaller one.
 DOUBLE_TOL, OTHER_TOL = 1e-11, 1e-7
-WEB_HALF_THICKNESS = 10  # hole pixels for each known neighbour; more would make slabs too wide
-SLAB_STEPS = 25  # each costs about as much as a step of multigrid
-HALVING_STEPS = 120  # five times the usual number
-STRENGTH_STEPS = 2000
-BLOCK_PIXELS = 1 << 17  # few enough to stay in cache while each channel is read
+# A job is a web of scratches if it has fewer hole pixels than this for each known neighbour. More would make
+# its slabs too wide.
+WEB_HALF_THICKNESS = 10
+# The most steps with each preconditioner, before the next is tried.
+SLAB_STEPS = 25  # Each costs about as much as a step of multigrid.
+HALVING_STEPS = 120  # That is five times the usual number.
+STRENGTH_STEPS = 2000  # It is the last resort.
+BLOCK_PIXELS = 1 << 17  # So few stay in the cache while each of their channels is read.
 
 
 def known_range(
@@ -34,7 +38,9 @@ def known_range(
 
     def scan(top: int) -> None:
         block = slice(top, top + rows)
-        known = ~(hole[block] if ignore is None else hole[block] | ignore[block])
+        known = ~hole[block]
+        if ignore is not None:
+            known &= ~ignore[block]
         if known.any():
             planes = (plane[known] for plane in np.moveaxis(image[block], -1, 0))
             extremes.append([(plane.min(), plane.max()) for plane in planes])
@@ -46,9 +52,12 @@ def known_range(
 def _solvers(system: System, has_walls: bool, workers: int) -> Iterator[tuple[Operator, int]]:
     """Preconditioners to try in turn, each with its limit on steps. The first is nearly always enough."""
     is_web = JOB_PIXELS < len(system.nodes) < WEB_HALF_THICKNESS * len(system.ring)
-    if is_web and (by_slabs := slab_preconditioner(system.matrix(), workers)):
-        yield by_slabs, SLAB_STEPS
-    yield Multigrid(system.matrix(), by_halving(system.nodes, system.ring, system.shape)).cycle, HALVING_STEPS
+    if is_web:
+        by_slabs = slab_preconditioner(system.matrix(), workers)
+        if by_slabs is not None:
+            yield by_slabs, SLAB_STEPS
+    halvings = by_halving(system.nodes, system.ring, system.shape)
+    yield Multigrid(system.matrix(), halvings).cycle, HALVING_STEPS
     if has_walls:  # with none, the cause of a failure is rounding, which nothing here cures
         matrix = system.matrix()
         yield Multigrid(matrix, by_strength(matrix)).cycle, STRENGTH_STEPS
@@ -77,7 +86,7 @@ def fill_biharmonic(
     total = sum(len(job.nodes) for job in jobs)
     failures = []
 
-    def run(job: Job) -> None:
+    def run(job: NodeSet) -> None:
         system = System(job, hole.shape, flat_ignore)
         where = np.unravel_index(job.nodes, hole.shape)
         share = max(1, round(threads * len(job.nodes) / total))
@@ -85,9 +94,9 @@ def fill_biharmonic(
 
         def fill_channel(precondition: Operator, max_steps: int, channel: int) -> None:
             plane = image[..., channel]
-            problem = system.problem(plane)
-            solution, converged = solve(system.apply, precondition, problem.rhs, tol, max_steps)
-            values = np.clip(system.values(problem, solution), least[channel], greatest[channel])
+            side = system.right_hand_side(plane)
+            solution, converged = solve(system.apply, precondition, side.rhs, tol, max_steps)
+            values = np.clip(system.values(side, solution), least[channel], greatest[channel])
             plane[where] = rounded_for(image.dtype, values)
             if converged:
                 unfinished.remove(channel)

@@ -13,22 +13,25 @@ WIDEST_ENVELOPE = 64
 
 
 class Multigrid:
-    """The levels of one matrix. Any number of threads may use them at once."""
+    """The levels of one matrix, down to one that can be solved directly. Threads may share them."""
 
     def __init__(self, matrix: csr_array, prolongations: Iterator[csr_array]) -> None:
         self._matrices = [lower_half(matrix)]
         self._transfers = []
-        while (factor := factorise_if_narrow(matrix, self._matrices[-1], WIDEST_ENVELOPE)) is None:
-            if (prolongation := next(prolongations, None)) is None:
+        while True:
+            self._factor = factorise_if_narrow(matrix, self._matrices[-1], WIDEST_ENVELOPE)
+            if self._factor is not None:
+                break
+            prolongation = next(prolongations, None)
+            if prolongation is None:
                 break  # every pixel is near a known one, so sweeps are enough
             restriction = prolongation.T.tocsr()
             matrix = restriction @ matrix @ prolongation
             self._matrices.append(lower_half(matrix))
             self._transfers.append((prolongation, restriction))
-        self._factor = factor
 
     def cycle(self, rhs: Vector, level: int = 0) -> Vector:
-        """An approximate solution."""
+        """An approximate solution for a right-hand side on this level, by one V-cycle from zero."""
         is_last = level == len(self._transfers)
         if is_last and self._factor is not None:
             return substitute(self._factor, rhs)

@@ -11,11 +11,12 @@ from ..._base.jit import inline, kernel
 
 Indices = NDArray[np.integer[Any]]
 
-JOB_PIXELS = 20_000  # enough to hide Python's overhead, few enough for a job's matrices to stay in cache
+# A job of this size hides Python's overhead, and its matrices still stay in the cache.
+JOB_PIXELS = 20_000
 
 
-class Job(NamedTuple):
-    """Hole pixels whose equations involve no other hole pixel."""
+class NodeSet(NamedTuple):
+    """The nodes of one job: hole pixels whose equations involve no other hole pixel."""
 
     nodes: Indices
     labels: Indices  # which of the job's independent holes each node is in, counted from 0
@@ -34,6 +35,7 @@ def distinct(indices: Indices) -> Indices:
 
 @kernel
 def _walk(nodes: Indices, wanted: Indices, places: Indices) -> None:
+    """The loop of `locate`. Each search begins where the last ended."""
     place = 0
     for number in range(len(wanted)):
         while place > 0 and nodes[place] > wanted[number]:
@@ -53,6 +55,7 @@ def locate(nodes: Indices, wanted: Indices) -> Indices:
 
 @inline
 def _root(parents: Indices, member: Any) -> int:
+    """The root of a member's tree in a union-find forest. It halves the path on its way."""
     while parents[member] != member:
         parents[member] = parents[parents[member]]
         member = parents[member]
@@ -61,6 +64,7 @@ def _root(parents: Indices, member: Any) -> int:
 
 @kernel
 def _join(parents: Indices, partners: Indices) -> None:
+    """Join the tree of each member with that of its partner, which is -1 if it has none."""
     for member in range(len(parents)):
         if partners[member] >= 0:
             one, other = _root(parents, member), _root(parents, np.intp(partners[member]))
@@ -77,28 +81,30 @@ def _roots(nodes: Indices, shape: tuple[int, ...]) -> Indices:
     steps = flat_steps(shape)
     moves = [0, *steps, *(-step for step in steps)]
     parents = np.arange(len(nodes))
-    for offset in {abs(one + other) for one, other in combinations_with_replacement(moves, 2)} - {0}:
+    offsets = {abs(one + other) for one, other in combinations_with_replacement(moves, 2)}
+    for offset in offsets - {0}:
         _join(parents, locate(nodes, nodes - offset))
     return parents
 
 
-def split_into_jobs(hole: NDArray[np.bool_]) -> list[Job]:
+def split_into_jobs(hole: NDArray[np.bool_]) -> list[NodeSet]:
     """The holes, largest first. Small ones share a job with others of their size, which suit one solver."""
     nodes = np.flatnonzero(hole)
     roots = _roots(nodes, hole.shape)
     sizes = np.bincount(roots)
-    ranked = np.flatnonzero(sizes)
-    ranked = ranked[np.argsort(-sizes[ranked], kind="stable")]
-    ends = np.cumsum(sizes[ranked])
-    starts = ends - sizes[ranked]
-    ranks = np.zeros(len(sizes), np.int32)
-    ranks[ranked] = np.arange(len(ranked))
-    ranks = ranks[roots]
+    holes = np.flatnonzero(sizes)  # each is named by its root
+    holes = holes[np.argsort(-sizes[holes], kind="stable")]
+    rank_of_root = np.zeros(len(sizes), np.int32)
+    rank_of_root[holes] = np.arange(len(holes))
+    ranks = rank_of_root[roots]
     by_rank = np.argsort(ranks, kind="stable")
+    ends = np.cumsum(sizes[holes])  # of each hole's nodes, in `by_rank`
+    starts = ends - sizes[holes]
     jobs, first = [], 0
-    while first < len(ranked):
-        last = max(first, int(np.searchsorted(ends, starts[first] + JOB_PIXELS, "right")) - 1)
+    while first < len(holes):
+        last_that_fits = int(np.searchsorted(ends, starts[first] + JOB_PIXELS, "right")) - 1
+        last = max(first, last_that_fits)
         members = np.sort(by_rank[starts[first] : ends[last]])
-        jobs.append(Job(nodes[members], ranks[members] - first))
+        jobs.append(NodeSet(nodes[members], ranks[members] - first))
         first = last + 1
     return jobs

@@ -16,9 +16,10 @@ from .conjugate_gradients import Operator
 from .pixel_sets import Indices
 from .symmetric import Vector, lower_half
 
-# In hops of two pixels. Along a scratch 9 pixels thick, the overlap cuts an error 100,000-fold.
+# Both are in hops through the matrix, of up to two pixels.
+# Along a scratch 9 pixels thick, the overlap cuts an error 100,000-fold.
 DEPTH, OVERLAP = 120, 16
-WIDEST_ENVELOPE = 128  # generous, because one slab over it sends the whole web to the multigrid
+WIDEST_ENVELOPE = 128  # It is generous, since one slab over it sends the whole web to the multigrid.
 
 
 class _Slab(NamedTuple):
@@ -29,7 +30,7 @@ class _Slab(NamedTuple):
 
 @kernel
 def _search(starts: Indices, columns: Indices, hops: Indices, queue: Indices) -> None:
-    """Breadth first from each node not yet reached, which has hops < 0."""
+    """Set `hops`, which is -1 at first, to each node's distance from the first node of its hole."""
     head = tail = 0
     for seed in range(len(hops)):
         if hops[seed] < 0:
@@ -56,10 +57,12 @@ def slab_preconditioner(matrix: csr_array, workers: int) -> Operator | None:
             return
         members = np.flatnonzero((hops >= first - OVERLAP) & (hops < first + DEPTH + OVERLAP))
         part = matrix[members][:, members]
-        if (factor := factorise_if_narrow(part, lower_half(part), WIDEST_ENVELOPE)) is None:
+        factor = factorise_if_narrow(part, lower_half(part), WIDEST_ENVELOPE)
+        if factor is None:
             too_wide.append(first)
-        else:
-            slabs.append(_Slab(members, np.flatnonzero(hops[members] // DEPTH == first // DEPTH), factor))
+            return
+        middle = np.flatnonzero(hops[members] // DEPTH == first // DEPTH)
+        slabs.append(_Slab(members, middle, factor))
 
     def precondition(rhs: Vector) -> Vector:
         x = np.empty_like(rhs)

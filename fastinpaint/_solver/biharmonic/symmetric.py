@@ -13,7 +13,7 @@ Vector = NDArray[np.float64]
 
 
 class Symmetric(NamedTuple):
-    """The entries left of the diagonal, by rows. Unsigned indices spare Numba its test for negative ones."""
+    """The entries left of the diagonal, by rows. Unsigned indices save Numba its test for negative ones."""
 
     starts: Indices
     columns: Indices
@@ -30,6 +30,7 @@ def fixed_width_matrix(weights: NDArray[Any], columns: Indices, width: int) -> c
 
 @kernel
 def _copy_lower(starts: Indices, columns: Indices, values: Vector, lower: Symmetric) -> int:
+    """Copy as much of a matrix as fits into `lower`. Returns how many entries all of it needs."""
     count = 0
     for row in range(len(lower.diagonal)):
         for entry in range(starts[row], starts[row + 1]):

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from .pixel_sets import Indices, Job, distinct, flat_steps, locate
+from .pixel_sets import Indices, NodeSet, distinct, flat_steps, locate
 from .symmetric import Vector, fixed_width_matrix
 
-HEADROOM = 2.0**-10  # an exact factor that keeps sums of the largest doubles finite
+HEADROOM = 2.0**-10  # This factor is exact, and keeps sums of the largest doubles finite.
 
 
-class Problem(NamedTuple):
+class RightHandSide(NamedTuple):
     """One channel's right-hand side. The fill is (offset + scale * x) / HEADROOM."""
 
     rhs: Vector
@@ -27,7 +27,7 @@ def _neighbours(
     """The next pixel in each direction. A pixel stands in for a missing neighbour, which cancels in Δ."""
     for step, length in zip(flat_steps(shape), shape, strict=True):
         along = nodes // step
-        along -= along // length * length
+        along -= along // length * length  # the remainder, which % is slower to give
         for move, edge in ((-step, 0), (step, length - 1)):
             beside = np.where(along == edge, nodes, nodes + move)
             yield beside if ignore is None else np.where(ignore[beside], nodes, beside)
@@ -36,15 +36,15 @@ def _neighbours(
 class System:
     """What the channels share. Δu changes at the holes and at their `ring` of known neighbours."""
 
-    def __init__(self, job: Job, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None) -> None:
-        """`ignore` is flat."""
+    def __init__(self, job: NodeSet, shape: tuple[int, ...], ignore: NDArray[np.bool_] | None) -> None:
+        """`shape` is that of one channel, and `ignore` is its mask of ignored pixels, flattened."""
         self.nodes, self.labels = job
         self.shape = shape
         count, links = len(self.nodes), 2 * len(shape)
 
         columns = np.empty((count, links + 1), np.int32)
         columns[:, links] = np.arange(count)
-        contacts = []
+        contacts = []  # for each direction, the nodes whose neighbour is known, and those neighbours
         for link, beside in enumerate(_neighbours(self.nodes, shape, ignore)):
             columns[:, link] = places = locate(self.nodes, beside)
             rim = np.flatnonzero(places < 0)
@@ -56,9 +56,8 @@ class System:
             columns[rim, link] = count + places
             self._ring_labels[places] = self.labels[rim]
         weights = np.tile([1.0] * links + [-links], (count, 1))
-        self._laplacian = fixed_width_matrix(
-            weights, columns, count + len(self.ring)
-        )  # nodes × (nodes, ring)
+        # It has a row for each node, and a column for each node and then for each pixel of the ring.
+        self._laplacian = fixed_width_matrix(weights, columns, count + len(self.ring))
 
         self._ring_at = np.unravel_index(self.ring, shape)
         self._beside_ring = [
@@ -76,7 +75,7 @@ class System:
         """matrix() @ x in two stages, so rounding grows with a hole's width squared, not to the fourth."""
         return self._laplacian @ (self._laplacian.T @ x)
 
-    def problem(self, plane: NDArray[Any]) -> Problem:
+    def right_hand_side(self, plane: NDArray[Any]) -> RightHandSide:
         """The equations for one channel, about a start that is flat in each hole."""
         ring = plane[self._ring_at].astype(np.float64) * HEADROOM
         offset = ring[self._anchors]
@@ -89,9 +88,9 @@ class System:
         scale = np.full(len(offset), np.finfo(np.float64).tiny)
         np.maximum.at(scale, self._ring_labels, np.maximum(np.abs(at_ring), np.abs(ring - start)))
         rhs = self._laplacian @ np.concatenate([at_holes, at_ring])
-        return Problem(-rhs / scale[self.labels], offset, scale)
+        return RightHandSide(-rhs / scale[self.labels], offset, scale)
 
-    def values(self, problem: Problem, solution: Vector) -> Vector:
+    def values(self, side: RightHandSide, solution: Vector) -> Vector:
         """The fill, in the image's units."""
         with np.errstate(over="ignore"):  # the caller clips
-            return (problem.offset[self.labels] + problem.scale[self.labels] * solution) / HEADROOM
+            return (side.offset[self.labels] + side.scale[self.labels] * solution) / HEADROOM

@@ -33,39 +33,54 @@ class Round(NamedTuple):
 def _add_slopes(u: Field, inner: Field, kept: float, xx: Field, xy: Field, yy: Field) -> None:
     """Add one channel's structure tensor, on the 2×2 quad at each pixel, to `kept` times the sum."""
     for t in range(FIRST, END):
-        falling, rising = at(u, t, 1, 1) - u[t], at(u, t, 0, 1) - at(u, t, 1, 0)
-        gx, gy = (falling + rising) * inner[t], (falling - rising) * inner[t]
+        falling = at(u, t, 1, 1) - u[t]
+        rising = at(u, t, 0, 1) - at(u, t, 1, 0)
+        gx = (falling + rising) * inner[t]
+        gy = (falling - rising) * inner[t]
         xx[t], xy[t], yy[t] = kept * xx[t] + gx * gx, kept * xy[t] + gx * gy, kept * yy[t] + gy * gy
 
 
 @routine
 def steer_plate(
-    u: Field, channels: int, reach: float, inner: Field, plan: Round, links: Field, work: Field
+    u: Field, channels: int, contrast: float, inner: Field, settings: Round, links: Field, work: Field
 ) -> None:
-    """Set the weights of each pixel's links to the east, south and south-east, and its stiffness."""
+    """Measure the edges of the sheets `u`, and set the four sheets of `links` from them.
+
+    Those are the weights of each pixel's links to the east, south and south-east, and its stiffness.
+    `contrast` is the widest range of any channel, and `inner` is 1 but on the border of a sheet.
+    """
     east, south, diagonal, stiffness = sheet(links, 0), sheet(links, 1), sheet(links, 2), sheet(links, 3)
     xx, xy, yy, smooth = sheet(work, 0), sheet(work, 1), sheet(work, 2), sheet(work, 3)
     for c in range(channels):
-        if plan.smooth:
-            blur(sheet(u, c), smooth, 1, 1 / 3)
-        _add_slopes(smooth if plan.smooth else sheet(u, c), inner, 1.0 if c else 0.0, east, diagonal, south)
+        source = sheet(u, c)
+        if settings.smooth:
+            blur(source, smooth, 1, 1 / 3)
+            source = smooth
+        kept = 1.0 if c else 0.0  # the first channel starts the sum, for which three links lend their room
+        _add_slopes(source, inner, kept, east, diagonal, south)
     for raw, blurred in ((east, xx), (diagonal, xy), (south, yy)):
         blur(raw, blurred, 1, 1 / 3)
-        blur(blurred, raw, 2, plan.blurs[0])
-        blur(raw, blurred, 4, plan.blurs[1])
-    flat, (linear, square) = (FLAT * reach) ** 2 + 1e-18, plan.steering
+        blur(blurred, raw, 2, settings.blurs[0])
+        blur(raw, blurred, 4, settings.blurs[1])
+    flat = (FLAT * contrast) ** 2 + 1e-18
+    linear, square = settings.steering
     for t in range(FIRST, END):
         half = (xx[t] - yy[t]) * 0.5
-        gap = sqrt(half * half + xy[t] * xy[t] + 1e-36)
-        x = 2.0 * gap / (larger((xx[t] + yy[t]) * 0.5 - gap, 0.0) + flat)
+        gap = sqrt(half * half + xy[t] * xy[t] + 1e-36)  # the eigenvalues are their mean ± this
+        lesser = larger((xx[t] + yy[t]) * 0.5 - gap, 0.0)
+        x = 2.0 * gap / (lesser + flat)
         across = 1.0 / (1.0 + x * (linear + square * x))
-        scale, cut = 0.5 / (1.0 + DAMPING * across), (1.0 - across) * 0.5
-        turn = cut / gap
-        xx[t], yy[t] = (1.0 - cut - turn * half) * scale, (1.0 - cut + turn * half) * scale
-        diagonal[t] = (0.0 - turn * xy[t]) * scale
+        # D has the eigenvalues 1 along the edge and `across` across it. Its entries replace the tensor's.
+        scale = 0.5 / (1.0 + DAMPING * across)
+        cut = (1.0 - across) * 0.5
+        lean = cut / gap
+        xx[t] = (1.0 - cut - lean * half) * scale
+        yy[t] = (1.0 - cut + lean * half) * scale
+        diagonal[t] = (0.0 - lean * xy[t]) * scale
         stiffness[t] = inner[t] * (1.0 - SOFTNESS * across)
     for t in range(FIRST, END):
-        east[t], south[t] = xx[t] + at(xx, t, -1, 0), yy[t] + at(yy, t, 0, -1)
+        east[t] = xx[t] + at(xx, t, -1, 0)  # a link lies between two quads
+        south[t] = yy[t] + at(yy, t, 0, -1)
 
 
 @inline
@@ -95,26 +110,30 @@ def relax_plate(
     u: Field, free: Field, links: Field, work: Field, tension: float, steps: int, tol: float
 ) -> None:
     """Conjugate gradients on the pixels where `free` is 1, until a step moves none by `tol`."""
-    g, d, moment = sheet(work, 0), sheet(work, 1), sheet(work, 2)
+    g, d, moment = sheet(work, 0), sheet(work, 1), sheet(work, 2)  # the gradient, and the direction
     _bend(links, tension, u, moment)
     squares = splat(0.0)
     for t in range(FIRST, END):
         g[t] = d[t] = gradient = free[t] * _diffuse(links, moment, t)
         squares += gradient * gradient
     before = total(squares)
-    for left in range(steps - 1, -1, -1):
+    for steps_left in range(steps - 1, -1, -1):
         curvature = _bend(links, tension, d, moment)
         if not (before > 0 and curvature > 0):
             break
-        step, squares, reach = before / curvature, splat(0.0), splat(0.0)
+        step = before / curvature
+        longest = splat(0.0)
         for t in range(FIRST, END):
             u[t] -= step * d[t]
-            reach = larger(reach, absolute(d[t]))
-        if not left or step * largest(reach) < tol:
+            longest = larger(longest, absolute(d[t]))
+        if steps_left == 0 or step * largest(longest) < tol:
             break
+        squares = splat(0.0)
         for t in range(FIRST, END):
             g[t] = gradient = g[t] - step * free[t] * _diffuse(links, moment, t)
             squares += gradient * gradient
-        beta, before = total(squares) / before, total(squares)
+        after = total(squares)
+        beta = after / before
+        before = after
         for t in range(FIRST, END):
             d[t] = g[t] + beta * d[t]

@@ -1,7 +1,7 @@
 """Dense fields. A *sheet* is a block of pixels, row after row, for work that has no holes to skip.
 
 Its 16 lanes are a *vector* of one row, so a neighbour is the same load at another address, with no shuffle.
-The end of a row touches the start of the next, so whatever is computed on the rim is not to be trusted.
+The end of a row touches the start of the next, so whatever is computed on the border is not to be trusted.
 """
 
 from typing import Any
@@ -23,6 +23,7 @@ SIZE = END + GUARD + 1  # the odd vector keeps the same pixel of two sheets out 
 
 
 def sheets(count: int) -> NDArray[np.float32]:
+    """Memory for so many sheets, one after another, and all zero."""
     return aligned_tiles(count * SIZE)
 
 
@@ -39,8 +40,8 @@ def sheet(several: Field, number: int) -> Field:
 @primitive(lambda f, t, pixels: f.item)
 def _beyond(context: Any, builder: ir.IRBuilder, signature: Any, f: Value, t: Value, pixels: Value) -> Value:
     """The 16 numbers that start so many pixels after f[t]."""
-    whole_runs = builder.add(t, builder.ashr(pixels, pixels.type(LANES.bit_length() - 1)))
-    for vector in (whole_runs, builder.add(whole_runs, t.type(1))):
+    whole_vectors = builder.add(t, builder.ashr(pixels, pixels.type(LANES.bit_length() - 1)))
+    for vector in (whole_vectors, builder.add(whole_vectors, t.type(1))):
         address_of(context, builder, f, vector)  # for the bounds check
     start = address_of(context, builder, f, t)
     numbers = builder.gep(builder.bitcast(start, ir.FloatType().as_pointer()), [pixels])
@@ -55,6 +56,7 @@ def at(f: Field, t: int, dy: int, dx: int) -> Tile:
 
 @inline
 def _along(f: Field, t: int, dy: int, spacing: int) -> Tile:
+    """The sum of the two pixels that lie `spacing` to each side, `dy` rows down."""
     return at(f, t, dy, -spacing) + at(f, t, dy, spacing)
 
 

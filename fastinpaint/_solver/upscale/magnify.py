@@ -35,65 +35,70 @@ class Stage(NamedTuple):
     down: Filter
     along: Filter
     limits: NDArray[np.float64]  # each channel's lowest and highest sample
-    inner: NDArray[np.float32]  # a sheet: 1 but for the rim
-    free: NDArray[np.float32]  # a sheet: 1 on the new pixels, but for the rim
+    inner: NDArray[np.float32]  # a sheet: 1 but for the border
+    free: NDArray[np.float32]  # a sheet: 1 on the new pixels, but for the border
     rounds: int
     early: Round
     last: Round
 
 
-class Arena(NamedTuple):
-    """One thread's memory."""
+class SheetMemory(NamedTuple):
+    """What one thread works in."""
 
-    samples: NDArray[np.float64]
-    reaches: NDArray[np.float64]  # each channel's range on this sheet
-    tiles: NDArray[np.float32]
-    widened: NDArray[np.float32]
-    u: NDArray[np.float32]
+    samples: NDArray[np.float64]  # one tile of each channel, on its way in or out
+    ranges: NDArray[np.float64]  # each channel's range on this sheet
+    tiles: NDArray[np.float32]  # the samples that this sheet is made from
+    widened: NDArray[np.float32]  # one channel of them, resampled sideways
+    u: NDArray[np.float32]  # a sheet for each channel
     links: NDArray[np.float32]
     work: NDArray[np.float32]
 
 
 @routine
-def _gather(source: ImageView, y: int, x: int, rows: int, columns: int, limits: Span, arena: Arena) -> None:
+def _gather(
+    source: ImageView, y: int, x: int, rows: int, columns: int, limits: Span, memory: SheetMemory
+) -> None:
     """Read rows × columns tiles from (y, x), scaled to [0, 1] and in luma and chroma."""
-    samples, tiles, reaches = field(arena.samples), field(arena.tiles), span(arena.reaches)
-    channels, count, half = source.channels, rows * columns, half_range(limits, 0, source.channels)
+    samples, tiles, ranges = field(memory.samples), field(memory.tiles), span(memory.ranges)
+    channels, count = source.channels, rows * columns
+    half = half_range(limits, 0, channels)  # halves cannot overflow
     gain = 1 / half if half > 1e-308 else 0.0
     for row in range(rows):
         for column in range(columns):
             read_tile(source, y + SIDE * row, x + SIDE * column, 1, samples)
             for c in range(channels):
-                tiles[c * count + row * columns + column] = narrow(
-                    (0.5 * samples[c] - 0.5 * limits[2 * c]) * gain
-                )
+                scaled = (0.5 * samples[c] - 0.5 * limits[2 * c]) * gain
+                tiles[c * count + row * columns + column] = narrow(scaled)
     for c in range(channels):
         low = high = tiles[c * count]
         for t in range(c * count, (c + 1) * count):
             low, high = smaller(low, tiles[t]), larger(high, tiles[t])
-        reaches[c] = largest(high) - smallest(low)
+        ranges[c] = largest(high) - smallest(low)
     if is_colour(limits, channels):
-        reaches[0] = reaches[1] = reaches[2] = max(reaches[0], max(reaches[1], reaches[2]))
+        ranges[0] = ranges[1] = ranges[2] = max(ranges[0], max(ranges[1], ranges[2]))
         first, second, third = layer(tiles, 0, count), layer(tiles, 1, count), layer(tiles, 2, count)
         for t in range(count):
             first[t], second[t], third[t] = luma_chroma(first[t], second[t], third[t])
 
 
 @routine
-def _relax(stage: Stage, channels: int, arena: Arena) -> None:
-    u, links, work, reaches = field(arena.u), field(arena.links), field(arena.work), span(arena.reaches)
+def _relax(stage: Stage, channels: int, memory: SheetMemory) -> None:
+    """Relax the new pixels of a sheet, in rounds. Each round measures the edges afresh."""
+    u, links, work, ranges = field(memory.u), field(memory.links), field(memory.work), span(memory.ranges)
     colour, widest = is_colour(span(stage.limits), channels), 0.0
     for c in range(channels):
-        widest = max(widest, reaches[c])
-    for turn in range(stage.rounds if widest > 0 else 0):
-        plan = stage.last if turn == stage.rounds - 1 else stage.early
-        steer_plate(u, channels, widest, field(stage.inner), plan, links, work)
+        widest = max(widest, ranges[c])
+    if not widest > 0:
+        return
+    for number in range(stage.rounds):
+        settings = stage.last if number == stage.rounds - 1 else stage.early
+        steer_plate(u, channels, widest, field(stage.inner), settings, links, work)
         for c in range(channels):
-            steps = plan.chroma_steps if colour and 0 < c < 3 else plan.steps
-            if steps and reaches[c] > 0:
-                relax_plate(
-                    sheet(u, c), field(stage.free), links, work, plan.tension, steps, TOLERANCE * reaches[c]
-                )
+            is_chroma = colour and 0 < c < 3
+            steps = settings.chroma_steps if is_chroma else settings.steps
+            if steps and ranges[c] > 0:
+                tol = TOLERANCE * ranges[c]
+                relax_plate(sheet(u, c), field(stage.free), links, work, settings.tension, steps, tol)
 
 
 @routine
@@ -103,40 +108,46 @@ def _scatter(target: ImageView, top: int, left: int, limits: Span, u: Field, sam
     half, colour = half_range(limits, 0, channels), is_colour(limits, channels)
     for row in range(min(KEPT_HEIGHT, target.height - top)):
         for x in range(left, min(left + KEPT_WIDTH, target.width), LANES):
+            vector = FIRST + row * VECTORS + (x - left) // LANES
             for c in range(channels):
-                samples[c] = widen(at(sheet(u, c), FIRST + row * VECTORS + (x - left) // LANES, HALO, HALO))
+                samples[c] = widen(at(sheet(u, c), vector, HALO, HALO))
             if colour:
                 samples[0], samples[1], samples[2] = red_green_blue(samples[0], samples[1], samples[2])
             for c in range(channels):
-                offset, low = samples[c] * half, limits[2 * c]
-                samples[c] = smaller(larger((low + offset) + offset, low), limits[2 * c + 1])
+                low, high = limits[2 * c], limits[2 * c + 1]
+                half_offset = samples[c] * half
+                samples[c] = smaller(larger((low + half_offset) + half_offset, low), high)
             # A vector is a tile of the image whose rows are four pixels long.
             address = target.address + (top + row) * target.row_stride + x * step
             folded = ImageView(
                 address, target.kind, SIDE, SIDE, channels, SIDE * step, step, target.channel_stride
             )
-            write_tile(folded, 0, 0, 1, samples, (1 << min(LANES, target.width - x)) - 1)
+            lanes_inside = (1 << min(LANES, target.width - x)) - 1
+            write_tile(folded, 0, 0, 1, samples, lanes_inside)
 
 
 @kernel
 def _magnify_sheet(
-    source: ImageView, target: ImageView, top: int, left: int, stage: Stage, arena: Arena
+    source: ImageView, target: ImageView, top: int, left: int, stage: Stage, memory: SheetMemory
 ) -> None:
-    limits, u, widened = span(stage.limits), field(arena.u), field(arena.widened)
+    """Make the part of `target` that one sheet keeps, whose corner is (top, left)."""
+    limits, u, widened = span(stage.limits), field(memory.u), field(memory.widened)
     y, rows = tiles_read(stage.down, top, HEIGHT)
     x, columns = tiles_read(stage.along, left // LANES, VECTORS)
-    _gather(source, y, x, rows, columns, limits, arena)
+    _gather(source, y, x, rows, columns, limits, memory)
     for c in range(source.channels):
-        tiles = layer(span(arena.tiles), c, rows * columns * LANES)
+        tiles = layer(span(memory.tiles), c, rows * columns * LANES)
         widen_rows(tiles, rows, columns, stage.along, left // LANES, widened)
         lengthen_columns(widened, stage.down, top, sheet(u, c))
-    _relax(stage, source.channels, arena)
-    _scatter(target, top, left, limits, u, field(arena.samples))
+    _relax(stage, source.channels, memory)
+    _scatter(target, top, left, limits, u, field(memory.samples))
 
 
 class Recipe(NamedTuple):
-    ratio: Fraction
-    sharpness: float
+    """What one stage does, whatever the picture's size."""
+
+    ratio: Fraction  # by which it enlarges
+    sharpness: float  # of its cubic
     rounds: int
     early: Round
     last: Round
@@ -147,12 +158,14 @@ def _aliasing(image: NDArray[Any], limits: NDArray[np.float64]) -> float:
 
     A sharp filter suits the one. The finest detail of the other is mostly noise, which a tight plate damps.
     """
-    half, slopes, bends = max((limits[:, 1] / 2 - limits[:, 0] / 2).max(), 1e-300), 0.0, 0.0
+    half = max((limits[:, 1] / 2 - limits[:, 0] / 2).max(), 1e-300)  # of the widest range
+    slopes = bends = 0.0
     for lines in (image, image.swapaxes(0, 1)):
-        stride = -(-len(lines) // LINES)
+        stride = (len(lines) + LINES - 1) // LINES
         halves = 0.5 * lines[stride // 2 :: stride].astype(np.float64, order="C")
         slope = np.diff(halves, axis=1) / half
-        slopes, bends = slopes + np.square(slope).sum(), bends + np.square(np.diff(slope, axis=1)).sum()
+        slopes += np.square(slope).sum()
+        bends += np.square(np.diff(slope, axis=1)).sum()
     roughness = 0.5 * bends / slopes if slopes else 0.0  # white noise gives 1.5
     return float(np.clip((roughness - SMOOTH) / (ALIASED - SMOOTH), 0, 1.25))
 
@@ -164,13 +177,28 @@ def _recipes(factor: int, aliasing: float, rounds: int, effort: float) -> list[R
         return max(round(usual * effort), 1)
 
     # Early rounds only find the edges, so they look further and pull harder than would suit the result.
-    early = Round(True, (0.2, 0.18), (0.3, 1.9), 0.13 + 3.0 * aliasing, steps(5), 0)
-    last = Round(False, (0.13, 0.055), (0.6, 0.4), 1.2 * aliasing, steps(9), steps(2))
+    early = Round(
+        smooth=True,
+        blurs=(0.2, 0.18),
+        steering=(0.3, 1.9),
+        tension=0.13 + 3.0 * aliasing,
+        steps=steps(5),
+        chroma_steps=0,
+    )
+    last = Round(
+        smooth=False,
+        blurs=(0.13, 0.055),
+        steering=(0.6, 0.4),
+        tension=1.2 * aliasing,
+        steps=steps(9),
+        chroma_steps=steps(2),
+    )
     again = last._replace(blurs=early.blurs, tension=2.0 * aliasing, steps=steps(6), chroma_steps=0)
     recipes = [Recipe(Fraction(2), 1.4 - 1.3 * aliasing, rounds, early, last)]
     if factor >= 4:
         recipes.append(Recipe(Fraction(2), 2.0, 1, again, again))
-    if (rest := Fraction(factor, 2 ** len(recipes))) > 1:
+    rest = Fraction(factor, 2 ** len(recipes))
+    if rest > 1:
         recipes.append(Recipe(rest, 0.5, 0, again, again))
     return recipes
 
@@ -178,21 +206,30 @@ def _recipes(factor: int, aliasing: float, rounds: int, effort: float) -> list[R
 def _run_stage(
     source: NDArray[Any], target: NDArray[Any], limits: NDArray[np.float64], recipe: Recipe, workers: int
 ) -> None:
+    """Enlarge `source` into `target`, with threads that each take one sheet after another."""
     height, width, channels = target.shape
     tops, lefts = range(0, height, KEPT_HEIGHT), range(0, width, KEPT_WIDTH)
     down = cubic_filter(tops[-1] + HEIGHT, 1, recipe.ratio, recipe.sharpness)
     along = cubic_filter(lefts[-1] + WIDTH, LANES, recipe.ratio, recipe.sharpness)
     inner, free = sheets(1), sheets(1)
-    pixels_of(inner)[1:-2, 1:-2] = pixels_of(free)[2:-3, 2:-3] = 1
-    pixels_of(free)[::2, ::2] = 0
+    pixels_of(inner)[1:-2, 1:-2] = 1
+    pixels_of(free)[2:-3, 2:-3] = 1
+    pixels_of(free)[::2, ::2] = 0  # these are the samples
     stage = Stage(down, along, limits, inner, free, recipe.rounds, recipe.early, recipe.last)
 
     def work(corners: Iterable[tuple[int, int]]) -> None:
         views = view_of(source), view_of(target)  # here, so that a thread that outlives Ctrl-C holds both
-        fields = map(sheets, (channels, 1, channels, LINK_SHEETS, WORK_SHEETS))
-        arena = Arena(aligned_tiles(channels, dtype=np.float64), np.zeros(channels), *fields)
+        memory = SheetMemory(
+            samples=aligned_tiles(channels, dtype=np.float64),
+            ranges=np.zeros(channels),
+            tiles=sheets(channels),
+            widened=sheets(1),
+            u=sheets(channels),
+            links=sheets(LINK_SHEETS),
+            work=sheets(WORK_SHEETS),
+        )
         for top, left in corners:
-            _magnify_sheet(*views, top, left, stage, arena)
+            _magnify_sheet(*views, top, left, stage, memory)
 
     share(list(product(tops, lefts)), work, workers)
 
@@ -202,8 +239,10 @@ def magnify(image: NDArray[Any], factor: int, rounds: int, effort: float, worker
 
     `effort` scales the number of steps.
     """
-    limits = np.stack([image.min(0).min(0), image.max(0).max(0)], 1).astype(np.float64, order="C")
-    recipes, dtype = _recipes(factor, _aliasing(image, limits), rounds, effort), image.dtype
+    lowest, highest = image.min(0).min(0), image.max(0).max(0)  # one axis at a time is much the faster
+    limits = np.stack([lowest, highest], axis=1).astype(np.float64, order="C")
+    recipes = _recipes(factor, _aliasing(image, limits), rounds, effort)
+    dtype = image.dtype
     for recipe in recipes:
         shape = int(image.shape[0] * recipe.ratio), int(image.shape[1] * recipe.ratio), image.shape[2]
         target = np.empty(shape, dtype if recipe is recipes[-1] else precision(dtype))
