@@ -40,7 +40,7 @@ from .matching import COST_UNIT
 from .patches import as_wide_as
 from .samples import HIGH, LOW, MIDDLE, PER_CHANNEL, SCALE, ScaledWindow, read_scaled
 from .slots import CELL, Slots, X, Y, links_of
-from .voting import COVERED
+from .voting import covered_lanes
 
 SEAM_DEPTH = 8  # The equation is solved in tiles up to this depth. Further in, u is the copy.
 LAMBDA = 0.55  # A correction fades to 1/e in about 1/√λ pixels.
@@ -94,7 +94,7 @@ def _copy(
             shift_in_values = canvas.shifts[other]
             dy, dx = unpack(shift_in_values)
             read_scaled(window, link[Y] + dy, link[X] + dx, values)
-        covered = COVERED[8 - place]  # As the other tile sees it, this one lies at the opposite place.
+        covered = covered_lanes(8 - place)  # As the other tile sees it, this one is at the opposite place.
         biases = layer(slots.biases, slots.slot_of[other], channels)
         for c in range(channels):
             copy[c] += weights[place] * choose(covered, values[c] + biases[c], 0.0)

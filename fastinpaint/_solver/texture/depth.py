@@ -4,6 +4,7 @@ from ..._base.jit import inline, routine
 from ..simd.lanes import int64
 from ..simd.spans import Span
 from ..tiles.tile_map import known_bits
+from .patches import lookup
 
 STRAIGHT, DIAGONAL = 2, 3  # The depth that a step to the next tile adds.
 PIXELS = 2  # A unit of depth is this many pixels, as a straight step is four.
@@ -11,14 +12,14 @@ UNREACHED = 30_000  # The depth of a tile that no path through the hole joins to
 
 # A tile's eight neighbours, as steps down and across. The first four share a side with it.
 WEST, EAST, NORTH, SOUTH = range(4)
-STEPS_DOWN = 0, 0, -1, 1, -1, -1, 1, 1
-STEPS_ACROSS = -1, 1, 0, 0, -1, 1, -1, 1
+step_down = lookup(0, 0, -1, 1, -1, -1, 1, 1)
+step_across = lookup(-1, 1, 0, 0, -1, 1, -1, 1)
 
 
 @inline
 def neighbour(k: int, pitch: int) -> int:
     """Return what to add to an index to reach its k-th neighbour, in a map that is `pitch` wide."""
-    return STEPS_DOWN[k] * pitch + STEPS_ACROSS[k]
+    return step_down(k) * pitch + step_across(k)
 
 
 @routine

@@ -122,7 +122,7 @@ def _halve_word(a: int, b: int, c: int, d: int) -> int:
     A pixel is a hole if any of its children is, and otherwise it is outside if any of them is.
     """
     word = 0
-    for first_bit in (0, LANES):
+    for first_bit in range(0, 2 * LANES, LANES):
         upper_left, upper_right = (a >> first_bit) & ALL_LANES, (b >> first_bit) & ALL_LANES
         lower_left, lower_right = (c >> first_bit) & ALL_LANES, (d >> first_bit) & ALL_LANES
         for phase in range(4):

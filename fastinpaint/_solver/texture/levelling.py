@@ -12,7 +12,7 @@ from ..simd.lanes import ALL_LANES, LANES, SIDE, choose, splat, total
 from ..simd.spans import Field, Span, layer
 from ..tiles.team import Team, shared
 from .canvas import NO_SHIFT, Canvas, is_due, unpack
-from .depth import NORTH, STEPS_ACROSS, STEPS_DOWN, neighbour
+from .depth import NORTH, neighbour, step_across, step_down
 from .patches import count_bits
 from .samples import ScaledWindow, read_scaled
 from .slots import CELL, SIDE_WEIGHTS, Slots, X, Y, links_of
@@ -55,8 +55,8 @@ def _measure_steps(window: ScaledWindow, canvas: Canvas, slots: Slots, slot: int
         other = cell + neighbour(side, canvas.pitch)
         weight = 1.0
         if canvas.shifts[other] != canvas.shifts[cell]:
-            y = link[Y] + HALF * STEPS_DOWN[side]
-            x = link[X] + HALF * STEPS_ACROSS[side]
+            y = link[Y] + HALF * step_down(side)
+            x = link[X] + HALF * step_across(side)
             dy, dx = unpack(canvas.shifts[cell])
             read_scaled(window, y + dy, x + dx, ours)
             dy, dx = unpack(canvas.shifts[other])

@@ -16,7 +16,7 @@ from ..simd.spans import Span
 from ..tiles.tile_map import cell_around, hole_bits
 from .canvas import FURTHEST, HAS_SOURCE, NO_SHIFT, Canvas, cell_at, corner, pack, unpack
 from .depth import neighbour
-from .patches import FULL_WEIGHT, band_distance, set_target
+from .patches import FULL_WEIGHT, band_distance, lookup, set_target
 
 PATCH = 12  # The side of a patch, in pixels.
 INSET = 2  # How many pixels inside a patch its centre begins.
@@ -30,7 +30,7 @@ SURCHARGE = 0.5  # The surcharge for a source at the end of the reach, likewise.
 NOISE = 0.5  # This is added to each squared difference, so that those two also decide between exact matches.
 
 NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # The tries with a multiple of a neighbour's shift, and of any tile's.
-MULTIPLES = 2, -1, 1, 2  # One of these is drawn for each such try.
+multiple = lookup(2, -1, 1, 2)  # One of these is drawn for each such try.
 NEAR = 20  # Every other random try stays within this many pixels, or within half the reach if that is more.
 LAST_RESORT = 48  # The further random tries for a tile that has found no source at all.
 NUDGES = 4  # The tries one pixel from the best, which end the search.
@@ -74,12 +74,16 @@ def _is_known(words: Span, pitch: int, y: int, x: int) -> bool:
     """
     rows_before = ((1 << ((y & 3) * SIDE)) - 1) * BOTH_HALVES
     columns_before = ((1 << (x & 3)) - 1) * LEFT_COLUMN * BOTH_HALVES
-    columns = ~columns_before, ~0, columns_before
+    first = cell_at(y, x, pitch)
     unknown = 0
     for across in range(3):
-        cell = cell_at(y, x, pitch) + across
-        in_rows = (words[cell] & ~rows_before) | words[cell + pitch] | (words[cell + 2 * pitch] & rows_before)
-        unknown |= in_rows & columns[across]
+        cell = first + across
+        lanes = (words[cell] & ~rows_before) | words[cell + pitch] | (words[cell + 2 * pitch] & rows_before)
+        if across == 0:
+            lanes &= ~columns_before
+        if across == 2:
+            lanes &= columns_before
+        unknown |= lanes
     return not unknown
 
 
@@ -157,7 +161,7 @@ def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -
             else:
                 other = canvas.cells[_between(0, count - 1, random)]
             dy, dx = unpack(shifts[other])
-            times = MULTIPLES[(random >> RANDOM_BITS) & 3]
+            times = multiple((random >> RANDOM_BITS) & 3)
             dy, dx = dy * times, dx * times
         elif trial < random_end or best == NO_SHIFT:
             if trial > random_end + LAST_RESORT:
@@ -178,7 +182,11 @@ def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -
         shift = pack(dy, dx)
         is_repeat = (shift == best) | (shift == previous)
         is_off_canvas = (dy < least_dy) | (dy > most_dy) | (dx < least_dx) | (dx > most_dx)
-        if is_repeat | is_off_canvas or not _is_known(canvas.words, pitch, y + dy + INSET, x + dx + INSET):
+        if is_repeat | is_off_canvas:
+            continue
+        # The source's centre must be known. One whole tile in it is checked now, and the rest if it wins.
+        centre_y, centre_x = y + dy + INSET, x + dx + INSET
+        if canvas.words[cell_at(centre_y + SIDE, centre_x + SIDE, pitch)]:
             continue
         previous = shift
         agreeing = int64(shift == west) + (shift == east) + (shift == north) + (shift == south)
@@ -186,14 +194,14 @@ def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -
         factor = np.float32(1 - AGREEMENT * agreeing) * (np.float32(1) + surcharge * length)
         # The distance is summed in three bands of four rows, and most shifts have lost after the first.
         distance = int64(NOISE * all_weights)
-        score = np.float32(0)
         for band in range(3):
             source = (y + dy + band * SIDE) * width + x + dx
             distance += band_distance(target, 3 * band, canvas.features, source, width)
             score = np.float32(distance) * factor
             if score >= best_score:
                 break
-        if score < best_score:
-            best, best_score, best_distance = shift, score, distance
+        else:  # All three bands are in, and it is still the best.
+            if _is_known(canvas.words, pitch, centre_y, centre_x):
+                best, best_score, best_distance = shift, score, distance
     shifts[cell] = best
     canvas.costs[cell] = int(COST_UNIT * best_distance / all_weights)

@@ -125,6 +125,19 @@ def band_distance(context: Any, builder: ir.IRBuilder, _: Any, *arguments: Value
     return builder.zext(builder.call(add_up, [reduce(builder.add, sums)]), ir.IntType(64))
 
 
+def lookup(*entries: int) -> Any:
+    """Make a primitive f(k) that gives one of these entries. Indexing a tuple would compile to branches."""
+    kind = ir.ArrayType(I32, len(entries))
+    name = "table." + ".".join(map(str, entries))
+
+    @primitive(lambda k: types.int64)
+    def entry(context: Any, builder: ir.IRBuilder, _: Any, k: Value) -> Value:
+        table = builder.module.globals.get(name) or cgutils.global_constant(builder, name, kind(entries))
+        return builder.sext(builder.load(builder.gep(table, [k.type(0), k])), ir.IntType(64))
+
+    return entry
+
+
 @primitive(lambda bits: types.int64)
 def count_bits(context: Any, builder: ir.IRBuilder, signature: Any, bits: Value) -> Value:
     """count_bits(bits): how many are set."""

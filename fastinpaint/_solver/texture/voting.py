@@ -10,11 +10,11 @@ from ..simd.stencils import CENTRE
 from ..tiles.tile_map import cell_around, hole_bits
 from .canvas import HAS_SOURCE, NO_SHIFT, Canvas, corner, lane_offset, unpack
 from .matching import INSET, PATCH
-from .patches import count_bits, load_features, store_features
+from .patches import count_bits, load_features, lookup, store_features
 
 # The centre of a patch covers its own tile, half of each tile beside it, and a quarter of each at a corner.
 # These are the lanes that it covers in each of those 3×3 tiles.
-COVERED = (
+covered_lanes = lookup(
     0xCC00, 0xFF00, 0x3300,
     0xCCCC, 0xFFFF, 0x3333,
     0x00CC, 0x00FF, 0x0033,
@@ -46,7 +46,7 @@ def paste(canvas: Canvas, cell: int) -> None:
         other = cell_around(cell, place, canvas.pitch)
         if not canvas.is_own[other]:
             continue
-        lanes = canvas.words[other] & COVERED[place]
+        lanes = canvas.words[other] & covered_lanes(place)
         if place != CENTRE:
             lanes &= ~canvas.pasted[other]
         canvas.pasted[other] |= lanes
