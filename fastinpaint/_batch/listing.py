@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._files.atomic import Identity, identity
-from .._files.formats import folder_format, format_for_suffix, identify
-from .._files.problems import FileProblem, blame
+from .._files.formats import DNG, folder_format, format_for_suffix, identify, open_image
+from .._files.problems import CameraRaw, FileProblem, blame
 
 # These start as a TIFF does, but are cameras' raw files or GDAL's companions to a raster.
 # The last few start as NetCDF does, but are other uses of HDF5.
 NOT_INPUTS = re.compile(
-    r"(?i)\.(3fr|arw|cr2|dcr|dng|erf|iiq|kdc|mos|nef|nrw|pef|sr2|srw|ovr|msk|h5\w*|hdf5?|he5|mat)"
+    r"(?i)\.(3fr|arw|cr2|dcr|erf|iiq|kdc|mos|nef|nrw|pef|sr2|srw|ovr|msk|h5\w*|hdf5?|he5|mat)"
 )
 
 
@@ -45,10 +45,20 @@ def walk(folder: Path, avoid: set[Identity], unreadable: list[FileProblem]) -> I
             yield from walk(path, avoid, unreadable)
 
 
+def _is_camera_raw(path: Path) -> bool:
+    """Cameras and scanners both write DNGs, and only the header tells which."""
+    try:
+        open_image(path).close()
+    except FileProblem as problem:
+        return isinstance(problem.__cause__, CameraRaw)
+    return False
+
+
 def is_image(path: Path) -> bool:
     """Whether a file is an input. One that is named as an image counts even if damaged, and is reported."""
-    if format_for_suffix(path):
-        return True
+    named = format_for_suffix(path)
+    if named is not None:
+        return named is not DNG or not _is_camera_raw(path)
     if NOT_INPUTS.fullmatch(path.suffix):
         return False
     try:

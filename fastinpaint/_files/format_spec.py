@@ -60,6 +60,7 @@ class Format:
     lossy: Literal["never", "as the source", "always"] = "never"  # of a new file
     rows: Literal["top-down", "bottom-up", "as given"] = "top-down"  # the last is for a format of arrays
     streams: bool = False  # it is read and written in parts: see `parts`
+    can_be_made: bool = True  # from another format. If not, it is only ever written as a changed copy
     needs: Library | None = None  # if that is an extra, or newer than pyproject.toml demands
     # The command that an error advises for turning such a file into one that can be streamed.
     to_streamed: str = "vips tiffsave IN OUT.tif --tile --bigtiff --compression deflate"

@@ -2,10 +2,11 @@
 
 import os
 import re
+import struct
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 from .format_spec import Format, Library
 from .options import DEFAULTS, OpenOptions
@@ -30,6 +31,7 @@ JPEG = _row("JPEG", "jpeg:JpegFile", ".jpg .jpeg .jpe .jfif", rb"\xff\xd8\xff", 
             lossy="always")
 TIFF = _row("TIFF", "tiff:TiffFile", ".tif .tiff .btf .tf8 .gtif .geotiff", rb"II[*+]\0|MM\0[*+]",
             "alpha premultiplied cmyk numbers nodata icc exif xmp dpi", streams=True)
+DNG = _row("DNG", "tiff:DngFile", ".dng", b"", "", streams=True, can_be_made=False)  # see `_is_dng`
 WEBP = _row("WebP", "webp:WebpFile", ".webp", rb"RIFF....WEBP", "alpha icc exif xmp", lossy="as the source")
 BMP = _row("BMP", "bmp:BmpFile", ".bmp .dib", rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0", "alpha dpi")
 NPY = _row("npy", "library.npy:NpyFile", ".npy", rb"\x93NUMPY", "alpha cmyk numbers", rows="as given",
@@ -67,12 +69,14 @@ def _spoken_name(kind: Format) -> str:
     return kind.suffixes[0] if kind.name.islower() else kind.name
 
 
-STREAMED = [kind for kind in TABLE if kind.streams]
-FORMATS = {kind.name.lower(): kind for kind in TABLE if not kind.is_folder}  # those of one file
-FORMAT_NAMES = either(map(_spoken_name, FORMATS.values()))
+MADE = [kind for kind in TABLE if kind.can_be_made]
+STREAMED = [kind for kind in MADE if kind.streams]
+FORMATS = {kind.name.lower(): kind for kind in MADE if not kind.is_folder}  # those of one file
+FORMAT_NAMES = either(_spoken_name(kind) for kind in TABLE if not kind.is_folder)
 STREAMED_NAMES = either(kind.name for kind in STREAMED)
-FORMAT_CHOICES = either(kind.name.lower() for kind in TABLE)
+FORMAT_CHOICES = either(kind.name.lower() for kind in MADE)
 
+DNG_VERSION_TAG = 50706
 SIGNATURE_BYTES = 32  # every pattern for the start of a file is matched within these
 # Files that users mistake for images that can be filled, by their first bytes.
 _UNSUPPORTED = {
@@ -129,7 +133,24 @@ def identify(path: Path) -> Format:
         if path.exists() and not (path.is_file() or path.is_dir()):
             raise Refused("it is a pipe or a device: save the image as a file first")
         with path.open("rb") as file:
-            return _format_starting_with(file.read(SIGNATURE_BYTES))
+            head = file.read(SIGNATURE_BYTES)
+            kind = _format_starting_with(head)
+            return DNG if kind is TIFF and _is_dng(head, file) else kind
+
+
+def _is_dng(head: bytes, file: BinaryIO) -> bool:
+    """Whether the first directory of a TIFF that starts with `head` has the tag of DNG's version."""
+    order = "<" if head.startswith(b"II") else ">"
+    is_big = b"+" in head[:4]
+    offset_form, count_form, entry_bytes = ("8xQ", "Q", 20) if is_big else ("4xI", "H", 12)
+    try:
+        file.seek(struct.unpack_from(order + offset_form, head)[0])
+        (count,) = struct.unpack(order + count_form, file.read(struct.calcsize(count_form)))
+    except (struct.error, OSError, ValueError, OverflowError):  # the TIFF reader will say what is wrong
+        return False
+    entries = file.read(min(count, 0xFFFF) * entry_bytes)
+    code = struct.pack(order + "H", DNG_VERSION_TAG)
+    return any(entries.startswith(code, start) for start in range(0, len(entries), entry_bytes))
 
 
 def _format_starting_with(head: bytes) -> Format:

@@ -49,6 +49,14 @@ def needs_extra(what: str, packages: str, extra: str) -> NeedsExtra:
     )
 
 
+class CameraRaw(Refused):
+    """The file holds what a camera's sensor saw, which is not yet a picture."""
+
+
+def camera_raw() -> CameraRaw:
+    return CameraRaw("it is a camera's raw file: develop it to a TIFF first")
+
+
 def cut_short() -> Refused:
     """Return the error for a file that ends before its data does."""
     return Refused("the file is truncated: copy or download it again")

@@ -19,7 +19,7 @@ from .._files.image_file import Metadata
 from .._files.page import Page
 from .._masks.cautions import cautions, planes_to_repeat
 from .._masks.fitting import GivenMask, Layer, MaskSource
-from .._masks.holes import marks_decide
+from .._masks.holes import marks_decide, reads_pixels
 from .._masks.marking import Marking, mark_page
 from .._masks.mask import HeldMask
 from .._masks.sweep import HeldMarks, HeldSweep, Marks
@@ -29,6 +29,7 @@ from .fringe import fringe_notes, may_leave_fringe
 from .interface import PageRepair
 from .page import cropped, empty_notes, sheds_palette, store_filled, without_unseen, working_page
 from .route import OpenedFile
+from .wanted import fills_locally, wanted_cells
 
 
 class InMemory:
@@ -45,6 +46,7 @@ class InMemory:
     ) -> None:
         self._opened, self._settings, self._output, self._workers = opened, opened.settings, output, workers
         self._is_watched = is_watched
+        opened.image.workers = workers
         self._stopwatch = current_stopwatch()
         with self._stopwatch.stage("read"):
             self.mask = self._held(mask, protects=False)
@@ -94,12 +96,34 @@ class InMemory:
     def _layers(self, mask: HeldMask | None, index: int, notes: list[str]) -> tuple[Layer, ...]:
         return () if mask is None else mask.layers(index, self._opened.image.sizes, notes)
 
+    def _may_read_part(self, index: int) -> bool:
+        """Whether nothing but the fill will look at a page, as far as can be told without its header."""
+        if self.mask is None or self._is_watched or self._opened.is_converted:
+            return False
+        if self.mask.may_be_copy or (self._protect is not None and self._protect.may_be_copy):
+            return False
+        return not self.finders.of_page(index) and self._settings.holes.grow != "auto"
+
+    def _read_with_holes(self, index: int, notes: list[str]) -> tuple[Page, Marking, list[Holes]]:
+        """Decode a page and find its holes. If the masks alone give those, only parts are decoded."""
+        options, method = self._settings.holes, self._settings.method
+        found = None
+
+        def choose(blank: Page) -> np.ndarray | None:
+            nonlocal found
+            if reads_pixels(blank, options) or not fills_locally(blank, method):
+                return None
+            found = self.holes(blank, index, notes)
+            return wanted_cells(found[1], method, self._workers)
+
+        page = self._opened.image.read(index, choose if self._may_read_part(index) else None)
+        if self._opened.is_converted and sheds_palette(page):
+            page = page.direct()
+        return page, *(found or self.holes(page, index, notes))
+
     def fill(self, index: int, notes: list[str]) -> tuple[Page, PageRepair]:
-        page = self.keep(index)
         with self._stopwatch.stage("read"):
-            if self._opened.is_converted and sheds_palette(page):
-                page = page.direct()
-            marking, groups = self.holes(page, index, notes)
+            page, marking, groups = self._read_with_holes(index, notes)
         before = replace(page, pixels=page.pixels.copy()) if self._is_watched else page
         with self._stopwatch.filling():
             work = working_page(page, self._settings.method, marking.own_channels)

@@ -15,21 +15,36 @@ from .._files.problems import FileProblem, Refused, blame
 from .settings import FillSettings
 from .sizing import size_blocks
 
+# While a page is filled in memory, it and a codec's copies of it take up to this many times its size,
+PAGE_COPIES = 4
+MASK_BYTES = 6  # and its masks and plans take this many bytes for each pixel.
+
 
 @dataclass(frozen=True)
 class Memory:
+    """The bytes that one file may take."""
+
     budget: int  # a file that needs more is streamed, within this
     ceiling: int  # one that needs more, and cannot be streamed, is refused
 
     @classmethod
     def of(cls, given: int | None) -> "Memory":
-        return cls(available_memory() // 2, available_memory()) if given is None else cls(given, given)
+        """Return the limits for what the user has allowed, or else for what the machine has free."""
+        if given is not None:
+            return cls(given, given)
+        free = available_memory()
+        return cls(free // 2, free)
+
+
+UNLIMITED = Memory(sys.maxsize, sys.maxsize)
 
 
 @dataclass(frozen=True)
 class OpenedFile:
+    """An input whose header has been read, with all that is decided about it."""
+
     image: ImageFile
-    target: Format
+    target: Format  # of the output
     settings: FillSettings
     memory: Memory
     streamed: bool
@@ -47,26 +62,33 @@ def open_for_filling(
     memory: Memory | None,
     prefer_stream: bool = False,
 ) -> Iterator[OpenedFile]:
-    """With no `target` it keeps its format, and with no `memory` it is never streamed.
+    """Open a file for the length of the block. Raises `FileProblem` if it neither fits nor can be streamed.
 
-    `prefer_stream` streams even what would fit. Raises `FileProblem` if it neither fits nor can be streamed.
+    With no `target` it keeps its format, and with no `memory` it is never streamed.
+    `prefer_stream` streams even what would fit.
     """
-    with (open_image if memory is None else open_input)(path, settings.opening) as image:
+    opener = open_image if memory is None else open_input
+    with opener(path, settings.opening) as image:
         target = target or image.format
         if target is not image.format:
+            if not target.can_be_made:
+                raise FileProblem(path, f"it cannot be converted to {target.name}: write a TIFF")
             image.join_pages()
-        streamed = memory is not None and _should_stream(
-            image, target, memory, settings.opening, prefer_stream
-        )
-        yield OpenedFile(image, target, settings, memory or Memory(sys.maxsize, sys.maxsize), streamed)
+        streamed = False
+        if memory is not None:
+            with blame(image.path):
+                streamed = _should_stream(image, target, memory, settings.opening, prefer_stream)
+        yield OpenedFile(image, target, settings, memory or UNLIMITED, streamed)
 
 
 def working_bytes(image: ImageFile) -> int:
-    """About the most memory that filling takes: the pixels, a codec's copies of them, and masks."""
-    return image.held_bytes + max(4 * size.nbytes + 6 * size.height * size.width for size in image.sizes)
+    """Return about the most memory that filling a file in memory takes."""
+    of_pages = (PAGE_COPIES * size.nbytes + MASK_BYTES * size.height * size.width for size in image.sizes)
+    return image.held_bytes + max(of_pages)
 
 
 def _over_limit(image: ImageFile, options: OpenOptions) -> Refused | None:
+    """Return the refusal of a file that claims more than --max-pixels, and None for any other."""
     try:
         image.check_size(options.max_pixels)
     except Refused as refusal:
@@ -74,9 +96,9 @@ def _over_limit(image: ImageFile, options: OpenOptions) -> Refused | None:
     return None
 
 
-def _is_sound(image: ImageFile) -> bool:
+def _is_safe_to_stream(image: ImageFile) -> bool:
     """Whether the file holds what its header claims, in pieces that are each within the limit."""
-    if image.stored_share < LEAST_STORED_SHARE:
+    if not image.format.streams or image.stored_share < LEAST_STORED_SHARE:
         return False
     try:
         pages = [group[0] for group in rasters_of(image)]
@@ -88,25 +110,27 @@ def _is_sound(image: ImageFile) -> bool:
 
 
 def open_input(path: Path, options: OpenOptions, *, mask: bool = False, sized: bool = False) -> ImageFile:
-    """As `open_image`. The default limit protects memory, so it spares a file that can be streamed.
+    """As `open_image`, but the default limit on pixels, which protects memory, lets a streamed file pass.
 
-    It also spares one that is `sized`: the caller checks its size against a picture before any decoding.
+    It also lets one pass that is `sized`: the caller checks its size against a picture before any decoding.
     """
     if options.max_pixels != MAX_PIXELS:
         return open_image(path, options, mask=mask)
     image = open_image(path, options, mask=mask, max_pixels=sys.maxsize)
     refusal = _over_limit(image, options)
-    if refusal and not (sized or (image.format.streams and _is_sound(image))):
+    if refusal and not sized and not _is_safe_to_stream(image):
         image.close()
         raise FileProblem(path, str(refusal))
     return image
 
 
 def can_hold(image: ImageFile, memory: Memory, options: OpenOptions) -> bool:
+    """Whether a file can be held in memory within the budget."""
     return working_bytes(image) <= memory.budget and not _over_limit(image, options)
 
 
 def cannot_stream(image: ImageFile, need: int, memory: Memory) -> Refused:
+    """Return the refusal of a file that needs too many bytes, in a format that can only be read whole."""
     return Refused(
         f"it needs about {show_bytes(need)} of memory, over the {show_bytes(memory.ceiling)} allowed, and "
         f"{image.format.name} cannot be streamed: raise --memory, or convert it to a tiled TIFF or to Zarr, "
@@ -114,33 +138,36 @@ def cannot_stream(image: ImageFile, need: int, memory: Memory) -> Refused:
     )
 
 
+def _cannot_write_in_parts(target: Format) -> Refused:
+    choices = either(f"a {kind.suffixes[0]}" for kind in STREAMED)
+    return Refused(
+        f"it is too large to hold in memory, and {target.name} cannot be written in parts: "
+        f"write {choices}, or raise --memory and --max-pixels"
+    )
+
+
 def _should_stream(
     image: ImageFile, target: Format, memory: Memory, options: OpenOptions, prefer_stream: bool
 ) -> bool:
-    """Raises if neither route will do. A target that is a folder is always streamed."""
+    """Choose the route, and raise `Refused` if neither will do. A folder is always written by streaming."""
     need = working_bytes(image)
-    may_hold = need <= memory.ceiling and not _over_limit(image, options)
-    with blame(image.path):
-        if not image.format.streams:
-            if not may_hold:
-                raise cannot_stream(image, need, memory)
-            return target.is_folder
-        if not target.streams:
-            if not may_hold:
-                raise Refused(
-                    f"it is too large to hold in memory, and {target.name} cannot be written in parts: "
-                    f"write {either(f'a {kind.suffixes[0]}' for kind in STREAMED)}, "
-                    "or raise --memory and --max-pixels"
-                )
-            return False
-        if not target.is_folder and not prefer_stream and can_hold(image, memory, options):
-            return False
-        try:
-            for page, *_ in rasters_of(image):
-                page.check()
-                size_blocks(page, memory.budget)
-        except Refused:
-            if target.is_folder or not may_hold:
-                raise
-            return False
-        return True
+    fits_at_all = need <= memory.ceiling and not _over_limit(image, options)
+    if not image.format.streams:
+        if not fits_at_all:
+            raise cannot_stream(image, need, memory)
+        return target.is_folder
+    if not target.streams:
+        if not fits_at_all:
+            raise _cannot_write_in_parts(target)
+        return False
+    if not target.is_folder and not prefer_stream and can_hold(image, memory, options):
+        return False
+    try:
+        for page, *_ in rasters_of(image):
+            page.check()
+            size_blocks(page, memory.budget)
+    except Refused:  # it cannot be streamed within the budget
+        if target.is_folder or not fits_at_all:
+            raise
+        return False
+    return True

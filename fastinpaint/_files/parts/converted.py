@@ -28,5 +28,5 @@ class ConvertedPage:
         return Box(0, 0, *self.filled.raster.size.shown)
 
     def pixels(self, box: Box) -> np.ndarray:
-        page = self.filled.read(self.filled.raster.stored_box(box))
+        page = self.filled.read(self.filled.raster.size.stored_box(box))
         return convert(page, Metadata(), self.target)[0].pixels

@@ -7,13 +7,11 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..._base.boxes import Box
 from ..formats import open_image
 from ..image_file import ImageFile, Size
 from ..options import DEFAULTS, OpenOptions
-from ..page import Page, as_shown, as_stored
+from ..page import Page
 from ..problems import blame
 
 
@@ -59,17 +57,6 @@ class Raster(ABC):
     def template(self) -> Page:
         """A page of no pixels, which says what they mean."""
         return self.read(Box())
-
-    def stored_box(self, box: Box, orientation: int = 1) -> Box:
-        """Where a box lies here, given in a picture that looks the same but is stored in `orientation`."""
-        ends = []
-        # Turn a view that holds each pixel's row, then one with its column, and look at the box's corners.
-        for axis in np.indices(self.whole.shape, sparse=True):
-            places = as_shown(np.broadcast_to(axis, self.whole.shape), self.size.orientation)
-            places = as_stored(places, orientation)
-            ends.append(sorted([int(places[box.top, box.left]), int(places[box.bottom - 1, box.right - 1])]))
-        (top, last_row), (left, last_column) = ends
-        return Box(top, left, last_row + 1, last_column + 1)
 
 
 class HeldRaster(Raster):

@@ -5,7 +5,8 @@ here for strips and tiles alike.
 
 `source` opens a file, `groups` sorts its directories into pages, and `stored` reads the pixels of one
 directory, for `file` to hold whole or for `raster` to hand out in boxes. `coding` has the codecs, and
-`writing` makes the output.
+`writing` makes the output. `dng` has what differs in a scanner's DNG.
 """
 
+from .dng import DngFile as DngFile
 from .file import TiffFile as TiffFile

@@ -121,7 +121,9 @@ class TiffFile(ImageFile):
         return self.groups[0][0].directory
 
     def metadata(self) -> Metadata:
-        first = self._description()
+        return self._metadata_in(self._description())
+
+    def _metadata_in(self, first: Directory) -> Metadata:
         found = Metadata(first.raw(tags.ICC), xmp=first.raw(tags.XMP), dpi=exif.dpi(first))
         described = exif.descriptive(first)
         if described.children or described.tags.keys() - {exif.ORIENTATION}:
@@ -136,8 +138,15 @@ class TiffFile(ImageFile):
             return {}
         return magnified(self.groups[0][0].directory, factor)
 
+    def clean_tags(self, directory: Directory) -> None:
+        """Drop from a changed page's directory what only this kind of TIFF says about its old pixels."""
+
+    def copy_directories(self, file: BinaryIO, growth: int = 0) -> CopiedDirectories:
+        """Begin a copy in `file`, which may be `growth` bytes larger."""
+        return CopiedDirectories(self.sources, file, growth, self.notes, self.clean_tags)
+
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
-        directories = CopiedDirectories(self.sources, file, 0, self.notes)
+        directories = self.copy_directories(file)
         for group, page in zip(self.groups, pages, strict=True):
             changed = {}
             if page.changed is not None:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import tifffile
 
 from ..directory import DirectoryReader
-from ..problems import Refused, cut_short
+from ..problems import Refused, camera_raw, cut_short
 
-RAW_TAGS = {50706, 33421, 50648}  # DNG's version, a sensor's pattern, Canon's slices
+RAW_TAGS = {33421, 50648}  # a sensor's pattern, and Canon's slices
 # GDAL marks a cloud-optimised GeoTIFF with this text, right after the header.
 _COG_MARK = rb"GDAL_STRUCTURAL_METADATA_SIZE=.*LAYOUT=IFDS_BEFORE_DATA.*KNOWN_INCOMPATIBLE_EDITION=NO"
 _COG_MARK_BYTES = 512
@@ -37,7 +37,7 @@ class TiffSource:
         if not self.chain:
             raise Refused("it holds no pages")
         if any(RAW_TAGS & each.tags.keys() for top in self.chain for each in top.walk()):
-            raise Refused("it is a camera's raw file: develop it to a TIFF first")
+            raise camera_raw()
         self.file.seek(0)
         self.is_cog = re.search(_COG_MARK, self.file.read(_COG_MARK_BYTES), re.DOTALL) is not None
         self.file.seek(0)

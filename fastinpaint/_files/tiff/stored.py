@@ -29,6 +29,7 @@ MODELS: dict[int, Model] = {
     PHOTOMETRIC.PALETTE: Model.PALETTE,
     PHOTOMETRIC.SEPARATED: Model.CMYK,
 }
+LINEAR_RAW = 34892  # the photometric interpretation of a DNG that is no mosaic
 LOSSY = {*JPEGS, COMPRESSION.OJPEG, COMPRESSION.APERIO_JP2000_YCBC}  # these also decode YCbCr to RGB
 
 
@@ -216,6 +217,8 @@ class StoredImage:
         """What the first channels of its decoded samples mean."""
         header = self.header
         model = MODELS.get(header.photometric, Model.OTHER)
+        if header.photometric == LINEAR_RAW:
+            model = Model.RGB
         is_interleaved = header.planarconfig == PLANARCONFIG.CONTIG
         if header.photometric == PHOTOMETRIC.YCBCR and header.compression in LOSSY and is_interleaved:
             model = Model.RGB
@@ -233,6 +236,9 @@ class StoredImage:
             page.bits = header.bitspersample
         if model is Model.PALETTE:
             page.palette = _palette(self.directory, page.bits)
+        if header.photometric == LINEAR_RAW:  # a further sample is infrared, whatever its tag says
+            page.linear = tags.LINEARISATION not in self.directory.tags
+            return page
         first_extra = self.size.channels - len(header.extrasamples)
         for channel, meaning in enumerate(header.extrasamples, first_extra):
             if meaning != EXTRASAMPLE.UNSPECIFIED and channel >= model.channels:

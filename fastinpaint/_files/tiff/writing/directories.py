@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Callable
 from typing import BinaryIO
 
 from ...directory import ASCII, SUB_IFDS, Directory
@@ -42,9 +43,19 @@ class CopiedDirectories:
     `kept_in_order` to its `place_of`. Last, call `finish`.
     """
 
-    def __init__(self, sources: list[TiffSource], file: BinaryIO, growth: int, notes: list[str]) -> None:
-        """The output may be `growth` bytes larger than the first source. Warnings are added to `notes`."""
-        self._notes, self._growth = notes, growth
+    def __init__(
+        self,
+        sources: list[TiffSource],
+        file: BinaryIO,
+        growth: int,
+        notes: list[str],
+        clean_more: Callable[[Directory], None],
+    ) -> None:
+        """The output may be `growth` bytes larger than the first source. Warnings are added to `notes`.
+
+        `clean_more` is called on each directory of a page that has changed.
+        """
+        self._notes, self._growth, self._clean_more = notes, growth, clean_more
         self._mask_file = io.BytesIO()
         self._files = dict(zip(sources, (file, self._mask_file), strict=False))
         self._chains = {source: [top.copy() for top in source.chain] for source in sources}
@@ -97,6 +108,7 @@ class CopiedDirectories:
     def _clean(self, directory: Directory) -> None:
         """Take the second pictures and the statistics out of a directory's tags."""
         clean_tags(directory, self._lost)
+        self._clean_more(directory)
         if tags.LAYERS in directory.tags:
             self._lost.append("Photoshop layers")
         directory.drop(tags.LAYERS, *tags.SAMPLE_RANGE)

@@ -24,7 +24,6 @@ from ..grid import SegmentGrid
 from ..raster import TiffRaster
 from . import new_tags
 from .container import SAFE_CLASSIC_BYTES, NewSegment, TiffContainer
-from .directories import CopiedDirectories
 from .held import copy_unchanged
 from .updater import SegmentChange, SegmentUpdater, padded
 
@@ -133,7 +132,7 @@ def rewrite(
     """Copy the `TiffFile` `image`, but for what is filled in each page. Returns the warnings."""
     first = next(pages)
     growth = sum(map(_most_growth, first)) * len(rasters)  # the later pages are not filled yet
-    directories = CopiedDirectories(image.sources, file, growth, image.notes)
+    directories = image.copy_directories(file, growth)
     for group, page in zip(rasters, chain([first], pages), strict=True):
         members = [raster.stored for raster in group]
         changed = {cast(TiffRaster, filled.raster).stored: filled for filled in page}
