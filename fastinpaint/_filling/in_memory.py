@@ -114,7 +114,8 @@ class InMemory:
             if reads_pixels(blank, options) or not fills_locally(blank, method):
                 return None
             found = self.holes(blank, index, notes)
-            return wanted_cells(found[1], method, self._workers)
+            with self._stopwatch.filling():  # it makes the plans that the fill will use
+                return wanted_cells(found[1], method, self._workers)
 
         page = self._opened.image.read(index, choose if self._may_read_part(index) else None)
         if self._opened.is_converted and sheds_palette(page):

@@ -97,15 +97,20 @@ def test_the_errors_and_warnings_of_the_library_are_text():
 
 # On Linux, it first takes on the rule of Windows that an open file cannot be removed, nor its folder renamed.
 STOPPED_AT_WORK = """
-import os, signal, sys, threading, time
+import contextlib, os, signal, sys, threading, time
 from pathlib import Path
 from fastinpaint._cli.terminal import plain_errors
 from fastinpaint._files.atomic import atomic_write, scratch_folder
 
+def open_paths():
+    for link in os.listdir("/proc/self/fd"):
+        with contextlib.suppress(FileNotFoundError):  # the other thread has just closed it
+            yield Path(os.readlink(f"/proc/self/fd/{link}"))
+
 def refuse_if_open(event, arguments):
     if event in ("os.remove", "os.rename"):
         name = os.path.basename(arguments[0])
-        if any(name in Path(os.path.realpath(link)).parts for link in Path("/proc/self/fd").iterdir()):
+        if any(name in path.parts for path in open_paths()):
             raise PermissionError(13, "another process is using it")
 
 def work():

@@ -1,10 +1,12 @@
 import errno
 import os
 import threading
+from pathlib import Path
 
 import pytest
 
-from fastinpaint._files.atomic import _partial_path, atomic_write, check_writable, sweep
+from fastinpaint._base.unfinished import unfinished
+from fastinpaint._files.atomic import _partial_path, atomic_write, check_writable, scratch_folder, sweep
 from fastinpaint._files.problems import FileProblem
 
 
@@ -65,3 +67,41 @@ def test_a_folder_that_cannot_be_written_is_found_beforehand(tmp_path, monkeypat
     monkeypatch.setattr(os, "access", lambda *_: False)  # permissions do not bind the superuser
     with pytest.raises(FileProblem, match="read-only"):
         check_writable(tmp_path / "new" / "out")
+
+
+@pytest.mark.parametrize("make", [atomic_write, scratch_folder])
+def test_whatever_exists_is_listed_for_ctrl_c_to_remove(tmp_path, monkeypatch, make):
+    """Ctrl-C may come after any call that makes something."""
+    unlisted = []
+
+    def watched(call):
+        def and_look(*arguments, **options):
+            result = call(*arguments, **options)
+            unlisted.extend(path for path in tmp_path.resolve().iterdir() if path not in unfinished)
+            return result
+
+        return and_look
+
+    with monkeypatch.context() as patch:
+        for name in ("open", "mkdir"):
+            patch.setattr(os, name, watched(getattr(os, name)))
+        with make(tmp_path / "a.tif"):
+            assert list(tmp_path.iterdir())
+            patch.undo()
+    assert not unlisted and not unfinished
+
+
+def test_an_error_names_the_output_and_never_a_temporary_file(tmp_path):
+    output = tmp_path / "a.nc"
+    with pytest.raises(FileProblem) as caught, atomic_write(output) as file:
+        with scratch_folder(Path(file.name)) as folder:
+            raise RuntimeError(f"cannot open '{folder / 'part.nc'}' beside {file.name}: no reason")
+    assert str(caught.value) == f"{output}: it cannot be written (cannot open 'a.nc' beside a.nc: no reason)"
+
+
+@pytest.mark.parametrize("name", ["s3://bucket/a.tif", "zip::https://host/a.tif", "/vsis3/bucket/a.tif"])
+def test_a_url_makes_no_local_folder(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    with pytest.raises(FileProblem, match="is a URL"), atomic_write(Path(name)):
+        pass
+    assert not list(tmp_path.iterdir())

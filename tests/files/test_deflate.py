@@ -81,3 +81,14 @@ def test_zlib_serves_where_the_faster_libraries_have_no_wheel(monkeypatch):
     monkeypatch.setattr(module, "_zlib_like", lambda name: zlib)
     data = graphic()
     assert zlib.decompress(deflate(data)) == data
+
+
+@pytest.mark.parametrize("make", [photograph, graphic])
+@pytest.mark.parametrize("level", [1, 6, 9])
+def test_pieces_together_stay_within_the_old_size(make, level):
+    data = make()
+    pieces = [data[start : start + 40_000] for start in range(0, len(data), 40_000)]
+    old_size = sum(len(zlib.compress(piece, level)) for piece in pieces)
+    streams = module.deflate_each(pieces, old_size)
+    assert list(map(zlib.decompress, streams)) == pieces
+    assert sum(map(len, streams)) <= 1.09 * old_size
