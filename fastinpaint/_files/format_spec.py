@@ -21,6 +21,14 @@ class Library(NamedTuple):
     least: str  # the oldest version that will do
     extra: str | None = None  # its extra in pyproject.toml, if it need not be installed at all
 
+    def is_installed(self) -> bool:
+        """Whether it is there, in a version that will do."""
+        try:
+            self.require("")
+        except (ImportError, NeedsExtra):
+            return False
+        return True
+
     def require(self, what: str) -> None:
         """Raise `NeedsExtra`, with the command that mends it, if the library is missing or too old.
 

@@ -49,6 +49,7 @@ def assert_rewritten(path):
         ("float64", {"compress": "packbits"}),
         *(("uint8", {"nbits": bits, "compress": "lzw"}) for bits in (1, 2, 4)),
         ("uint16", {"nbits": 12}),
+        ("uint32", {"nbits": 24}),
     ],
 )
 def test_pixels_and_tags_are_kept(tmp_path, dtype, options, layout):
@@ -63,7 +64,6 @@ def test_pixels_and_tags_are_kept(tmp_path, dtype, options, layout):
         (noise(3), {"compress": "webp", "webp_level": 50}),
         (noise(1, "float32"), {"compress": "lerc_zstd"}),
         (noise(3, "uint16"), {"compress": "lerc"}),
-        (noise(1, "uint32", white=2**24 - 1), {"nbits": 24}),
         (noise(7, "int16"), {}),
     ],
 )
@@ -103,7 +103,7 @@ def test_exif_gps_and_profile_are_kept(tmp_path):
     with Image.open(output) as image:
         kept = image.getexif()
         assert (kept.get_ifd(34665), kept.get_ifd(34853)) == (exif[34665], exif[34853])
-        assert (kept[315], image.info["xmp"], image.info["icc_profile"]) == ("Ada", b"<x/>", b"profile")
+        assert (kept[315], kept[700], image.info["icc_profile"]) == ("Ada", b"<x/>", b"profile")
         assert image.info["dpi"] == (600, 600)
 
 
@@ -225,3 +225,21 @@ def test_a_jpeg_tile_that_was_left_out_can_be_filled(tmp_path, photometric):
     options = {"compress": "jpeg", "photometric": photometric, "sparse_ok": True, **TILES}
     output, _ = repaint(gdal_save(tmp_path / "a.tif", picture, **options), picture[..., 0] == 0)
     assert np.abs(gdal_load(output) - [200, 100, 50]).max() <= 3
+
+
+def test_beside_an_old_imagecodecs_a_fax_is_read_or_names_the_version_that_it_needs(tmp_path, monkeypatch):
+    monkeypatch.setattr("imagecodecs.__version__", "2026.1.14")
+    path = save(tmp_path / "a.tif", noise(0) > 99, compression="group4")
+    assert_rewritten(path)
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 1000)
+    with pytest.raises(FileProblem, match='needs imagecodecs 2026.3.6.*pip install "imagecodecs>=') as caught:
+        read(path)
+    assert "damaged" not in str(caught.value)
+
+
+def test_a_compression_that_has_no_decoder_is_named(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise())
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+b") as file:
+        file.pages.first.tags[259].overwrite(32809)
+    with pytest.raises(FileProblem, match="its compression, THUNDERSCAN, cannot be read"):
+        read(tmp_path / "a.tif")

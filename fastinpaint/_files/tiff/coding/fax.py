@@ -1,23 +1,22 @@
 """The three fax compressions, for pictures of one bit. libtiff codes them, but only as whole files.
 
-So each segment goes to it, or comes from it, as a TIFF of one strip. Pillow and imagecodecs both carry
-libtiff, in every version that we support, whereas tifffile has read fax only since 2026.
+So each segment goes to it, or comes from it, as a TIFF of one strip. Pillow and imagecodecs both carry it.
 """
 
 import io
+import math
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC
+from tifffile import PHOTOMETRIC
 
 from ...directory import LONG, SHORT, Directory, DirectoryReader, TiffLayout, serialise
+from ...format_spec import Library
 from .. import tags
 
-PILLOW_NAMES: dict[int, str] = {
-    COMPRESSION.CCITTRLE: "tiff_ccitt",
-    COMPRESSION.CCITTFAX3: "group3",
-    COMPRESSION.CCITTFAX4: "group4",
-}
+RUN_LENGTHS, GROUP_3, GROUP_4 = 2, 3, 4  # tifffile's names for these differ from version to version
+PILLOW_NAMES = {RUN_LENGTHS: "tiff_ccitt", GROUP_3: "group3", GROUP_4: "group4"}
+IMAGECODECS_WITH_BITS = Library("imagecodecs", "imagecodecs", "2026.3.6")  # it reads TIFFs of one bit
 _CODING_TAGS = tags.COMPRESSION, tags.FILL_ORDER, tags.T4_OPTIONS, tags.T6_OPTIONS
 
 
@@ -33,8 +32,19 @@ def decode(data: bytes, shape: tuple[int, int], directory: Directory) -> np.ndar
     strip.set(tags.STRIP_OFFSETS, LONG, [0])
     layout = TiffLayout("<", big=False)
     strip.set(tags.STRIP_OFFSETS, LONG, [len(serialise([strip], layout))])
-    bits = imagecodecs.tiff_decode(serialise([strip], layout) + data)
-    return bits.reshape(*shape, 1).view(np.uint8)
+    return _read_bits(serialise([strip], layout) + data, shape).reshape(*shape, 1)
+
+
+def _read_bits(tiff: bytes, shape: tuple[int, int]) -> np.ndarray:
+    """Return the pixels of a TIFF of one bit, as bytes that are 0 or 1."""
+    if IMAGECODECS_WITH_BITS.is_installed():
+        return imagecodecs.tiff_decode(tiff).view(np.uint8)
+    from PIL import Image
+
+    if shape[0] * shape[1] > (Image.MAX_IMAGE_PIXELS or math.inf):  # Pillow would take it for an attack
+        IMAGECODECS_WITH_BITS.require("a fax with strips of this size")
+    with Image.open(io.BytesIO(tiff)) as image:
+        return (np.asarray(image.convert("L")) != 0).view(np.uint8)
 
 
 def encode(bits: np.ndarray, directory: Directory) -> bytes:
@@ -43,7 +53,7 @@ def encode(bits: np.ndarray, directory: Directory) -> bytes:
 
     compression = directory.number(tags.COMPRESSION)
     options = {tags.ROWS_PER_STRIP: len(bits)}
-    if compression == COMPRESSION.CCITTFAX3:
+    if compression == GROUP_3:
         options[tags.T4_OPTIONS] = directory.number(tags.T4_OPTIONS)
     file = io.BytesIO()
     Image.fromarray(bits != 0).save(file, "TIFF", compression=PILLOW_NAMES[compression], tiffinfo=options)

@@ -101,9 +101,17 @@ class RowCodec:
             return data.view(self._stored_dtype).astype(self.dtype, copy=False)
         if self.dtype.kind == "f":
             return imagecodecs.float24_decode(data, byteorder=self.order)
-        # As tifffile does, take wide samples to be packed in the file's order of bytes.
-        samples = imagecodecs.packints_decode(data, self._stored_dtype, self.bits, runlen=row_samples)
-        return samples.astype(self.dtype, copy=False)
+        if self.bits == 24:  # versions of imagecodecs disagree on these
+            wide = np.zeros((len(data) // 3, 4), np.uint8)
+            wide[:, 1:] = self._highest_byte_first(data).reshape(-1, 3)
+            return wide.view(">u4").reshape(-1).astype(self.dtype)
+        return imagecodecs.packints_decode(data, self.dtype, self.bits, runlen=row_samples)
+
+    def _highest_byte_first(self, data: np.ndarray) -> np.ndarray:
+        """Put the bytes of 24-bit integers in that order, or back. GDAL reverses them in big-endian files."""
+        if self.order == "<":
+            return data
+        return np.ascontiguousarray(data.reshape(-1, 3)[:, ::-1]).reshape(data.shape)
 
     def _undo_predictor(self, samples: np.ndarray, out: np.ndarray) -> None:
         """Store in `out` the pixels that the `samples` stand for. The samples may have more columns."""
@@ -146,6 +154,8 @@ class RowCodec:
         elif self.predictor != PREDICTOR.NONE:
             pixels = TIFF.PREDICTORS[self.predictor](pixels, axis=-2)
         rows = pixels.reshape(len(pixels), -1)
+        if self.bits == 24:
+            return self._highest_byte_first(pack_rows(rows, self.bits))
         if not self._fills_bytes:
             return pack_rows(rows, self.bits)
         if not self._stored_dtype.isnative:
