@@ -58,6 +58,13 @@ class Method(ABC):
     def _prepare(self, region: "Region", run: "Run") -> None:  # noqa: B027 (most plan as they fill)
         """Make now, with `region.once`, what depends on the mask alone."""
 
+    def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any] | None":
+        """The tiles that `_fill` reads or writes, as in `_solver/footprint.py`, or None if it may be any.
+
+        A file is decoded only there. The region ignores no pixel, and the image holds integers.
+        """
+        return None
+
     def _at_level(self, level: int) -> "Method":
         """The settings for a level of the pyramid, where 0 is the picture itself."""
         return self

@@ -51,6 +51,12 @@ class Nearest(Method):
 
         plan_nearest(region, run)
 
+    def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any]":
+        """The known pixel that is nearest to a hole always touches one."""
+        from .._solver.footprint import hole_tiles, widened
+
+        return widened(hole_tiles(region.tiles(run)))
+
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.nearest import fill_nearest
         from .._solver.run import no_steps

@@ -71,6 +71,11 @@ class Viscous(Method):
     def _prepare(self, region: "Region", run: "Run") -> None:
         region.levels(run)
 
+    def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any]":
+        from .._solver.footprint import pyramid_footprint
+
+        return pyramid_footprint(region.levels(run))
+
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
         from .._solver.viscous.coarse_to_fine import fill_viscous
 

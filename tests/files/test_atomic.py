@@ -93,9 +93,12 @@ def test_whatever_exists_is_listed_for_ctrl_c_to_remove(tmp_path, monkeypatch, m
 
 def test_an_error_names_the_output_and_never_a_temporary_file(tmp_path):
     output = tmp_path / "a.nc"
-    with pytest.raises(FileProblem) as caught, atomic_write(output) as file:
-        with scratch_folder(Path(file.name)) as folder:
-            raise RuntimeError(f"cannot open '{folder / 'part.nc'}' beside {file.name}: no reason")
+    with (
+        pytest.raises(FileProblem) as caught,
+        atomic_write(output) as file,
+        scratch_folder(Path(file.name)) as folder,
+    ):
+        raise RuntimeError(f"cannot open '{folder / 'part.nc'}' beside {file.name}: no reason")
     assert str(caught.value) == f"{output}: it cannot be written (cannot open 'a.nc' beside a.nc: no reason)"
 
 

@@ -92,7 +92,10 @@ def test_a_tiff_made_from_it_is_upright_and_no_dng(fill_by_route):
 
 
 def test_a_grey_scan_is_converted_too():
-    run("fill", write_dng("a.dng", damaged(TRUTH[..., 0])), mask(), "-o", "b.png")
+    write_dng("a.dng", damaged(TRUTH[..., 0]), photometric="minisblack")
+    with tifffile.TiffFile("a.dng", mode="r+b") as file:  # tifffile writes it only with three samples
+        file.pages.first.pages[0].tags[262].overwrite(LINEAR_RAW)
+    run("fill", "a.dng", mask(), "-o", "b.png")
     result = load("b.png")
     assert result.shape == SHAPE and result[holes(SHAPE)].min() >= result[~holes(SHAPE)].min()
 

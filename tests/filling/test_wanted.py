@@ -27,7 +27,7 @@ def disc(y, x, radius):
 
 def random_holes(seed):
     rng = np.random.default_rng(seed)
-    holes = (Y == rng.integers(403)) & (X > 200)
+    holes = (rng.integers(403) == Y) & (X > 200)
     for largest in (5, 5, 20, 90):
         holes |= disc(rng.integers(403), rng.integers(395), rng.uniform(1, largest))
     return holes

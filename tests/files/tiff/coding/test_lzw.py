@@ -17,7 +17,7 @@ def texts():
 
 
 def at_each_change_of_width():
-    """No pair of bytes comes twice, so each byte is a code, and the stream ends on either side of a change."""
+    """No pair of bytes comes twice, so each byte is a code, and the stream ends around a change."""
     text = np.concatenate([np.arange(256) * step % 256 for step in range(1, 40, 2)]).astype(np.uint8)
     for codes in (254, 766, 1790, 3836, 3836 + 254):
         yield from (text[: codes + beyond] for beyond in range(-2, 3))
