@@ -56,7 +56,7 @@ class Coefficients:
             chains.setdefault(scan.components[0] if scan.band.first else None, []).append(number)
 
         def index_chain(numbers: list[int]) -> None:
-            skips = np.empty((len(self.grid.planes), 1 << reading.SKIP_BITS), np.uint32)
+            skips = np.empty((len(tables), 1 << reading.SKIP_BITS), np.uint16)
             for number in numbers:
                 stuffed = np.frombuffer(self._scans[number].header.coded, np.uint8)
                 if not reading.index_scan(
@@ -135,7 +135,7 @@ class Coefficients:
             onward = self.grid.order(scan.components).onward
             successors = changed + onward[changed % len(onward)]
             is_afresh[successors[successors < len(is_afresh)]] = True
-        tokens, copied_bits = self._tokens(blocks, np.flatnonzero(is_afresh), portion_count)
+        tokens = self._tokens(blocks, np.flatnonzero(is_afresh), portion_count)
         tables = {}
         for key, table in scan.tables.items():
             is_lacking = (tokens.frequencies[writing.kind_of(key)] > 0) & (huffman.encoder(table) == 0)
@@ -144,7 +144,7 @@ class Coefficients:
             if fitting is None:
                 return self._recoded(scan, blocks, portion_count)
             tables[key] = fitting
-        coded = self._packed(tokens, copied_bits, tables)
+        coded = self._packed(tokens, tables)
         if tables and len(coded) > MOST_GROWTH * len(scan.header.coded):
             return self._recoded(scan, blocks, portion_count)
         return tables, coded
@@ -153,30 +153,34 @@ class Coefficients:
         self, scan: Scan, blocks: ScanBlocks, portion_count: int
     ) -> tuple[dict[int, HuffmanTable], memoryview]:
         """Return the tables that suit a scan best, and its bytes with every block coded by them."""
-        tokens, _ = self._tokens(blocks, np.arange(len(blocks.blocks)), portion_count)
+        tokens = self._tokens(blocks, None, portion_count)
         tables = {key: huffman.best_table(tokens.frequencies[writing.kind_of(key)]) for key in scan.tables}
-        return tables, self._packed(tokens, 0, tables)
+        return tables, self._packed(tokens, tables)
 
-    def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray, portion_count: int) -> tuple[Tokens, int]:
-        """Return the tokens of a scan whose `afresh` blocks are coded, and how many bits they copy."""
-        band = blocks.portions[0]
-        most_coded = min(2 * len(afresh), len(blocks.blocks))  # Each may break an end run.
+    def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray | None, portion_count: int) -> Tokens:
+        """Return the tokens of a scan whose `afresh` blocks are coded. With None, no old code is kept."""
+        band, total = blocks.portions[0], len(blocks.blocks)
+        keeps_codes = afresh is not None
+        numbers = np.arange(total + 1) if afresh is None else np.append(afresh, total)
+        most_coded = min(2 * len(numbers), total)  # Each may break an end run.
         most_tokens = most_coded * (band["last"] - band["first"] + writing.SPARE_TOKENS) + 3 * len(
             blocks.ends
         )
         out = Tokens(  # Pages that are never written take no memory.
             np.empty(most_tokens, np.uint32),
-            np.empty((most_coded + len(blocks.ends), 2), np.int64),
+            np.empty((2 * len(numbers) + len(blocks.ends) + 1, 2), np.int64),
             np.zeros((writing.KINDS, huffman.SYMBOLS), np.int64),
         )
-        afresh, values = np.append(afresh, len(blocks.blocks)), np.empty(64, np.int16)
-        count, copied_bits = writing.tokenise(
-            self.coded, portion_count, blocks, afresh, self._new, values, out
+        out.copies[0] = 0
+        values = np.empty(64, np.int16)
+        count = writing.tokenise(
+            self.coded, portion_count, blocks, numbers, keeps_codes, self._new, values, out
         )
-        return out._replace(tokens=out.tokens[:count]), copied_bits
+        return out._replace(tokens=out.tokens[:count])
 
-    def _packed(self, tokens: Tokens, copied_bits: int, tables: dict[int, HuffmanTable]) -> memoryview:
+    def _packed(self, tokens: Tokens, tables: dict[int, HuffmanTable]) -> memoryview:
         """Return the coded bytes of a scan."""
+        copied_bits = tokens.copies[0, 1]
         codes = np.zeros_like(tokens.frequencies)
         for key, table in tables.items():
             codes[writing.kind_of(key)] = huffman.encoder(table)

@@ -9,18 +9,19 @@ from ..._solver.simd.squares import (
     Square,
     as_int16,
     clipped,
+    load_rgb_rows,
     load_rows,
     load_square,
     matrix_product,
     rearrangement,
     store_square,
 )
+from ..._solver.simd.words import prefetch
 from .markers import Stream
 from .scans import ZIGZAG, McuGrid, any_in_boxes, quantisation_steps
 from .writing import NewBlocks
 
 MOST_RATIO = 4  # of the pixels in a sample, along one axis
-MCU_SIDE = 8 * MOST_RATIO  # at the most
 _zigzagged = rearrangement(ZIGZAG)
 
 
@@ -84,7 +85,7 @@ def new_blocks(
     scales = (1 / np.maximum(quantisation_steps(stream), 1)).astype(np.float32)
     quantiser = Quantiser(grid.planes, matrix, offsets, scales, largest=2 ** (min(stream.bits, 12) + 2) - 1)
     mcus = np.flatnonzero(any_in_boxes(cells, grid.down, grid.across))
-    work = np.empty((pixels.shape[2], MCU_SIDE, MCU_SIDE), np.float32)
+    work = np.empty((MOST_RATIO, MOST_RATIO, pixels.shape[2], 64), np.float32)
     _quantise(np.require(pixels, requirements="CW"), quantiser, mcus, grid.columns, work, new)
     return new
 
@@ -98,16 +99,35 @@ def _coefficients(quantiser: Quantiser, component: int, row: int, column: int, w
     for y in range(plane.tall):
         half_done = zeros
         for x in range(plane.wide):
-            corner = 8 * ((row * plane.tall + y) * MCU_SIDE + column * plane.wide + x)
+            cell = work[row * plane.tall + y, column * plane.wide + x]
             samples = zeros + quantiser.offsets[component]
-            for channel in range(len(work)):
-                pixels = load_rows(work, channel * MCU_SIDE * MCU_SIDE + corner, MCU_SIDE)
-                samples = samples + pixels * quantiser.mixing[component, channel]
+            for channel in range(len(cell)):
+                samples = samples + load_square(cell, 64 * channel) * quantiser.mixing[component, channel]
             across = load_square(_ACROSS, 64 * ((plane.wide - 1) * MOST_RATIO + x))
             half_done = half_done + matrix_product(samples, across)
         down = load_square(_DOWN, 64 * ((plane.tall - 1) * MOST_RATIO + y))
         total = total + matrix_product(down, half_done)
     return total
+
+
+@inline
+def _load_cell(pixels: np.ndarray, top: int, left: int, cell: np.ndarray) -> None:
+    """Put a cell's pixels into float32[channel, 64]. Beyond the picture, its edge is repeated."""
+    height, width, channels = pixels.shape
+    start, pitch = (top * width + left) * channels, width * channels
+    is_inside = top + 8 <= height and left + 8 <= width
+    if is_inside and channels == 3:
+        red, green, blue = load_rgb_rows(pixels, start, pitch)
+        store_square(cell, 0, red)
+        store_square(cell, 64, green)
+        store_square(cell, 128, blue)
+    elif is_inside and channels == 1:
+        store_square(cell, 0, load_rows(pixels, start, pitch))
+    else:
+        for lane in range(64):
+            y, x = min(top + (lane >> 3), height - 1), min(left + (lane & 7), width - 1)
+            for channel in range(channels):
+                cell[channel, lane] = pixels[y, x, channel]
 
 
 @kernel
@@ -119,19 +139,20 @@ def _quantise(
     work: np.ndarray,
     new: NewBlocks,
 ) -> None:
-    """Compute the blocks of these MCUs that have a slot in `new`. Their padding repeats the edge."""
-    height, width, channels = pixels.shape
+    """Compute the blocks of these MCUs that have a slot in `new`."""
+    _, width, channels = pixels.shape
     first = quantiser.planes[0]
-    tall, wide = 8 * first.down * first.tall, 8 * first.across * first.wide
-    for mcu in mcus:
-        mcu_row, mcu_column = mcu // mcu_columns, mcu % mcu_columns
-        for y in range(tall):
-            row = np.uint64(min(mcu_row * tall + y, height - 1))
-            for channel in range(channels):
-                for left in range(0, wide, 8):
-                    for x in range(8):
-                        column = np.uint64(min(mcu_column * wide + left + x, width - 1))
-                        work[channel, y, np.uint64(left + x)] = pixels[row, column, channel]
+    down, across = first.down * first.tall, first.across * first.wide  # cells in an MCU
+    for number in range(len(mcus)):
+        coming_row, coming_column = divmod(mcus[min(number + 2, len(mcus) - 1)], mcu_columns)
+        for y in range(8 * down):
+            start = ((8 * down * coming_row + y) * width + 8 * across * coming_column) * channels
+            prefetch(pixels, start)
+            prefetch(pixels, start + 8 * across * channels - 1)
+        mcu_row, mcu_column = divmod(mcus[number], mcu_columns)
+        for y in range(down):
+            for x in range(across):
+                _load_cell(pixels, 8 * (mcu_row * down + y), 8 * (mcu_column * across + x), work[y, x])
         for component in range(len(quantiser.planes)):
             plane = quantiser.planes[component]
             corner = plane.first_block + mcu_row * plane.down * plane.columns + mcu_column * plane.across

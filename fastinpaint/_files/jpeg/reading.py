@@ -24,6 +24,7 @@ from ..._solver.simd.words import (
     load_word,
     lowest_one,
     minus,
+    prefetch,
     shift_down,
     store_word,
     without_lowest,
@@ -139,13 +140,11 @@ def _read_ac(
         ahead = here << (length + size)
         k += zeros
         if size:
-            if k > last or size + shift > 15:
-                if is_progressive:
-                    return DAMAGED, 0, 0
-                k = last  # as libjpeg has it
-            nonzero |= 1 << k
-            if keep:
-                out[np.uint64(k)] = _value_after(here, length, size) << shift
+            if keep:  # libjpeg too lets a run of zeros in a sequential scan go too far.
+                out[np.uint64(min(k, 63))] = _value_after(here, length, size) << shift
+            elif k > last or size + shift > 15:
+                return DAMAGED, 0, 0
+            nonzero |= 1 << (k & 63)
         elif length == 0:
             return DAMAGED, 0, 0
         elif symbol != SIXTEEN_ZEROS:
@@ -219,23 +218,43 @@ def _refine_ac(
     return position + count_ones(known), max(ended - 1, 0), nonzero
 
 
-@routine
+@inline
+def prefetch_blocks(coded: CodedBlocks, component: int, first: int, last: int) -> None:
+    """Begin to fetch all that `read_block` needs for the blocks from `first` to `last` of one row."""
+    for block in range(first, last + 32, 32):
+        prefetch(coded.dc, block)
+    for portion in coded.portions:
+        if portion.component == component and portion.last > 0:
+            for block in range(first, last + 16, 16):
+                prefetch(coded.starts, portion.base + block)
+            start, end = coded.starts[portion.base + first], coded.starts[portion.base + last]
+            for byte in range(np.int64(start) >> 4, (np.int64(end) >> 4) + 64 * (start > 0), 64):
+                prefetch(coded.data, byte)
+
+
+@inline
+def after_dc(coded: CodedBlocks, portion: Portion, position: int) -> int:
+    """Return the position after the DC that starts at this one."""
+    length, size = _lookup(coded, portion.dc_table, peek(coded.data, position))
+    return position + length + size
+
+
+@inline
 def read_block(coded: CodedBlocks, portion_count: int, component: int, block: int, out: np.ndarray) -> None:
     """Put what the first so many portions hold of a block into the int16 `out`, in zigzag order."""
     store_square(out, 0, load_square(out, 0) * 0)
-    out[0] = coded.dc[block]
+    out[0] = coded.dc[np.uint64(block)]
     nonzero = 0
     for number in range(portion_count):
         portion = coded.portions[number]
         if portion.component != component or portion.last == 0:
             continue
-        start = np.int64(coded.starts[portion.base + block])
+        start = np.int64(coded.starts[np.uint64(portion.base + block)])
         position, is_follower = start >> 1, start & 1
         if start == 0:
             continue
         if portion.first == 0:
-            length, size = _lookup(coded, portion.dc_table, peek(coded.data, position))
-            position += length + size
+            position = after_dc(coded, portion, position)
         if portion.refines:
             nonzero = _refine_ac(coded, portion, position, nonzero, is_follower, out, True)[2]
         elif not is_follower:
@@ -252,13 +271,14 @@ def _skip_of(length: int, symbol: int) -> tuple[int, int]:
 
 
 @routine
-def _plan_skips(coded: CodedBlocks, table: int, skips: np.ndarray, member: int) -> None:
-    """Note in a row of `skips` what the codes in any `SKIP_BITS` bits take up together.
+def _plan_skips(coded: CodedBlocks, table: int, skips: np.ndarray) -> None:
+    """Note in the table's row of `skips` what the codes in any `SKIP_BITS` bits take up together.
 
-    From its lowest byte up, an entry has their bits, their coefficients, and those before the last code.
+    From the bottom, an entry has 5 bits for their bits, 5 for the coefficients before the last code, and 6
+    for all their coefficients. It is 0 for a longer code.
     """
     for pattern in range(1 << SKIP_BITS):
-        bits, coefficients, before_last = 0, 0, 64
+        bits, coefficients, before_last = 0, 0, 0
         while bits < SKIP_BITS and coefficients < 32:
             length, symbol = _lookup(coded, table, pattern << (64 - SKIP_BITS) << bits)
             if length == 0 or bits + length > SKIP_BITS:
@@ -267,20 +287,18 @@ def _plan_skips(coded: CodedBlocks, table: int, skips: np.ndarray, member: int) 
             before_last = coefficients
             bits += more_bits
             coefficients += more_coefficients
-        skips[member, pattern] = bits | (coefficients << 8) | (before_last << 16)
+        skips[table, pattern] = bits | (before_last << 5) | (min(coefficients, 63) << 10)
 
 
 @inline
-def _skip_ac(
-    coded: CodedBlocks, table: int, skips: np.ndarray, member: int, position: int, ahead: int
-) -> tuple[int, int]:
+def _skip_ac(coded: CodedBlocks, table: int, skips: np.ndarray, position: int, ahead: int) -> tuple[int, int]:
     """Pass over the AC coefficients of a block in a sequential scan. Returns the position and `ahead`."""
     k = 1
     while k < 64:
         here = peek(coded.data, position)
-        entry = np.int64(skips[np.uint64(member), shift_down(ahead, 64 - SKIP_BITS)])
-        bits, coefficients = entry & 63, (entry >> 8) & 255
-        if k + (entry >> 16) >= 64:  # The code is long, or the block may end before the last of them.
+        entry = np.int64(skips[np.uint64(table), shift_down(ahead, 64 - SKIP_BITS)])
+        bits, coefficients = entry & 31, entry >> 10
+        if entry == 0 or k + ((entry >> 5) & 31) >= 64:  # The block may end before the last code.
             length, symbol = _lookup(coded, table, ahead)
             if length == 0:
                 return DAMAGED, 0
@@ -321,7 +339,7 @@ def _index_with_dc(
             position += length + size
             ahead = here << (length + size)
         if has_ac:
-            position, ahead = _skip_ac(coded, portion.ac_table, skips, member, position, ahead)
+            position, ahead = _skip_ac(coded, portion.ac_table, skips, position, ahead)
         if position > limit:
             return DAMAGED
         place += 1
@@ -393,8 +411,11 @@ def index_scan(
     """
     band = scan.portions[0]
     if band.first == 0 and band.last > 0:
-        for member in range(len(scan.portions)):
-            _plan_skips(coded, scan.portions[member].ac_table, skips, member)
+        planned = -1
+        for portion in scan.portions:
+            if portion.ac_table != planned:
+                planned = portion.ac_table
+                _plan_skips(coded, planned, skips)
     source = 0
     for interval in range(len(scan.ends)):
         source, end, marker = _unstuff(stuffed, source, coded.data, start)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.jit import inline, kernel, routine
+from ..._base.jit import inline, kernel
 from ..._base.threads import share
 from ..._solver.simd.squares import (
     Square,
@@ -25,14 +25,15 @@ from ..._solver.simd.squares import (
     store_rows,
     store_square,
 )
-from ..._solver.simd.words import copy_bytes
+from ..._solver.simd.words import copy_bytes, prefetch
 from .markers import Stream
-from .reading import CodedBlocks, read_block
+from .reading import CodedBlocks, prefetch_blocks, read_block
 from .scans import ZIGZAG, McuGrid, quantisation_steps
 
 STRIPE_CELLS = (
     32  # rows of cells that a thread takes at a time; the blocks between two stripes are read twice
 )
+PATTERNS = 5  # of spreading along an axis: the first cell's, three that repeat, and the last cell's
 
 # What libjpeg's exact transform comes to, for the first four samples. The rest mirror them.
 # [sample, frequency] is about 2¹³ √2 cos((2 sample + 1) frequency π / 16).
@@ -54,9 +55,8 @@ class Spreading(NamedTuple):
 
     first: np.ndarray  # [component, axis, cell]: the first sample that the cell takes from
     last: np.ndarray
-    weights: (
-        np.ndarray
-    )  # int16, with a matrix of 8×8 for each of those: quarters of the samples from `first` on
+    patterns: np.ndarray  # which of the `weights` it takes them by
+    weights: np.ndarray  # int16[component, axis, pattern, 8, 8]: quarters of the samples from `first` on
     bias: np.ndarray  # int16[component, 8, 8]: sixteenths that are added before rounding down
 
 
@@ -74,9 +74,11 @@ class Recipe(NamedTuple):
 class Stripe(NamedTuple):
     """Room for a thread to work in."""
 
-    samples: np.ndarray  # uint8[component, rows, columns]: those of the subsampled components
-    is_read: np.ndarray  # [component, row, column], for each block of those
-    values: np.ndarray  # int16[64]: the coefficients of a block
+    samples: np.ndarray  # uint8[component, rows, columns]
+    is_read: np.ndarray  # [component, row, column], for each block of the stripe
+    columns: np.ndarray  # of the cells that are wanted in one row
+    unread: np.ndarray  # the columns of the blocks that they need, in one row of one component
+    values: np.ndarray  # int16[blocks, 64]: the coefficients of those
     cell: np.ndarray  # int16[component, 64]: the samples of a cell
     edge: np.ndarray  # uint8: the pixels of a cell that juts out of the picture
 
@@ -84,31 +86,31 @@ class Stripe(NamedTuple):
 @lru_cache(4)
 def _spreading(shape: tuple[int, int], ratios: tuple[tuple[int, int], ...]) -> Spreading:
     """Plan the spreading for a picture whose components have so many pixels in a sample, down and across."""
-    cells = math.ceil(max(shape) / 8)
-    first, last = np.zeros((2, len(ratios), 2, cells), np.int64)
-    weights = np.zeros((len(ratios), 2, cells, 8, 8), np.int16)
+    cells, lanes = np.arange(math.ceil(max(shape) / 8)), np.arange(8)
+    first, last, patterns = np.zeros((3, len(ratios), 2, len(cells)), np.int32)
+    weights = np.zeros((len(ratios), 2, PATTERNS, 8, 8), np.int16)
     bias = np.zeros((len(ratios), 8, 8), np.int16)
-    pixel, lanes = np.arange(8 * cells).reshape(cells, 8, 1), np.arange(8)
-    is_odd = lanes % 2
+    pixel, is_odd = 8 * cells[:, None] + lanes, lanes % 2
     for component, (tall, wide) in enumerate(ratios):
-        if (tall, wide) == (1, 1):
-            continue
         # libjpeg blends neighbours only where a sample has two pixels, and repeats the samples otherwise.
         blends = max(tall, wide) == 2 and (wide == 1 or shape[1] > 4)
         for axis, ratio in enumerate((tall, wide)):
-            final = math.ceil(shape[axis] / ratio) - 1
-            near = far = np.minimum(pixel // ratio, final)
+            final_sample, final_cell = (shape[axis] - 1) // ratio, (shape[axis] - 1) // 8
+            near = far = np.minimum(pixel // ratio, final_sample)
             if blends and ratio == 2:
-                far = np.clip(near + 2 * (pixel % 2) - 1, 0, final)
-            start = np.minimum(near, far).min(axis=1, keepdims=True)
-            first[component, axis] = start.ravel()
-            last[component, axis] = np.maximum(near, far).max(axis=(1, 2))
-            matrices = 3 * (near - start == lanes) + (far - start == lanes)
+                far = np.minimum(np.maximum(near + 2 * is_odd - 1, 0), final_sample)
+            first[component, axis] = start = np.minimum(near, far)[:, 0]
+            last[component, axis] = np.maximum(near, far)[:, -1]
+            patterns[component, axis, 1:] = 1 + cells[:-1] % 3
+            patterns[component, axis, final_cell] = PATTERNS - 1
+            models = np.minimum([0, 1, 2, 3, final_cell], final_cell)  # a cell of each pattern
+            taken = (start[models, None] + lanes)[:, None]
+            matrices = 3 * (near[models, :, None] == taken) + (far[models, :, None] == taken)
             weights[component, axis] = matrices.swapaxes(1, 2) if axis else matrices
         if blends:  # It rounds up and down by turns.
             biases = {(2, 2): 8 - is_odd, (1, 2): 4 + 4 * is_odd, (2, 1): 4 + 4 * is_odd[:, None]}
             bias[component] = biases[tall, wide]
-    return Spreading(first, last, weights, bias)
+    return Spreading(first, last, patterns, weights, bias)
 
 
 def recipe_for(stream: Stream, grid: McuGrid) -> Recipe:
@@ -129,7 +131,9 @@ def render(coded: CodedBlocks, recipe: Recipe, wanted: np.ndarray, pixels: np.nd
         stripe = Stripe(
             samples=np.empty((count, 8 * blocks[0], 8 * blocks[1]), np.uint8),
             is_read=np.empty((count, *blocks), bool),
-            values=np.empty(64, np.int16),
+            columns=np.empty(columns + 1, np.int64),
+            unread=np.empty(columns + 1, np.int64),
+            values=np.empty((columns, 64), np.int16),
             cell=np.empty((4, 64), np.int16),
             edge=np.empty(4 * 64, np.uint8),
         )
@@ -141,42 +145,73 @@ def render(coded: CodedBlocks, recipe: Recipe, wanted: np.ndarray, pixels: np.nd
     share(tops, render_stripes, workers)  # type: ignore[arg-type]
 
 
-@routine
-def _block_samples(
-    coded: CodedBlocks, recipe: Recipe, component: int, row: int, column: int, values: np.ndarray
-) -> Square:
-    """Read a block, and return its samples."""
-    plane = recipe.planes[component]
-    read_block(
-        coded, len(coded.portions), component, plane.first_block + row * plane.columns + column, values
-    )
-    stored = load_square(values, 0)
-    coefficients = as_int32(_unzigzagged(stored, stored)) * load_square(recipe.steps, 64 * component)
+@inline
+def _samples(values: np.ndarray, block: int, steps: np.ndarray, component: int) -> Square:
+    """Return the samples of one of the blocks in `values`."""
+    stored = load_square(values, 64 * block)
+    coefficients = as_int32(_unzigzagged(stored, stored)) * load_square(steps, 64 * component)
     halfway = (matrix_product(load_square(_COSINES, 0), coefficients) + (1 << 10)) >> 11
     centred = (matrix_product(halfway, load_square(_COSINES_TRANSPOSED, 0)) + (1 << 17)) >> 18
-    return as_int16(clipped(centred + 128, 0, 255))
+    return clipped(centred + 128, 0, 255)
 
 
 @inline
-def _spread_samples(
-    coded: CodedBlocks, recipe: Recipe, component: int, row: int, column: int, top: int, stripe: Stripe
-) -> Square:
-    """Return what a subsampled component has in a cell, and read the blocks that the stripe lacks."""
-    first, last, weights, bias = recipe.spreading
-    _, plane_rows, pitch = stripe.samples.shape
-    top_block = first[component, 0, top] >> 3
-    origin = (component * plane_rows - 8 * top_block) * pitch  # where the plane's first sample would be
+def _origin(recipe: Recipe, component: int, row: int, top: int, stripe: Stripe) -> int:
+    """Return where the first sample of a component would be in `stripe.samples`, for this row of cells."""
+    _, rows, pitch = stripe.samples.shape
+    if recipe.planes[component].tall == 1:  # No other row needs these blocks, so all use the same memory.
+        top = row
+    top_block = recipe.spreading.first[component, 0, top] >> 3
+    return (component * rows - 8 * top_block) * pitch  # type: ignore[no-any-return]
+
+
+@inline
+def _read_samples(
+    coded: CodedBlocks, recipe: Recipe, component: int, row: int, count: int, top: int, stripe: Stripe
+) -> None:
+    """Put what a row's `count` cells need of a component into `stripe.samples`, unless it is there."""
+    first, last = recipe.spreading.first[component], recipe.spreading.last[component]
+    plane, pitch = recipe.planes[component], stripe.samples.shape[2]
+    for block_row in range(first[0, row] >> 3, (last[0, row] >> 3) + 1):
+        is_read, unread = stripe.is_read[component, block_row - (first[0, top] >> 3)], 0
+        for number in range(count):
+            column = np.uint64(stripe.columns[number])
+            for block_column in (first[1, column] >> 3, last[1, column] >> 3):
+                stripe.unread[np.uint64(unread)] = block_column  # It stays only if it is counted.
+                unread += not is_read[np.uint64(block_column)]
+                is_read[np.uint64(block_column)] = True
+        if unread == 0:
+            continue
+        row_start = plane.first_block + block_row * plane.columns
+        prefetch_blocks(coded, component, row_start + stripe.unread[0], row_start + stripe.unread[unread - 1])
+        # Two loops are quicker than one, as the branches of the first keep a core from looking ahead.
+        for number in range(unread):
+            read_block(
+                coded,
+                len(coded.portions),
+                component,
+                row_start + stripe.unread[number],
+                stripe.values[number],
+            )
+        corner = _origin(recipe, component, row, top, stripe) + 8 * block_row * pitch
+        for number in range(unread):
+            samples = _samples(stripe.values, number, recipe.steps, component)
+            store_rows(stripe.samples, corner + 8 * stripe.unread[number], pitch, (samples,))
+
+
+@inline
+def _cell_samples(recipe: Recipe, component: int, row: int, column: int, top: int, stripe: Stripe) -> Square:
+    """Return what a component has for each pixel of a cell."""
+    first, _, patterns, weights, bias = recipe.spreading
+    plane, pitch = recipe.planes[component], stripe.samples.shape[2]
     y, x = first[component, 0, row], first[component, 1, column]
-    for block_row in range(y >> 3, (last[component, 0, row] >> 3) + 1):
-        for block_column in range(x >> 3, (last[component, 1, column] >> 3) + 1):
-            if not stripe.is_read[component, block_row - top_block, block_column]:
-                stripe.is_read[component, block_row - top_block, block_column] = True
-                samples = _block_samples(coded, recipe, component, block_row, block_column, stripe.values)
-                store_rows(stripe.samples, origin + 8 * (block_row * pitch + block_column), pitch, (samples,))
-    cells = first.shape[2]
-    down = load_square(weights, 64 * (2 * component * cells + row))
-    across = load_square(weights, 64 * ((2 * component + 1) * cells + column))
-    patch = as_int16(load_rows(stripe.samples, origin + y * pitch + x, pitch))
+    patch = as_int16(
+        load_rows(stripe.samples, _origin(recipe, component, row, top, stripe) + y * pitch + x, pitch)
+    )
+    if plane.tall == 1 and plane.wide == 1:
+        return patch
+    down = load_square(weights, 64 * (2 * component * PATTERNS + patterns[component, 0, row]))
+    across = load_square(weights, 64 * ((2 * component + 1) * PATTERNS + patterns[component, 1, column]))
     return (matrix_product(matrix_product(down, patch), across) + load_square(bias, 64 * component)) >> 4
 
 
@@ -219,16 +254,21 @@ def _render_stripe(
     channels = len(recipe.planes)
     pitch = recipe.width * channels
     for row in range(top, min(top + STRIPE_CELLS, len(wanted))):
+        count = 0
         for column in range(wanted.shape[1]):
-            if not wanted[np.uint64(row), column]:
-                continue
+            stripe.columns[np.uint64(count)] = column  # It stays only if it is counted.
+            count += wanted[np.uint64(row), column]
+        for component in range(channels):
+            _read_samples(coded, recipe, component, row, count, top, stripe)
+        for number in range(count):
+            column = stripe.columns[number]
+            coming = 8 * (row * pitch + stripe.columns[min(number + 4, count - 1)] * channels)
+            for y in range(8):
+                prefetch(pixels, coming + y * pitch + 8 * channels - 1)
             for component in range(channels):
-                plane = recipe.planes[component]
-                if plane.tall == 1 and plane.wide == 1:
-                    samples = _block_samples(coded, recipe, component, row, column, stripe.values)
-                else:
-                    samples = _spread_samples(coded, recipe, component, row, column, top, stripe)
-                store_square(stripe.cell, 64 * component, samples)
+                store_square(
+                    stripe.cell, 64 * component, _cell_samples(recipe, component, row, column, top, stripe)
+                )
             start = 8 * (row * pitch + column * channels)
             tall, wide = min(8, recipe.height - 8 * row), min(8, recipe.width - 8 * column)
             if tall == 8 and wide == 8:

@@ -26,7 +26,7 @@ from ..._solver.simd.words import (
 )
 from .huffman import AC
 from .markers import RST0
-from .reading import SIXTEEN_ZEROS, CodedBlocks, Portion, ScanBlocks, band_bits, peek, read_block
+from .reading import SIXTEEN_ZEROS, CodedBlocks, Portion, ScanBlocks, after_dc, band_bits, peek, read_block
 
 # The other kinds of token: bits with no code, the next stretch of `copies`, and the end of an interval.
 BARE, COPY, END = 8, 9, 10
@@ -35,6 +35,9 @@ SPARE_TOKENS = 8  # A block takes one for each coefficient in its band, and at m
 LONGEST_END_RUN = 0x7FFF
 _MOST_BARE_BITS = 15
 _MOST_PUT_BITS = 56  # Up to seven more may be waiting in the same word.
+
+Run = tuple[int, int]  # an end run that more blocks may join: the place of its token, and its length
+NO_RUN = 0, 0
 
 
 class NewBlocks(NamedTuple):
@@ -48,7 +51,7 @@ class Tokens(NamedTuple):
     """What `tokenise` fills."""
 
     tokens: np.ndarray
-    copies: np.ndarray  # int64[copies, 2]: the positions at which each starts and ends
+    copies: np.ndarray  # int64: first how many there are and their bits, and then where each starts and ends
     frequencies: np.ndarray  # int64[KINDS, 256], of each symbol
 
 
@@ -129,13 +132,8 @@ def _add_next_bits(
 
 
 @inline
-def _end_blocks(
-    tokens: np.ndarray, count: int, portion: Portion, run: tuple[int, int], more: int
-) -> tuple[int, tuple[int, int]]:
-    """End `more` blocks, by the open `run` if it can take them. Returns the count of tokens, and the run.
-
-    A run is the place of its token and its length, which is 0 if none is open.
-    """
+def _end_blocks(tokens: np.ndarray, count: int, portion: Portion, run: Run, more: int) -> tuple[int, Run]:
+    """End `more` blocks, by the open `run` if it can take them. Returns the count of tokens, and the run."""
     place, length = run
     if length == 0 or portion.first == 0 or length + more > LONGEST_END_RUN:
         place, length = count, 0
@@ -148,8 +146,8 @@ def _end_blocks(
 
 @routine
 def _add_ac(
-    tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, run: tuple[int, int]
-) -> tuple[int, tuple[int, int]]:
+    tokens: np.ndarray, count: int, portion: Portion, values: np.ndarray, run: Run
+) -> tuple[int, Run]:
     """Add what a scan holds of a block's AC `values`. Returns the count of tokens, and the open run."""
     signed = load_square(values, 0)
     magnitudes = where_less(signed, 0, signed * -1, signed) >> portion.shift
@@ -161,7 +159,7 @@ def _add_ac(
     else:
         count = _add_first_bits(tokens, count, portion, values, new)
     if new:
-        run = 0, 0
+        run = NO_RUN
     reached = bit_length(new)
     if reached <= portion.last:
         count, run = _end_blocks(tokens, count, portion, run, 1)
@@ -187,74 +185,115 @@ def _start(coded: CodedBlocks, scan: ScanBlocks, number: int) -> int:
     return np.int64(coded.starts[np.uint64(place)])  # type: ignore[return-value]
 
 
+@inline
+def _position(coded: CodedBlocks, scan: ScanBlocks, interval: int, number: int) -> int:
+    """Return where the block with this number starts, or where the interval ends if the block is past it."""
+    if number < min((interval + 1) * scan.interval, len(scan.blocks)):
+        return _start(coded, scan, number) >> 1
+    return scan.ends[interval]  # type: ignore[no-any-return]
+
+
+@inline
+def _is_follower(coded: CodedBlocks, scan: ScanBlocks, number: int) -> bool:
+    return scan.portions[0].first > 0 and (_start(coded, scan, number) & 1) == 1
+
+
+@inline
+def _add_copy(out: Tokens, count: int, start: int, end: int) -> int:
+    """Add a token that copies the bits between two positions, and return the new count of tokens."""
+    out.copies[0, 0] += 1
+    out.copies[0, 1] += end - start
+    row = out.copies[0, 0]
+    out.copies[row, 0], out.copies[row, 1] = start, end
+    out.tokens[np.uint64(count)] = _token(COPY, 0, 0, 0)
+    return count + 1
+
+
+@inline
+def _next_to_code(coded: CodedBlocks, scan: ScanBlocks, done: int, number: int) -> int:
+    """Return `number`, or the head of the end run that this block breaks, if that is not yet `done`."""
+    head = number
+    while head >= done and _is_follower(coded, scan, head):
+        head -= 1
+    return head if head >= done else number
+
+
+@inline
+def _keep_blocks(
+    coded: CodedBlocks, scan: ScanBlocks, blocks: tuple[int, int, int], out: Tokens, count: int, run: Run
+) -> tuple[int, Run]:
+    """Add the tokens that copy `blocks`: their interval, the first, and the one after the last.
+
+    Returns the count of tokens, and the open run.
+    """
+    interval, first, end = blocks
+    number = first
+    while number < end and _is_follower(coded, scan, number):  # Their run has been broken.
+        number += 1
+    if number > first:
+        count, run = _end_blocks(out.tokens, count, scan.portions[0], run, number - first)
+    if number < end:
+        run = NO_RUN
+    return _add_copy(out, count, _start(coded, scan, first) >> 1, _position(coded, scan, interval, end)), run
+
+
 @kernel
 def tokenise(
     coded: CodedBlocks,
     portion_count: int,
     scan: ScanBlocks,
     afresh: np.ndarray,
+    keeps_codes: bool,
     new: NewBlocks,
     values: np.ndarray,
     out: Tokens,
-) -> tuple[int, int]:
-    """List the tokens of a scan, and return how many there are and how many bits they copy.
+) -> int:
+    """List the tokens of a scan, and return how many there are.
 
     `afresh` has the numbers in the scan of the blocks to be coded, in order, and then the count of all.
-    Those that are not `new` are read from the first `portion_count` portions. `values` is room for a block.
+    Those that are not `new` are read from the first `portion_count` portions. In a sequential scan that
+    `keeps_codes`, only their DC is coded. `values` is room for a block.
     """
-    tokens, band = out.tokens, scan.portions[0]
-    count, copies, copied_bits, turn = 0, 0, 0, 0
+    band, count, turn = scan.portions[0], 0, 0
     for interval in range(len(scan.ends)):
         first = interval * scan.interval
         end = min(first + scan.interval, len(scan.blocks))
-        done, run = first, (0, 0)
+        done, run = first, NO_RUN
         while done < end:
-            number = min(afresh[turn], end)
-            if done < number < end and _start(coded, scan, number) & 1:
-                # It breaks an end run. The block with the code of that run is coded afresh first.
-                head = number - 1
-                while head >= done and _start(coded, scan, head) & 1:
-                    head -= 1
-                if head >= done:
-                    number = head
+            number = end
+            if afresh[turn] < end:
+                number = _next_to_code(coded, scan, done, afresh[turn])
             if done < number:
-                followers = 0  # of a run that has been broken
-                while done + followers < number and _start(coded, scan, done + followers) & 1:
-                    followers += 1
-                if followers:
-                    count, run = _end_blocks(tokens, count, band, run, followers)
-                if done + followers < number:
-                    run = 0, 0
-                out.copies[copies, 0] = _start(coded, scan, done) >> 1
-                out.copies[copies, 1] = (
-                    _start(coded, scan, number) >> 1 if number < end else scan.ends[interval]
+                count, run = _keep_blocks(coded, scan, (interval, done, number), out, count, run)
+            if number == end:
+                break
+            place = number % len(scan.members)
+            block, portion = np.int64(scan.blocks[number]), scan.portions[scan.members[place]]
+            if band.first == 0:
+                previous = number - scan.back[place]
+                out.tokens[count] = _dc_token(
+                    coded, scan, portion, number, previous if previous >= first else -1
                 )
-                copied_bits += out.copies[copies, 1] - out.copies[copies, 0]
-                tokens[count] = _token(COPY, 0, 0, 0)
-                count, copies = count + 1, copies + 1
-            if number < end:
-                place = number % len(scan.members)
-                block, portion = scan.blocks[number], scan.portions[scan.members[place]]
-                if band.first == 0:
-                    previous = number - scan.back[place]
-                    tokens[count] = _dc_token(
-                        coded, scan, portion, number, previous if previous >= first else -1
-                    )
-                    count += 1
-                if band.last > 0:
-                    if new.slots[block] >= 0:
-                        store_square(values, 0, load_square(new.values, 64 * new.slots[block]))
+                count += 1
+            if band.last > 0:
+                slot = new.slots[block]
+                if slot < 0 and keeps_codes and band.first == 0:
+                    start = after_dc(coded, portion, _start(coded, scan, number) >> 1)
+                    count = _add_copy(out, count, start, _position(coded, scan, interval, number + 1))
+                else:
+                    if slot < 0:
+                        read_block(coded, portion_count, portion.component, block, values)
                     else:
-                        read_block(coded, portion_count, portion.component, np.int64(block), values)
-                    count, run = _add_ac(tokens, count, portion, values, run)
-                turn += number == afresh[turn]
+                        store_square(values, 0, load_square(new.values, 64 * slot))
+                    count, run = _add_ac(out.tokens, count, portion, values, run)
+            turn += number == afresh[turn]
             done = number + 1
-        tokens[count] = _token(END, 0, 0, 0)
+        out.tokens[count] = _token(END, 0, 0, 0)
         count += 1
     for number in range(count):
-        token = np.int64(tokens[number])
+        token = np.int64(out.tokens[number])
         out.frequencies[token >> 28, (token >> 20) & 255] += 1
-    return count, copied_bits
+    return count
 
 
 @inline
@@ -296,7 +335,7 @@ def pack(
 
     `codes` has a row from `huffman.encoder` for each kind. `plain` is room for the bytes of one interval.
     """
-    state, copy, interval, length = (0, 0), 0, 0, 0
+    state, copy, interval, length = (0, 0), 1, 0, 0
     for number in range(len(tokens)):
         token = np.int64(tokens[number])
         kind = token >> 28

@@ -199,6 +199,23 @@ def load_rows(context: Any, builder: ir.IRBuilder, signature: Any, array: Value,
     return _joined(builder, rows)
 
 
+@primitive(lambda array, start, pitch: types.UniTuple(SquareType(array.dtype), 3))
+def load_rgb_rows(
+    context: Any, builder: ir.IRBuilder, signature: Any, array: Value, *numbers: Value
+) -> Value:
+    """load_rgb_rows(array, start, pitch): the three channels of eight rows of eight interleaved pixels."""
+    start, pitch = as_words(context, builder, numbers, signature.args[1:])
+    rows = []
+    for _ in range(SIDE):
+        rows.append(
+            builder.load(_vector_at(context, builder, signature.args[0], array, start, 3 * SIDE), align=1)
+        )
+        start = builder.add(start, pitch)
+    pixels = _joined(builder, rows)
+    channels = [shuffle(builder, pixels, pixels, range(channel, 3 * LANES, 3)) for channel in range(3)]
+    return context.make_tuple(builder, signature.return_type, channels)
+
+
 @primitive(lambda array, start, pitch, channels: types.none)
 def store_rows(context: Any, builder: ir.IRBuilder, signature: Any, *values: Value) -> Value:
     """store_rows(array, start, pitch, channels): the reverse of `load_rows`, for a tuple of 1 to 4 squares.

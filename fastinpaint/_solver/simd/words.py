@@ -13,7 +13,7 @@ from numba.core import cgutils
 
 from ..._base.jit import inline
 from ..._base.jit_cache import checks_bounds
-from .lanes import Value, primitive
+from .lanes import I32, Value, primitive
 
 I64 = ir.IntType(64)
 _FALSE = ir.IntType(1)(0)
@@ -67,6 +67,18 @@ def copy_bytes(context: Any, builder: ir.IRBuilder, signature: Any, *values: Val
     target = pointer_to(context, builder, signature.args[0], values[0], target_start, count)
     source = pointer_to(context, builder, signature.args[1], values[1], source_start, count)
     cgutils.raw_memmove(builder, target, source, count, 1)
+    return context.get_dummy_value()
+
+
+@primitive(lambda array, index: types.none)
+def prefetch(context: Any, builder: ir.IRBuilder, signature: Any, array: Value, index: Value) -> Value:
+    """prefetch(array, index): have the CPU begin to fetch an item. One outside the array does no harm."""
+    (index,) = as_words(context, builder, [index], signature.args[1:])
+    data = context.make_array(signature.args[0])(context, builder, array).data
+    address = builder.bitcast(builder.gep(data, [index]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, I32(0), I32(3), I32(1)])  # for reading, into every cache, as data
     return context.get_dummy_value()
 
 
