@@ -1,12 +1,24 @@
 """The warning that damage reaches past the mask of a photograph."""
 
+from collections.abc import Iterator
+from itertools import product
+
 import numpy as np
 
 from .._arrays.holes import Holes
 from .._files.page import Model, Page
 from .._masks.marking import Marking
+from .page import cropped
 from .result import FRINGE_NOTE
 from .route import OpenedFile
+
+# The check reads a sample of a page, in squares of this side.
+SQUARE = 256
+# A sample has at least so many squares with holes, and so many rays across the holes' edges.
+FEWEST_SQUARES, FEWEST_RAYS = 4, 1500
+# One that shows a fringe is made this many times larger before it is believed. That is rare.
+CONFIRMING = 16
+GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples spread evenly over a range, however few are taken.
 
 
 def may_leave_fringe(opened: OpenedFile, marking: Marking) -> bool:
@@ -27,11 +39,36 @@ def may_leave_fringe(opened: OpenedFile, marking: Marking) -> bool:
     return page.pixels.dtype in (np.uint8, np.uint16) and not has_bands
 
 
+def _spread_squares(mask: np.ndarray) -> Iterator[tuple[slice, slice]]:
+    """Yield the squares of a mask that have holes, in an order of which any start is spread over the page."""
+    height, width = mask.shape
+    tops = [top for top in range(0, height, SQUARE) if mask[top : top + SQUARE].any()]
+    corners = list(product(tops, range(0, width, SQUARE)))
+    for k in sorted(range(len(corners)), key=lambda k: (k * GOLDEN_RATIO) % 1):
+        top, left = corners[k]
+        square = np.s_[top : top + SQUARE, left : left + SQUARE]
+        if mask[square].any():
+            yield square
+
+
+def _has_clear_fringe(page: Page, holes: Holes) -> bool:
+    from .._solver.fringe import count_fringe, is_clear_fringe
+
+    damaged = tested = 0
+    for squares, square in enumerate(_spread_squares(holes.mask), 1):
+        part = holes.cropped(square)
+        counts = count_fringe(cropped(page, square).direct().pixels, part.mask, part.ignore)
+        damaged += counts[0]
+        tested += counts[1]
+        effort = CONFIRMING if is_clear_fringe(damaged, tested) else 1
+        if squares >= effort * FEWEST_SQUARES and tested >= effort * FEWEST_RAYS:
+            break
+    return is_clear_fringe(damaged, tested)
+
+
 def fringe_notes(opened: OpenedFile, page: Page, holes: Holes) -> list[str]:
     """Return the warning if the holes of a page, or of a part of it, leave a clear fringe."""
-    from .._solver.fringe import leaves_fringe
-
-    if not leaves_fringe(page.direct().pixels, holes.mask, holes.ignore):
+    if not _has_clear_fringe(page, holes):
         return []
     if opened.image.georeferencing(1):
         return []  # it is a map, whatever its samples

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays.grow import widened
+from .._base.boxes import Box
 from .._files.page import Model, Page
 from .._solver.reach import near
 
@@ -100,20 +101,24 @@ def _contrast(level: np.ndarray) -> float:
 def _level_planes(pages: list[Page], invert: bool) -> tuple[list[np.ndarray], float]:
     """Return the levels of each `direct` page, and the full strength. The first page sets the rules."""
     page = pages[0]
+    if page.alpha is None:
+        return _without_gaps(page, _shades(pages, invert)), page.white
+    opacities = [np.ascontiguousarray(each.pixels[..., page.alpha]) for each in pages]
+    middle = (float(opacities[0].min()) + float(opacities[0].max())) / 2
+    if opacities[0].dtype.kind != "f":  # a whole bound saves a conversion of every pixel
+        middle = math.floor(middle)
+    solid = opacities[0] > middle
+    solid_count = np.count_nonzero(solid)  # none are solid unless the opacity varies
+    if 0 < solid_count < solid.size / 2:
+        return opacities, page.white  # strokes, of any colour, on a transparent layer
     levels = _shades(pages, invert)
-    if page.alpha is not None:
-        opacities = [each.pixels[..., page.alpha] for each in pages]
-        middle = (float(opacities[0].min()) + float(opacities[0].max())) / 2
-        solid = opacities[0] > middle
-        if solid.any():  # so the opacity varies
-            if solid.mean() < 0.5 or _contrast(levels[0][solid]) < page.white / 2:
-                return opacities, page.white  # strokes, of any colour, on a transparent layer
-            levels = [level * (opacity > middle) for level, opacity in zip(levels, opacities, strict=True)]
-        elif not opacities[0].any() and not _contrast(levels[0]):  # a blank layer
-            return opacities, page.white
-    if page.nodata is not None or levels[0].dtype.kind == "f":
-        levels = _without_gaps(page, levels)
-    return levels, page.white
+    if solid_count:
+        if _contrast(levels[0][solid]) < page.white / 2:
+            return opacities, page.white  # a layer of one colour, in which strokes were erased
+        levels = [level * (opacity > middle) for level, opacity in zip(levels, opacities, strict=True)]
+    elif not opacities[0].any() and not _contrast(levels[0]):
+        return opacities, page.white  # a blank layer
+    return _without_gaps(page, levels), page.white
 
 
 def _shades(pages: list[Page], invert: bool) -> list[np.ndarray]:
@@ -131,6 +136,8 @@ def _shades(pages: list[Page], invert: bool) -> list[np.ndarray]:
 
 def _without_gaps(page: Page, levels: list[np.ndarray]) -> list[np.ndarray]:
     """A GIS leaves nodata around what it draws, so gaps become ground, unless they are all that was drawn."""
+    if page.nodata is None and levels[0].dtype.kind != "f":
+        return levels
     gaps = [page.missing(level) for level in levels]
     if gaps[0].any():
         if not levels[0][~gaps[0]].any():
@@ -152,20 +159,35 @@ def _off_the_ground(levels: _Levels, low: float, high: float, lossy: bool, is_pa
     if level.dtype.kind != "f":  # whole bounds save a conversion of every pixel
         ground, faint = math.floor(ground), math.floor(faint)
     marked, strong = level > ground, level > faint
-    if np.count_nonzero(marked) == np.count_nonzero(strong):
+    unmarked, weak = (level.size - np.count_nonzero(each) for each in (marked, strong))
+    if unmarked == weak:  # no pixel is faint
         return strong
-    on_ground = np.count_nonzero(levels.typical <= ground)
-    if on_ground < LEAST_GROUND * np.count_nonzero(levels.typical <= faint):
+    if levels.typical is not level:
+        unmarked, weak = (np.count_nonzero(levels.typical <= limit) for limit in (ground, faint))
+    if unmarked < LEAST_GROUND * weak:
         return strong  # the ground is noisy, so nothing faint can be told from it
+    if not (lossy or is_paint):
+        return marked
+    # Telling faint strokes from noise takes filters, which are slow, so they see only the part with marks.
+    part = _around(marked, NOISE_WINDOW)
+    level, marked, faint_pixels = level[part], marked[part], marked[part] & ~strong[part]
     if lossy:
-        found = strong | _smooth(marked & ~strong)
         halfway = (level > low + contrast / 3) & (level < high - contrast / 3)  # further than ringing goes
+        found = _smooth(faint_pixels)
         if halfway.any():
-            found |= widened(strong | _smooth(marked), 1) & near(halfway, SOFT_EDGE)
-        return found
-    if is_paint:
-        return strong | (marked & ~_noisy(level, marked & ~strong))
-    return marked
+            found |= widened(strong[part] | _smooth(marked), 1) & near(halfway, SOFT_EDGE)
+    else:
+        found = marked & ~_noisy(level, faint_pixels)
+    strong[part] |= found
+    return strong
+
+
+def _around(marked: np.ndarray, margin: int) -> tuple[slice, slice]:
+    """Return the rows and columns of the box around the true pixels, with a margin."""
+    rows = np.flatnonzero(marked.any(axis=1))
+    columns = np.flatnonzero(marked[rows[0] : rows[-1] + 1].any(axis=0))
+    box = Box(rows[0], columns[0], rows[-1] + 1, columns[-1] + 1)
+    return (box.grown(margin) & Box(0, 0, *marked.shape)).within(Box())
 
 
 def _smooth(faint: np.ndarray) -> np.ndarray:
