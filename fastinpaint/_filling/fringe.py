@@ -16,8 +16,9 @@ from .route import OpenedFile
 SQUARE = 256
 # A sample has at least so many squares with holes, and so many rays across the holes' edges.
 FEWEST_SQUARES, FEWEST_RAYS = 4, 1500
-# One that shows a fringe is made this many times larger before it is believed. That is rare.
-CONFIRMING = 16
+# A fringe that the sample shows is rare, so it can afford a second look. That takes a sample this many times
+# larger, under grain of this share of white, which hides what nobody would see, such as bands in a sky.
+SECOND_SAMPLE, SECOND_GRAIN = 4, 0.015
 GOLDEN_RATIO = (5**0.5 - 1) / 2  # Its multiples spread evenly over a range, however few are taken.
 
 
@@ -51,19 +52,27 @@ def _spread_squares(mask: np.ndarray) -> Iterator[tuple[slice, slice]]:
             yield square
 
 
-def _has_clear_fringe(page: Page, holes: Holes) -> bool:
+def _shows_fringe(page: Page, holes: Holes, sample_size: int = 1, grain: float = 0) -> bool:
+    """Whether a sample of a page, `sample_size` times the smallest, has a clear fringe under this grain."""
     from .._solver.fringe import count_fringe, is_clear_fringe
 
     damaged = tested = 0
     for squares, square in enumerate(_spread_squares(holes.mask), 1):
-        part = holes.cropped(square)
-        counts = count_fringe(cropped(page, square).direct().pixels, part.mask, part.ignore)
+        part, own = cropped(page, square).direct(), holes.cropped(square)
+        pixels = part.pixels
+        if grain:
+            noise = np.random.default_rng(squares).standard_normal((*part.shape, 1), np.float32)
+            pixels = pixels + noise * np.float32(grain * part.white)
+        counts = count_fringe(pixels, own.mask, own.ignore)
         damaged += counts[0]
         tested += counts[1]
-        effort = CONFIRMING if is_clear_fringe(damaged, tested) else 1
-        if squares >= effort * FEWEST_SQUARES and tested >= effort * FEWEST_RAYS:
+        if squares >= sample_size * FEWEST_SQUARES and tested >= sample_size * FEWEST_RAYS:
             break
     return is_clear_fringe(damaged, tested)
+
+
+def _has_clear_fringe(page: Page, holes: Holes) -> bool:
+    return _shows_fringe(page, holes) and _shows_fringe(page, holes, SECOND_SAMPLE, SECOND_GRAIN)
 
 
 def fringe_notes(opened: OpenedFile, page: Page, holes: Holes) -> list[str]:

@@ -114,3 +114,20 @@ def test_a_batch_says_it_once_and_each_result_has_it():
 def test_any_other_word_is_wrong_usage(value):
     error = run("fill", "a.png", "mask.png", "--grow", value, "-o", "b.png", status=2).stderr
     assert "--grow must be a whole number of at least 0, or 'auto'" in error
+
+
+def test_a_fringe_too_faint_to_see_brings_no_warning():
+    for name, strength in {"faint": 3, "plain": 60}.items():
+        save(Path(f"{name}.png"), np.rint(100 + strength * COVER[..., 0]).astype(np.uint8))
+        warnings = run("fill", f"{name}.png", "mask.png", "--dry-run", "-o", "out.png").stderr
+        assert ("--grow auto" in warnings) == (name == "plain")
+
+
+def test_the_sample_is_spread_over_a_large_page():
+    """The holes of its top third are exact, and there are enough of them to make a sample."""
+    tight = np.tile(TIGHT, (6, 4))
+    spoiled = np.tile(scratched(PHOTOGRAPH), (6, 4, 1))
+    spoiled[:600] = np.tile(damaged(PHOTOGRAPH, TIGHT), (2, 4, 1))
+    tifffile.imwrite("in.tif", spoiled)
+    save(Path("mask.png"), tight)
+    assert "--grow auto" in run("fill", "in.tif", "mask.png", "--dry-run", "-o", "out.tif").stderr
