@@ -87,6 +87,10 @@ def _solve(given: Any, mask: Any, method: Method, channel_axis: int | None, grow
     """Fill any kind of array, and give back the same kind. A lazy result has no record."""
     require_grow(grow)
     image, mask, axes = read_arguments(given, mask, channel_axis)
+    if is_labelled(given):
+        from ._arrays.labelled import method_for, relabel
+
+        method = method_for(given, axes, method)
     if is_lazy(image):
         solution = _solve_lazily(image, mask, method, axes, grow, run)
     else:
@@ -96,9 +100,7 @@ def _solve(given: Any, mask: Any, method: Method, channel_axis: int | None, grow
         solution = solve_array(image, mask, method, axes, run, grow)
     if not is_labelled(given):
         return solution
-    from ._arrays.labelled import relabel
-
-    return replace(solution, image=relabel(given, solution.image))
+    return replace(solution, image=relabel(given, solution.image, had_mask=mask is not None))
 
 
 def _solve_lazily(image: Any, mask: Any, method: Method, axes: Axes, grow: Grow, run: Run) -> Solution:

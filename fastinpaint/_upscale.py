@@ -88,6 +88,10 @@ def upscale(
     require_factor(factor)
     factor, method, workers = int(factor), as_method(method), count_workers(workers)
     array, _, axes = read_arguments(image, None, channel_axis)
+    if is_labelled(image):
+        from ._arrays.labelled import method_for, with_gap_values
+
+        method = method_for(image, axes, method)  # type: ignore[arg-type]
     pictures = stacked(array, axes)
     require_room(pictures.shape, pictures.dtype, factor, method)
     if is_lazy(pictures):
@@ -95,8 +99,6 @@ def upscale(
     result = unstacked(_enlarged(pictures, factor, method, workers), axes)
     if not is_labelled(image):
         return result
-    from ._arrays.labelled import with_gap_values
-
     return with_gap_values(image, result)  # type: ignore[arg-type]
 
 

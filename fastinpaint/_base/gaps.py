@@ -9,6 +9,7 @@ import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,10 @@ _GAP_KEYS = (
     "dataignorevalue",
 )
 _MOSAIC_KEYS = "bayerpat", "bayerpattern", "cfapattern", "cfapat", "colortyp"
+_OTHER_KEYS = (
+    *("validrange", "validmin", "validmax", "scalefactor", "addoffset", "bscale", "bzero", "unsigned"),
+    *("flagvalues", "flagmasks", "layertype", "units", "bunit"),
+)
 _MOSAIC_SIDES = {4: 2, 36: 6}  # by the number of letters in the pattern: Bayer's, and Fujifilm's X-Trans
 _NO_UNITS = re.compile(r"(?i)|1|-|none|n/?a|(unit|dimension)less|.*(class|categor|flag|code|bit|index).*")
 
@@ -119,14 +124,21 @@ class Meaning:
 PLAIN = Meaning()  # of an array that declares nothing
 
 
-def read_meaning(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> Meaning:
+@lru_cache(maxsize=1024)
+def describes_values(key: str) -> bool:
+    """Whether `read_meaning` looks at the attribute of this name. A format need decode no others."""
+    return _plain_name(key) in _GAP_KEYS + _MOSAIC_KEYS + _OTHER_KEYS
+
+
+def read_meaning(attributes: Mapping[Any, Any], dtype: np.dtype[Any], channels: int = 1) -> Meaning:
     """Return what `attributes` declare about an array whose samples are stored in `dtype`.
 
     A value may be a number, a sequence or text. One that makes no sense for such an array is passed over.
+    `channels` is how many each of its pictures has.
     """
     named = _by_plain_name(attributes)
     is_unsigned = _is_unsigned(named)
-    packing = _packing(named)
+    packing = _packing(named, channels)
     lowest, highest = _valid_range(named, dtype, packing)
     has_units = not _NO_UNITS.fullmatch(str(named.get("units", named.get("bunit", ""))).strip())
 
@@ -145,7 +157,9 @@ def read_meaning(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> Meaning
 
     gaps = gap_values(attributes, dtype)
     codes = tuple(code for code in codes if code not in gaps)
-    return Meaning(gaps, lowest, highest, codes, packing, has_classes, has_units, _mosaic_side(named))
+    is_demosaiced = channels == 3  # programs keep the pattern in the header of the colour picture they make
+    mosaic_side = 0 if is_demosaiced else _mosaic_side(named)
+    return Meaning(gaps, lowest, highest, codes, packing, has_classes, has_units, mosaic_side)
 
 
 def gap_values(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> Samples:
@@ -203,7 +217,7 @@ def _plain_name(key: object) -> str:
 
 
 def _by_plain_name(attributes: Mapping[Any, Any]) -> dict[str, Any]:
-    return {_plain_name(key): value for key, value in attributes.items()}
+    return {_plain_name(key): value for key, value in attributes.items() if describes_values(str(key))}
 
 
 def _is_unsigned(named: dict[str, Any]) -> bool:
@@ -260,11 +274,11 @@ def _float_samples(number: Any, dtype: np.dtype[Any]) -> list[Any]:
     return found
 
 
-def _packing(named: dict[str, Any]) -> Packing | None:
+def _packing(named: dict[str, Any], channels: int) -> Packing | None:
     """Read CF's `scale_factor` and `add_offset`, or `BSCALE` and `BZERO` of FITS. None if they do nothing."""
     scale = _numbers(named.get("scalefactor", named.get("bscale"))) or [1]
     offset = _numbers(named.get("addoffset", named.get("bzero"))) or [0]
-    if len(scale) != len(offset):
+    if not len(scale) == len(offset) == channels:
         scale, offset = scale[:1], offset[:1]
     does_nothing = set(scale) == {1} and set(offset) == {0}
     if does_nothing or not all(scale) or not all(map(math.isfinite, scale + offset)):

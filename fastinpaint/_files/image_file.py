@@ -28,7 +28,7 @@ BANDS_TO_A_PIXEL = 4  # for the limit on pixels, so that a page with many bands 
 
 
 class Size(NamedTuple):
-    """What a header says of a page, as it is stored. The last three fields are those of its `Page`."""
+    """What a header says of a page, as it is stored. Its `Page` has the same orientation and view."""
 
     height: int
     width: int
@@ -202,7 +202,7 @@ class ImageFile(ABC):
     def _described(self, page: Page, index: int) -> Page:
         """Give a page what its `Size` says of how it lies, and any nodata that is kept beside the file."""
         size = self.sizes[index]
-        page.orientation, page.view, page.coordinates = size.orientation, size.view, size.coordinates
+        page.orientation, page.view = size.orientation, size.view
         # For a format with no nodata of its own, GDAL keeps that of the first page beside the file.
         if index == 0 and not self.options.is_mask and "nodata" not in self.format.holds:
             xml = nodata.beside(self.path)

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.gaps import PLAIN, Meaning, gap_values, is_gap
+
+LONGEST_COORDINATE = 10_000_000  # A longer one is not read, as only a damaged header claims such a side.
 
 
 class Model(Enum):
@@ -65,6 +68,17 @@ class Coordinates:
     axes: tuple[str, str]  # along the rows and the columns: "X" or "Y" on a map, or else a dimension's name
     is_variable: bool = True  # they are variables of the file, and not derived from a GeoTIFF's tags
 
+    @cached_property
+    def _content(self) -> tuple[object, ...]:
+        values = (None if each is None else each.tobytes() for each in (self.rows, self.columns))
+        return *values, self.axes, self.is_variable
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Coordinates) and self._content == other._content
+
+    def __hash__(self) -> int:
+        return hash(self._content)
+
 
 @dataclass
 class Page:
@@ -85,7 +99,6 @@ class Page:
     from_booleans: bool = False  # saved from an array, whose true values a viewer may show as black
     changed: np.ndarray | None = None  # (H, W) bool; a writer may copy what this leaves out
     copied: bool = False  # its fill copied pixels, which may be classes, so its overviews must not mix them
-    other_nodata: tuple[np.generic, ...] = ()  # an array's attributes may give several values
     hidden: np.ndarray | None = None  # (H, W, 1 or C) bool: gaps that the file marks with a mask band
     depth: int = 0  # if its channels hold several pictures, which are filled apart: how many each has
     retoned: bool = False  # a thumbnail that is brighter or darker than its page
@@ -93,7 +106,6 @@ class Page:
     measured: bool = False  # its channels are bands of measurements, even if they are shown as colours
     linear: bool = False  # its samples are proportional to light, with no curve such as sRGB's
     view: View | None = None  # if a viewer shows another rectangle than the stored one
-    coordinates: Coordinates | None = None
     # The EXIF orientation that puts north, or the top of a FITS image, at the top. It is None for a bare
     # array, which has no top. Only a conversion heeds it: a mask lies on an array as that is stored.
     upright: int | None = 1
@@ -139,9 +151,9 @@ class Page:
 
     def gaps(self, dtype: np.dtype) -> tuple[np.generic, ...]:
         """Return the nodata values that all its channels share, as samples of this dtype."""
-        if self.nodata is None:
+        if not self.has_nodata:
             return ()
-        return gap_values({"nodata": [self.nodata, *self.other_nodata]}, dtype)
+        return gap_values({"nodata": [self.nodata, *self.meaning.gaps]}, dtype)
 
     def missing(self, samples: np.ndarray) -> np.ndarray:
         """Return which `samples`, from any channel of this page, are NaN or are declared not to be data."""
@@ -153,6 +165,27 @@ class Page:
         if self.band_nodata is not None:
             found |= self.band_nodata.missing(pixels)
         return found
+
+    def as_data(self, filled: np.ndarray) -> np.ndarray:
+        """Return `filled` samples of any channel, each moved as little as it takes not to be `missing`."""
+        return replace(self.meaning, gaps=self.gaps(filled.dtype)).as_data(filled, white=self.white)
+
+    def with_gap(self, value: float) -> "Page":
+        """Return the same page, in which only the samples that stand for `value`, and NaN, are missing."""
+        known_gaps = replace(self.meaning, gaps=self.gaps(self.pixels.dtype))
+        channels = range(self.pixels.shape[2])
+        samples = tuple(known_gaps.sample_for(value, self.pixels.dtype, channel) for channel in channels)
+        plain = replace(self, meaning=PLAIN, nodata=None, band_nodata=None)
+        if all(sample == samples[0] for sample in samples[1:]):
+            return replace(plain, nodata=samples[0])
+        return replace(plain, band_nodata=BandNodata(samples, jointly=False))
+
+    def declare(self, meaning: Meaning) -> None:
+        """Take what the file declares about its values. The first of any gap values becomes `nodata`."""
+        self.meaning = meaning
+        self.measured = self.measured or meaning.rules_out_colours
+        if self.nodata is None and meaning.gaps:
+            self.nodata = meaning.gaps[0].item()
 
     def reveal(self, filled: np.ndarray) -> None:
         """Take the pixels of the (H, W) mask `filled` out of `hidden`."""
@@ -256,6 +289,12 @@ def as_stored(shown: np.ndarray, orientation: int) -> np.ndarray:
 def swaps_axes(orientation: int) -> bool:
     """Whether a viewer shows the stored rows of a picture with this EXIF orientation as columns."""
     return _EXIF_ORIENTATIONS[orientation].swaps_axes
+
+
+def upside_down(orientation: int) -> int:
+    """Return the EXIF orientation that shows what this one does, but with the rows in reverse."""
+    swaps, row_step, column_step = _EXIF_ORIENTATIONS[orientation]
+    return orientation_of(swaps, row_step > 0, column_step < 0)
 
 
 def orientation_of(swaps: bool, reverses_rows: bool, reverses_columns: bool) -> int:

@@ -8,15 +8,20 @@ import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import NamedTuple
 
-from .atomic import atomic_write, identity
+from .atomic import Identity, atomic_write, identity
 from .embedded import clean_xmp, dropped, xmp
 from .nodata import AUXILIARY
 from .problems import blame
 
-MASK = ".msk"
+WORLD, PROJECTION, XMP, MASK = ".wld", ".prj", ".xmp", ".msk"
 OVERVIEWS = ".ovr", ".ovr.aux.xml", ".msk.ovr"
-ERDAS_OVERVIEWS = ".aux", ".rrd"  # named by the stem
+ERDAS_OVERVIEWS = ".aux", ".rrd"
+SATELLITE_MODELS = ".rpb", ".rpc", "_rpc.txt", ".imd"  # its rational polynomials, and how it was taken
+CLASS_TABLES = ".vat.dbf", ".vat.cpg"  # the names of a map's classes, as ArcGIS keeps them
+# For `copy_sidecars`, once samples are unpacked: GDAL's file would have readers apply their scale again.
+AFTER_UNPACKING: dict[str, bytes | None] = {AUXILIARY: None}
 _STATISTICS = re.compile(
     rb'<(?:(Histograms)>|(MDI|Item) (?:key|name)="STATISTICS_[^<>]*+(?<!/)>).*?(?:</(?:\1|\2)>\s*|\Z)',
     re.DOTALL,
@@ -24,57 +29,147 @@ _STATISTICS = re.compile(
 _TRANSFORM = re.compile(rb"(?<=<GeoTransform>)[^<]*")
 
 
-def sidecar_names(image: Path) -> list[Path]:
-    """The same kinds, in the same order, for any image."""
+class Sidecar(NamedTuple):
+    path: Path
+    kind: str  # its ending in lower case, or `WORLD` for any world file
+    has_whole_name: bool
+
+
+def _sidecars(image: Path) -> list[Sidecar]:
+    """Return all that an image could have. Any image has the same kinds, in the same order."""
     letters = image.suffix[1:]
-    worlds = [f".{letters[0]}{letters[-1]}w", f".{letters}w"] if letters else [".wld"] * 2  # .tfw, .tifw
-    kinds = *worlds, ".wld", ".prj", ".rpb", ".xmp", *ERDAS_OVERVIEWS
-    suffixes = [case(kind) for kind in kinds for case in (str.lower, str.upper)]
-    endings = (AUXILIARY, ".xmp", MASK, *OVERVIEWS)
-    return [*map(image.with_suffix, suffixes), *(Path(f"{image}{ending}") for ending in endings)]
+    worlds = [WORLD] * 3
+    if letters:
+        worlds = [f".{letters[0]}{letters[-1]}w", f".{letters}w", WORLD]  # such as .tfw and .tifw
+    after_stem = [(ending, WORLD) for ending in worlds]
+    after_stem += [(kind, kind) for kind in (PROJECTION, *SATELLITE_MODELS, XMP, *ERDAS_OVERVIEWS)]
+    found = [
+        Sidecar(image.with_name(image.stem + spelling), kind, has_whole_name=False)
+        for ending, kind in after_stem
+        for spelling in (ending.lower(), ending.upper())
+    ]
+    after_name = AUXILIARY, XMP, MASK, *OVERVIEWS, *CLASS_TABLES
+    return found + [Sidecar(Path(f"{image}{kind}"), kind, bool(letters)) for kind in after_name]
+
+
+def sidecar_names(image: Path) -> list[Path]:
+    """Return the path of every sidecar that an image could have, whether or not it exists."""
+    return [sidecar.path for sidecar in _sidecars(image)]
 
 
 def without_statistics(xml: bytes) -> bytes:
-    """GDAL's metadata, from a sidecar or a TIFF's tag, less what it computed from the old samples."""
+    """Return GDAL's metadata, from a sidecar or a TIFF's tag, less what it computed from the old samples."""
     return _STATISTICS.sub(b"", xml)
 
 
+def _enlarged_world_file(content: bytes, factor: int) -> bytes:
+    """Its six lines are four steps, and then the centre of the first pixel, which stays where it is."""
+    numbers = [float(word) for word in content.split()[:6]]
+    steps, (x, y) = numbers[:4], numbers[4:]
+    return b"".join(b"%r\n" % number for number in (*(step / factor for step in steps), x, y))
+
+
+def _enlarged_transform(text: bytes, factor: int) -> bytes:
+    """A geotransform has, for x and then for y, the first pixel's corner and the steps across and down."""
+    old, new = [float(word) for word in text.split(b",")], []
+    for corner, across, down in (old[:3], old[3:]):
+        new += [corner + (across + down) * (1 - 1 / factor) / 2, across / factor, down / factor]
+    return b", ".join(b"%r" % number for number in new)
+
+
 def _enlarged(kind: str, content: bytes, factor: int) -> bytes | None:
-    """For a raster that is enlarged about the centre of its first pixel. None if it cannot follow."""
+    """Return a sidecar for a raster that is enlarged about the centre of its first pixel, if it can be."""
     try:
-        if kind.endswith(("w", ".wld")):  # four steps, then that centre
-            words = content.split()
-            return b"".join(b"%r\n" % (float(words[i]) / (factor if i < 4 else 1)) for i in range(6))
-        if kind == AUXILIARY and (found := _TRANSFORM.search(content)):
-            old, new = list(map(float, found[0].split(b","))), list[float]()
-            for corner, across, down in (old[:3], old[3:]):
-                new += corner + (across + down) * (1 - 1 / factor) / 2, across / factor, down / factor
-            content = content.replace(found[0], b", ".join(b"%r" % number for number in new))
-    except (ValueError, IndexError):
+        if kind == WORLD:
+            return _enlarged_world_file(content, factor)
+        if kind == AUXILIARY and not re.search(b'<GCP |"RPC"', content):  # those name pixels by number
+            return _TRANSFORM.sub(lambda found: _enlarged_transform(found[0], factor), content, count=1)
+    except ValueError:
         return None
-    return content if kind in (".prj", AUXILIARY) and not re.search(b'<GCP |"RPC"', content) else None
+    return content if kind == PROJECTION else None
 
 
-def _carried(kind: str, old: Path, turned: bool, factor: int, lost: list[str]) -> bytes | None:
-    """What the output's sidecar of this kind should hold, if it should have one."""
-    if kind in OVERVIEWS + ERDAS_OVERVIEWS:
-        return None
-    with blame(old):
-        content = old.read_bytes()
-    if kind == AUXILIARY:
-        content = without_statistics(content)
-    if kind == ".xmp" and factor == 1:
-        return clean_xmp(xmp.upright(content) if turned else content, lost)
-    if turned:
-        return None
-    return content if factor == 1 else _enlarged(kind, content, factor)
+class _Copying:
+    """The work of one call of `copy_sidecars`, whose arguments it takes."""
 
+    def __init__(
+        self,
+        output: Path,
+        inputs: Iterable[Path],
+        turned: bool,
+        factor: int,
+        fresh: Mapping[str, bytes | None],
+    ) -> None:
+        self._output, self._turned, self._factor, self._fresh = output, turned, factor, fresh
+        self._protected = set(map(identity, inputs))
+        self._done: set[Identity] = set()
+        self.notes: list[str] = []
+        self.lost: list[str] = []  # the second pictures in XMP
 
-def _is_shared(sidecar: Path, output: Path) -> bool:
-    """Whether another file beside `output` has the same claim to it."""
-    own = {output, *sidecar_names(output)}
-    others = (each for each in output.parent.iterdir() if each.stem == output.stem and each not in own)
-    return any(sidecar in sidecar_names(other) for other in others)
+    def copy(self, old: Path, new: Sidecar) -> None:
+        """Bring one of the output's sidecars into line with the source's `old` one, which may not exist."""
+        has_old = os.path.isfile(old) and identity(old) not in self._protected
+        if identity(new.path) in self._done or not (has_old or os.path.lexists(new.path)):
+            return
+        content = self._content(new.kind, old) if has_old else None
+        is_the_old_one = has_old and identity(old) == identity(new.path)
+        if has_old and content is None and not is_the_old_one:
+            self.notes.append(f"its sidecar {old.name} is not copied, as it describes the old pixels")
+        elif content is not None and new.kind == MASK and MASK not in self._fresh:
+            self.notes.append(f"its mask file {old.name} is kept as it is, and hides whatever it hid before")
+        with blame(new.path):
+            is_right_already = content is not None and new.path.is_file() and new.path.read_bytes() == content
+            if not is_right_already:
+                self._put(new, content, has_old, is_the_old_one)
+        self._done.add(identity(new.path))
+
+    def _content(self, kind: str, old: Path) -> bytes | None:
+        """Return what the output's sidecar of this kind should hold, or None if it should have none."""
+        if kind in self._fresh:
+            return self._fresh[kind]
+        if kind in OVERVIEWS + ERDAS_OVERVIEWS:
+            return None
+        with blame(old):
+            content = old.read_bytes()
+        if kind == AUXILIARY:
+            content = without_statistics(content)
+        if kind == XMP and self._factor == 1:
+            return clean_xmp(xmp.upright(content) if self._turned else content, self.lost)
+        if self._turned:
+            return None
+        return content if self._factor == 1 else _enlarged(kind, content, self._factor)
+
+    def _put(self, new: Sidecar, content: bytes | None, has_old: bool, is_the_old_one: bool) -> None:
+        """Write a sidecar, or remove it if it has no `content`, unless what is there must be left."""
+        name, output_name = new.path.name, self._output.name
+        if not self._may_change(new, content is None, is_the_old_one):
+            if has_old or new.kind != XMP:
+                self.notes.append(f"{name} is left as it was, and may not describe {output_name}: check it")
+        elif content is not None:
+            with atomic_write(new.path) as file:
+                file.write(content)
+        elif new.path.exists():
+            new.path.unlink()
+            self.notes.append(f"{name} is removed, as it described the earlier {output_name}")
+
+    def _may_change(self, new: Sidecar, would_remove: bool, is_the_old_one: bool) -> bool:
+        if not os.path.lexists(new.path):
+            return True
+        if new.path.is_symlink() or not new.path.is_file() or identity(new.path) in self._protected:
+            return False
+        if would_remove:
+            is_the_only_copy = is_the_old_one and new.kind not in OVERVIEWS  # which can be made again
+            return new.has_whole_name and new.kind != XMP and not is_the_only_copy
+        if new.kind == XMP and not is_the_old_one:
+            return False
+        return new.has_whole_name or (self._output.exists() and not self._is_shared(new.path))
+
+    def _is_shared(self, sidecar: Path) -> bool:
+        """Whether another file beside the output has the same claim to a sidecar."""
+        output = self._output
+        own = {output, *sidecar_names(output)}
+        others = (each for each in output.parent.iterdir() if each.stem == output.stem and each not in own)
+        return any(sidecar in sidecar_names(other) for other in others)
 
 
 def copy_sidecars(
@@ -86,52 +181,14 @@ def copy_sidecars(
     factor: int = 1,
     fresh: Mapping[str, bytes | None] | None = None,
 ) -> list[str]:
-    """Give `output` the sidecars of `source`, just before it takes its name. Returns notes.
+    """Give `output` the sidecars of `source`, just before it takes its name. Returns warnings.
 
     `inputs` are never touched. The output may have been `turned` upright, or enlarged by `factor`.
     `fresh` has, by their endings, those that the format has made anew, or None for one that it drops.
     """
-    notes: list[str] = []
-    lost: list[str] = []
-    fresh = fresh or {}
-    protected, seen = set(map(identity, (source, *inputs))), set()
-    pairs = dict(zip(sidecar_names(output), sidecar_names(source), strict=True))
+    copying = _Copying(output, (source, *inputs), turned, factor, fresh or {})
+    pairs = {new.path: (old.path, new) for old, new in zip(_sidecars(source), _sidecars(output), strict=True)}
     # Those that the source has come first, as a disk that ignores case gives one file two names.
-    for new, old in sorted(pairs.items(), key=lambda pair: not os.path.isfile(pair[1])):
-        whole_name = new.name.startswith(f"{output.name}.") and bool(output.suffix)
-        kind = (new.name.removeprefix(output.name) if whole_name else new.suffix).lower()
-        has_old = os.path.isfile(old) and identity(old) not in protected
-        if identity(new) in seen or not (has_old or os.path.lexists(new)):
-            continue
-        content = (
-            (fresh[kind] if kind in fresh else _carried(kind, old, turned, factor, lost)) if has_old else None
-        )
-        is_same = has_old and identity(old) == identity(new)
-        if has_old and content is None and not is_same:
-            notes.append(f"its sidecar {old.name} is not copied, as it describes the old pixels")
-        elif content is not None and kind == MASK and kind not in fresh:
-            notes.append(f"its mask file {old.name} is kept as it is, and hides whatever it hid before")
-        with blame(new):
-            if not os.path.lexists(new):
-                is_ours = True
-            elif content is not None and new.is_file() and new.read_bytes() == content:
-                seen.add(identity(new))
-                continue
-            elif new.is_symlink() or not new.is_file() or identity(new) in protected:
-                is_ours = False
-            elif content is None:  # the input's only copy of anything but overviews is never removed
-                is_ours = whole_name and kind != ".xmp" and (kind in OVERVIEWS or not is_same)
-            elif kind == ".xmp" and not is_same:
-                is_ours = False
-            else:
-                is_ours = whole_name or (output.exists() and not _is_shared(new, output))
-            if is_ours and content is not None:
-                with atomic_write(new) as file:
-                    file.write(content)
-            elif is_ours and new.exists():
-                new.unlink()
-                notes.append(f"{new.name} is removed, as it described the earlier {output.name}")
-            elif not is_ours and (has_old or kind != ".xmp"):
-                notes.append(f"{new.name} is left as it was, and may not describe {output.name}: check it")
-        seen.add(identity(new))
-    return notes + dropped(lost)
+    for old, new in sorted(pairs.values(), key=lambda pair: not os.path.isfile(pair[0])):
+        copying.copy(old, new)
+    return copying.notes + dropped(copying.lost)

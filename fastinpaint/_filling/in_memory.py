@@ -89,7 +89,7 @@ class InMemory:
             return find()
         if len(protect_layers) > 1 or not marks_decide(page, options):
             return find()
-        key = options.upright(size).orientation, page.shape, self._protect, protect_layers
+        key = options.upright(size)._replace(channels=1, itemsize=1), self._protect, protect_layers
         marking, groups = self.mask.planned(key, find)
         return replace(marking, template=sweep.template), groups
 

@@ -138,7 +138,7 @@ def _store_with_clear_color(page: Page, filled: Page, mask: np.ndarray) -> None:
 
 
 def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> None:
-    """Move each filled sample that would read as a gap to the next value. `channels` is None for all."""
+    """Move each filled sample that would read as a gap to the nearest value. `channels` is None for all."""
     bands = page.band_nodata
     if bands is not None:
         filled = page.pixels[mask]
@@ -147,7 +147,7 @@ def avoid_nodata(page: Page, channels: list[int] | None, mask: np.ndarray) -> No
         if channel == page.alpha:
             continue
         plane = page.pixels[..., channel]
-        values = step_off(plane[mask], page.gaps(plane.dtype), white=page.white)
+        values = page.as_data(plane[mask])
         if bands is not None:
             values = step_off(values, bands.gaps(channel, plane.dtype), reads_as_gap[:, channel], page.white)
         plane[mask] = values

@@ -3,9 +3,10 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
+from .._arrays.declared import suited_method
 from .._base.memory import available_memory, show_bytes
 from .._files.formats import STREAMED, Format, either, open_image
 from .._files.image_file import LEAST_STORED_SHARE, ImageFile
@@ -74,6 +75,7 @@ def open_for_filling(
             if not target.can_be_made:
                 raise FileProblem(path, f"it cannot be converted to {target.name}: write a TIFF")
             image.join_pages()
+        settings = replace(settings, method=suited_method(settings.method, image.meaning, image.notes))
         streamed = False
         if memory is not None:
             with blame(image.path):

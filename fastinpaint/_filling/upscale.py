@@ -5,13 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from .._arrays.declared import suited_method
 from .._files.atomic import atomic_write
 from .._files.convert import convert, enlarged
 from .._files.formats import TIFF, Format
 from .._files.image_file import ImageFile
-from .._files.page import Model, Page, as_shown
+from .._files.page import Model, Page
 from .._files.problems import Refused, blame
-from .._files.sidecars import copy_sidecars
+from .._files.sidecars import AFTER_UNPACKING, copy_sidecars
 from .._masks.holes import missing_by_channel
 from .._methods import Method
 from .._upscale import interpolate, nearest, require_room
@@ -29,20 +30,24 @@ def upscale_file(
         stored = image.read(0)
         if stored.model is Model.OTHER:
             raise Refused(f"{stored.model.value} colour cannot be upscaled: save it as RGB first")
+        method = suited_method(method, image.meaning, image.notes)
+        placed = image.georeferencing(factor) if target is TIFF else {}
+        if placed:  # these tags hold GDAL's scale and offset too, so the samples stay packed
+            stored.meaning = replace(stored.meaning, packing=None)
         page, metadata, lost = convert(stored, image.metadata(), target)
         if page.pixels.dtype != stored.pixels.dtype.newbyteorder("="):
             page.nodata = page.band_nodata = None  # the samples are shades now
         if stored.hidden is not None:
-            page.hidden = as_shown(stored.hidden, stored.orientation)
             lost = [name for name in lost if name != "mask band" or target is not TIFF]
         require_room(page.pixels.shape, page.pixels.dtype, factor, method)
-        if target is TIFF and (placed := image.georeferencing(factor)):
+        if placed:
             metadata.tiff_tags, lost = placed, [name for name in lost if name != "georeferencing"]
         page = _upscale_page(page, factor, method, workers)
         metadata = enlarged(metadata, page.shape, factor, lost)
     with atomic_write(output) as file:
         target.codec.create(file, page, metadata, workers)
-        beside = copy_sidecars(image.path, output, turned=stored.orientation != 1, factor=factor)
+        fresh = {} if stored.meaning.packing is None else AFTER_UNPACKING
+        beside = copy_sidecars(image.path, output, turned=stored.orientation != 1, factor=factor, fresh=fresh)
         image.close()  # Windows cannot replace a file that is open
     if len(image.sizes) > 1:
         lost.insert(0, f"pages after the first (it has {len(image.sizes)})")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.holes import Holes, any_hole
+from .._base.gaps import gap_values, is_gap
 from .._files.page import Page
 from .holes import missing_by_channel
 from .marking import Marking, as_planes, fit_one_plane
@@ -27,8 +28,25 @@ def cautions(marking: Marking, window: PageWindow, groups: list[Holes]) -> list[
     if fills_gaps and marking.template.pixels.dtype.kind == "f" and _leaves_infinite(window.page, groups):
         flags = " ".join(f"--nodata={value}" for value in [*_gap_names(marking), "inf", "-inf"])
         notes.append(f"it has infinite samples, which are left as they are: to fill them, give {flags}")
+    if options.nodata and marking.template.meaning.packing is not None:
+        notes += _stored_lookalikes(window.page, options.nodata)
     if options.save_mask is not None and _leaves_usable(marking, window, groups):
         notes.append(f"{NO_REPEAT} the holes that were left alone would then count as data")
+    return notes
+
+
+def _stored_lookalikes(page: Page, values: Sequence[float]) -> list[str]:
+    """Return a warning for each value of --nodata that is matched unpacked, but occurs as a sample too."""
+    packing, notes = page.meaning.packing, []
+    assert packing is not None
+    for value in values:
+        as_stored = is_gap(page.pixels, gap_values({"nodata": value}, page.pixels.dtype))
+        if (as_stored & ~page.with_gap(value).missing_in(page.pixels)).any():
+            unpacked = value * packing.scale[0] + packing.offset[0]
+            notes.append(
+                f"--nodata {value} is matched after its values are unpacked: "
+                f"for the samples that are stored as {value}, give --nodata={unpacked:.10g}"
+            )
     return notes
 
 
@@ -37,7 +55,7 @@ def _gap_names(marking: Marking) -> list[str]:
     page = marking.template
     values: Sequence[Any] = marking.options.nodata
     if not values and page.nodata is not None:
-        values = [page.nodata, *page.other_nodata]
+        values = [page.nodata, *page.meaning.gaps[1:]]
     return [str(value) for value in values if math.isfinite(value)]
 
 

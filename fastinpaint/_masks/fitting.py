@@ -15,7 +15,7 @@ from .._files.page import swaps_axes
 from .._files.problems import FileProblem, Refused, blame
 from . import edited
 from .options import HoleOptions
-from .shapes import ScaledMarks
+from .placement import Placement, place
 from .sweep import Marks
 
 MaskSource = Path | np.ndarray
@@ -71,6 +71,7 @@ class GivenMask(ABC):
         self.kind = "the protecting mask" if protects else "the mask"
         self.name = self.kind if self._path is None else f"{self.kind} {source}"
         self._shapes: list[tuple[int, int]] = []  # of each page, upright
+        self._sizes: list[Size] = []  # of each page of a file, which may say where it lies
         self._bands: dict[int, int] = {}  # for each page that has been read and whose bands differ, how many
         self.notes: list[str] = []  # warnings, once its pages are read
 
@@ -92,9 +93,16 @@ class GivenMask(ABC):
             "give a mask with one page, or with one for each"
         )
 
+    def _placement(self, page: int, size: Size) -> Placement:
+        """Return how a page of the mask lies on a page of the picture."""
+        if self._options.as_stored:
+            return Placement(size[:2], self._shapes[page])
+        return place(self._sizes[page] if self._sizes else Size(*self._shapes[page], 1), size)
+
     def _shapes_of(self, index: int, sizes: Sequence[Size]) -> tuple[tuple[int, int], tuple[int, int]]:
-        """Return the upright shapes of a page of the picture and of its mask."""
-        return self._options.upright(sizes[index]).shown, self._shapes[self._pages_for(index, sizes)[0]]
+        """Return the upright shapes of what is shown of a page of the picture, and of its mask."""
+        placement = self._placement(self._pages_for(index, sizes)[0], sizes[index])
+        return placement.page_shape, placement.mask_shape
 
     def fitting_pages(self, sizes: Sequence[Size]) -> list[bool]:
         """Return whether the mask applies to each page of a picture. Raises if it cannot be meant for it."""
@@ -132,6 +140,9 @@ class GivenMask(ABC):
         if own != shape:
             notes.append(f"{self.name} is {_size_text(own)} pixels, and is scaled to {_size_text(shape)}")
         pages = self._pages_for(index, sizes)
+        doubt = self._placement(pages[0], sizes[index]).doubt
+        if doubt is not None:
+            notes.append(f"{self.name} {doubt}")
         bands, channels = self._bands.get(pages[0]), sizes[index].channels
         if len(pages) > 1 or bands is None:
             return tuple(Layer(page) for page in pages)
@@ -153,9 +164,7 @@ class GivenMask(ABC):
             marks, own = self._layer(layer, orientation), self._shapes[layer.page]
             if swaps_axes(orientation):
                 own = own[1], own[0]
-            if own != size[:2]:
-                marks = ScaledMarks(marks, own, size[:2])
-            parts.append(marks)
+            parts.append(self._placement(layer.page, size).lay(marks, own, size))
         return parts[0] if len(parts) == 1 else _Stacked(parts)
 
     def _cover_notes(self, covered: int, total: int) -> list[str]:

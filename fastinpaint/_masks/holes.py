@@ -76,9 +76,9 @@ def missing_by_channel(page: Page) -> np.ndarray:
 
 
 def _by_value(page: Page) -> np.ndarray:
-    """Return the samples that are NaN or nodata, as (rows, columns, channels or 1)."""
+    """Return the samples that are NaN or declared missing, as (rows, columns, channels or 1)."""
     missing = page.missing_in(page.pixels)
-    if page.model is not Model.GREY and page.pixels.dtype.kind != "f":
+    if page.model is not Model.GREY and page.pixels.dtype.kind != "f" and not page.measured:
         # In a photograph with nodata 0, a pixel that merely has no red is still known.
         colours = (missing[..., channel] for channel in range(page.model.channels))
         return reduce(np.logical_and, colours)[..., None]
@@ -89,8 +89,7 @@ def _by_value(page: Page) -> np.ndarray:
 
 def _named_gaps(page: Page, values: tuple[float, ...]) -> np.ndarray:
     """Return the samples that have any of the `values` of --nodata, or are NaN."""
-    pages = (replace(page, nodata=value, other_nodata=(), band_nodata=None) for value in values)
-    return reduce(np.logical_or, map(_by_value, pages))
+    return reduce(np.logical_or, (_by_value(page.with_gap(value)) for value in values))
 
 
 def _with_gaps(page: Page, marked: np.ndarray | None, options: HoleOptions) -> list[Holes]:
@@ -102,6 +101,8 @@ def _with_gaps(page: Page, marked: np.ndarray | None, options: HoleOptions) -> l
             holes = holes | marked
     elif marked is not None:
         holes = marked
+    elif page.meaning.codes:  # such as one for land, in a map of the sea
+        holes = unusable & ~np.isin(page.pixels, page.meaning.codes)
     else:
         holes = unusable
     if options.max_distance is not None and page.pixels.dtype.kind == "f":

@@ -51,6 +51,7 @@ class HeldMask(GivenMask):
         self._possible_copy: tuple[Page, np.ndarray] | None = None  # its page and the sample of that
         if isinstance(source, Path):
             with open_image(source, opening, mask=True) as file, blame(source):
+                self._sizes = file.sizes
                 self._read(file)
         else:
             self._add_page(np.not_equal(source != 0, self._invert)[None], is_only=True)

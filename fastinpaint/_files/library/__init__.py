@@ -1,4 +1,5 @@
-"""Formats that one library reads and writes whole, so that each takes one short module.
+"""Formats that one library reads and writes whole.
 
-`boxes`, `cube` and `planes` are not formats: they hold what several formats share.
+Each takes one module, or a folder if its library lacks something. `planes` and `cube` are not formats: they
+hold what the formats of arrays share.
 """

@@ -15,10 +15,12 @@ from ..pillow import to_pillow
 from ..problems import Refused, animated
 
 LONGEST_SIDE = 65535
+MOST_COLOURS = 256
 _EXTENSIONS = {b"\x0bXMP DataXMP": "XMP", b"\x0bICCRGBG1012": "ICC profile"}  # which Pillow does not write
 
 
 def _save(file: BinaryIO, page: Page, **options: Any) -> None:
+    """Write a page that has a palette. `options` are Pillow's."""
     assert page.palette is not None
     if max(page.shape) > LONGEST_SIDE:
         raise Refused(f"GIF holds at most {LONGEST_SIDE:,} pixels a side: write a PNG or a TIFF")
@@ -30,16 +32,23 @@ def _save(file: BinaryIO, page: Page, **options: Any) -> None:
 
 
 def _with_palette(page: Page) -> Page:
-    """A picture of up to 256 colours keeps them all. Transparency takes the last entry."""
-    clear = np.zeros(page.shape, bool) if page.alpha is None else page.pixels[..., page.alpha] < 128
+    """Return a page of bytes with a palette, which keeps all colours if they fit. The last entry is clear."""
+    is_clear = np.zeros(page.shape, bool)
+    if page.alpha is not None:
+        is_clear = page.pixels[..., page.alpha] < 128
+    clear_entries = int(is_clear.any())
     colours = np.array(to_pillow(page).convert("RGB"))
-    colours[clear] = colours[np.unravel_index(clear.argmin(), clear.shape)]  # so that they take no entries
-    image = Image.fromarray(colours).quantize(256 - int(clear.any()))
-    indices, entries = np.array(image), np.array(image.getpalette(), np.uint8).reshape(-1, 3)[:256]
-    palette = np.full((min(len(entries) + int(clear.any()), 256), 4), 255, np.uint8)
+    first_opaque = np.unravel_index(is_clear.argmin(), is_clear.shape)
+    colours[is_clear] = colours[first_opaque]  # so that the colours under clear pixels take no entries
+
+    image = Image.fromarray(colours).quantize(MOST_COLOURS - clear_entries)
+    indices = np.array(image)
+    entries = np.array(image.getpalette(), np.uint8).reshape(-1, 3)[:MOST_COLOURS]
+    palette = np.full((min(len(entries) + clear_entries, MOST_COLOURS), 4), 255, np.uint8)
     palette[: len(entries), :3] = entries
-    if clear.any():
-        indices[clear], palette[-1] = len(palette) - 1, 0
+    if clear_entries:
+        palette[-1] = 0
+        indices[is_clear] = len(palette) - 1
     return Page(indices[..., None], Model.PALETTE, palette=palette)
 
 
@@ -47,8 +56,11 @@ class GifFile(ImageFile):
     def _open(self) -> None:
         self._data = self.path.read_bytes()
         self._image = image = GifImageFile(io.BytesIO(self._data))  # Image.open has its own limit on pixels
-        self._is_interlaced = bool(image.tile and image.tile[0].args[1])  # type: ignore[index]
-        self._has_margin = bool(image.tile) and image.tile[0].extents != (0, 0, *image.size)
+        self._is_interlaced = self._has_margin = False
+        if image.tile:  # Pillow tells these only to its decoder
+            _, extent, _, decoder_arguments = image.tile[0]
+            self._is_interlaced = bool(decoder_arguments[1])  # type: ignore[index]
+            self._has_margin = extent != (0, 0, *image.size)
         if image.is_animated:
             raise animated("GIF")
         self.sizes = [Size(image.height, image.width, 4)]
@@ -61,10 +73,12 @@ class GifFile(ImageFile):
         used = int(indices.max()) + 1
         if not colours:  # Pillow reads a plain ramp of greys as no palette
             colours = np.arange(256).repeat(3).tolist()
-        colours += [0] * (3 * used - len(colours))
+        colours += [0] * (3 * used - len(colours))  # an index beyond the palette is black
         palette = np.array(colours, np.uint8).reshape(-1, 3)
-        if (clear := image.info.get("transparency", 256)) < len(palette):
-            palette = np.column_stack([palette, 255 * (np.arange(len(palette)) != clear)]).astype(np.uint8)
+        clear_entry = image.info.get("transparency", MOST_COLOURS)
+        if clear_entry < len(palette):
+            opacity = 255 * (np.arange(len(palette)) != clear_entry)
+            palette = np.column_stack([palette, opacity]).astype(np.uint8)
         return Page(indices, Model.PALETTE, palette=palette)
 
     def metadata(self) -> Metadata:
@@ -80,7 +94,8 @@ class GifFile(ImageFile):
             del kept["comment"]
             self.notes += dropped(["pictures in text"])
         _save(file, page, interlace=self._is_interlaced, **kept)
-        if lost := self.metadata().stranded:
+        lost = self.metadata().stranded
+        if lost:
             self.notes.append(f"the output lacks its {', '.join(lost)}")
 
     @classmethod

@@ -16,18 +16,23 @@ from .planes import ArrayFile, Planes
 
 T = TypeVar("T")
 
-RETRIES = 4
+RETRIES = 4  # The race that `_retried` describes is so rare that it never recurs this often.
 
 
 def _save(file: BinaryIO, array: np.ndarray) -> None:
-    """np.save would lose the cause of a failed write."""
+    """Write an array as `np.save` does, which would lose the cause of a failed write."""
     header = npy_format.header_data_from_array_1_0(array)
     npy_format.write_array_header_1_0(file, header)
-    file.write(np.ascontiguousarray(array.T if header["fortran_order"] else array).view(np.uint8).data)
+    if header["fortran_order"]:
+        array = array.T
+    file.write(np.ascontiguousarray(array).view(np.uint8).data)
 
 
 def _retried(read: Callable[[], T]) -> T:
-    """NumPy parses a header with `ast`, which another thread can upset in early Python 3.11 (gh-106905)."""
+    """Return `read()`, and call it again if it fails by chance.
+
+    NumPy parses a header with `ast`, which another thread can upset in early Python 3.11 (gh-106905).
+    """
     for _ in range(RETRIES):
         with suppress(SystemError):
             return read()
@@ -36,10 +41,12 @@ def _retried(read: Callable[[], T]) -> T:
 
 class NpyFile(ArrayFile):
     def _read_header(self) -> tuple[tuple[int, ...], bool, np.dtype]:
+        """Return the shape, whether it is in Fortran's order, and the dtype. Also sets `_stored_bytes`."""
         with self.path.open("rb") as file:
-            first_version = npy_format.read_magic(file) == (1, 0)
-            read = npy_format.read_array_header_1_0 if first_version else npy_format.read_array_header_2_0
-            header = read(file)
+            if npy_format.read_magic(file) == (1, 0):
+                header = npy_format.read_array_header_1_0(file)
+            else:
+                header = npy_format.read_array_header_2_0(file)
             self._stored_bytes = self.path.stat().st_size - file.tell()
         return header
 
@@ -47,9 +54,10 @@ class NpyFile(ArrayFile):
         shape, _, dtype = _retried(self._read_header)
         planes = Planes.find(shape, dtype, self.options, self.notes)
         self._is_whole = self._stored_bytes >= math.prod(shape) * dtype.itemsize
-        if planes.stack and not self._is_whole:
-            raise cut_short()
-        self.held_bytes = self._stored_bytes if planes.stack else 0
+        if planes.stack:
+            if not self._is_whole:  # found now, since the limit on pixels does not bound a stack
+                raise cut_short()
+            self.held_bytes = self._stored_bytes
         self.lay(planes)
 
     @cached_property
@@ -60,7 +68,7 @@ class NpyFile(ArrayFile):
 
     def _decode(self, index: int) -> Page:
         pixels = self.planes.pixels(self._array[self.planes.selection(index)])
-        return self.planes.page(pixels)
+        return self.planes.page(pixels, may_be_photograph=True)
 
     def metadata(self) -> Metadata:
         return Metadata(stranded=self.lost_shape())

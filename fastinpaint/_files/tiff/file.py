@@ -46,6 +46,7 @@ class TiffFile(ImageFile):
             self.groups = find_groups(source, lambda stored: TiffRaster(stored, self.path))
             self.sizes = [group[0].size for group in self.groups]
             self._read_nodata_beside()
+            self.meaning = self.groups[0][0].meaning
             self._read_mask_beside(stack)
             largest = max(size.nbytes for size in self.sizes)
             for member in self._members():
@@ -61,7 +62,7 @@ class TiffFile(ImageFile):
         if auxiliary:
             for member in self.groups[0]:
                 if member.purpose in (Purpose.PAGE, Purpose.OVERVIEW):
-                    member.declare_nodata(auxiliary)
+                    member.declare_values(auxiliary)
 
     def _read_mask_beside(self, stack: ExitStack) -> None:
         """It may keep the first page's mask there too, as another TIFF."""

@@ -1,6 +1,7 @@
 """One directory of a TIFF that holds pixels: a page, an overview or a mask."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -8,6 +9,7 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, FILLORDER, PHOTOMETRIC, PLANARCONFIG, PREDICTOR, TIFF
 
 from ..._base.boxes import Box
+from ..._base.gaps import PLAIN
 from ..._base.threads import for_each
 from .. import exif, nodata
 from ..directory import Directory
@@ -18,6 +20,7 @@ from . import tags
 from .coding import internals
 from .coding.picture_decoder import JPEGS, PictureDecoder
 from .coding.rows import ROW_COMPRESSIONS, RowCodec
+from .georeferencing import pixel_centres
 from .grid import SegmentGrid
 from .plain_strips import Segments, recut
 from .source import Extent, TiffSource
@@ -70,18 +73,23 @@ class StoredImage:
         self.size = Size(
             header.imagelength, header.imagewidth, header.samplesperpixel, self.dtype.itemsize, orientation
         )
+        self.size = self.size._replace(coordinates=pixel_centres(directory, *self.size[:2]))
         self.listed = list(map(Extent, header.dataoffsets, header.databytecounts))  # as its tags have them
         self.nodata = nodata.parse(directory.raw(tags.NODATA))
         self.band_nodata: BandNodata | None = None
-        self.declare_nodata()
+        self.meaning = PLAIN
+        self.declare_values()
 
-    def declare_nodata(self, auxiliary: bytes = b"") -> None:
-        """Take the nodata values in GDAL's metadata. Any `auxiliary` XML overrides its tags."""
+    def declare_values(self, auxiliary: bytes = b"") -> None:
+        """Take what GDAL's metadata says of its values. Any `auxiliary` XML overrides its tags."""
         xml = auxiliary + (self.directory.raw(tags.GDAL_METADATA) or b"")
         self.nodata, self.band_nodata = nodata.declared(xml, self.size.channels, self.nodata)
+        self.meaning = nodata.meaning_in(xml, self.dtype, self.size.channels)
 
     def inherit_nodata(self, page: "StoredImage") -> None:
-        """An overview that states no nodata value has that of its page."""
+        """An overview that states no nodata value has that of its page, and its valid range."""
+        if self.purpose is Purpose.OVERVIEW and self.header.dtype == page.header.dtype:
+            self.meaning = replace(page.meaning, packing=None)
         if (
             self.nodata is None
             and self.purpose is Purpose.OVERVIEW
@@ -231,6 +239,10 @@ class StoredImage:
         header, model = self.header, self._model()
         page = Page(pixels, model, lossy=header.compression in LOSSY, retoned=self.retoned)
         page.nodata, page.band_nodata = self.nodata, self.band_nodata
+        page.measured = (
+            model is Model.RGB and pixels.dtype.kind == "i"
+        )  # some writers call any three bands RGB
+        page.declare(self.meaning)
         page.from_booleans = header.bitspersample == 1 and self.source.is_by_tifffile
         if pixels.dtype.kind == "u" and isinstance(header.bitspersample, int):
             page.bits = header.bitspersample

@@ -1,102 +1,68 @@
 """Read an array whose chunks may not unpack to far more than their shape. Zarr itself sets no bound."""
 
-import asyncio
 import bz2
 import gzip
 import io
 import lzma
-import math
 import zlib
-from dataclasses import dataclass, replace
 from typing import Any
 
 import imagecodecs
 import numpy as np
-import zarr
-from numcodecs.abc import Codec
-from zarr.abc.codec import BytesBytesCodec
-from zarr.codecs import ShardingCodec
 
 from ..image_file import most_unpacked, overflowing
+from .internals import with_unpacker
 
-_STATED_SIZE = {"blosc": slice(4, 8), "lz4": slice(0, 4)}  # where their headers have it
+_STATED_SIZE = {"blosc": slice(4, 8), "lz4": slice(0, 4)}  # where their headers give the unpacked size
+_OPENERS: dict[str, Any] = {"gzip": gzip.open, "bz2": bz2.open, "lzma": lzma.open}
 
 
-def _unpacked(name: str, settings: dict[str, Any], data: Any, most: int) -> bytes | None:
-    """None if it is left to the codec, which keeps to the size that it states."""
-    name, found = name.removeprefix("numcodecs."), None
+def _unpack_zstandard(data: Any, most: int) -> bytes:
+    try:
+        return bytes(imagecodecs.zstd_decode(data, out=most))
+    except imagecodecs.ZstdError as error:
+        if "too small" in str(error):
+            raise overflowing("chunk") from None
+        raise
+
+
+def _unpack_zlib(data: Any, most: int) -> bytes:
+    stream = zlib.decompressobj()
+    unpacked = stream.decompress(data, most + 1)
+    if len(unpacked) <= most and not stream.eof:
+        raise EOFError("a chunk is truncated")
+    return unpacked
+
+
+def _unpack_as_a_file(name: str, settings: dict[str, Any], data: Any, most: int) -> bytes:
+    options = {}
+    if settings.get("format") == lzma.FORMAT_RAW:  # such a stream has no header to describe it
+        options = {"format": settings["format"], "filters": settings["filters"]}
+    with _OPENERS[name](io.BytesIO(data), **options) as file:
+        return file.read(most + 1)
+
+
+def _unpack(codec: str, settings: dict[str, Any], data: Any, chunk_bytes: int) -> bytes | None:
+    """Unpack a chunk no further than its shape allows, and raise `Refused` if there is more.
+
+    Returns None for a codec that keeps to the size that it states, and for one that cannot be bounded.
+    """
+    name, most = codec.removeprefix("numcodecs."), most_unpacked(chunk_bytes)
     if name in _STATED_SIZE and int.from_bytes(bytes(data[_STATED_SIZE[name]]), "little") > most:
         raise overflowing("chunk")
     if name == "zstd":
-        try:
-            found = bytes(imagecodecs.zstd_decode(data, out=most))
-        except imagecodecs.ZstdError as error:
-            raise overflowing("chunk") if "too small" in str(error) else error from None
+        unpacked = _unpack_zstandard(data, most)
     elif name == "zlib":
-        found = (stream := zlib.decompressobj()).decompress(data, most + 1)
-        if len(found) <= most and not stream.eof:
-            raise EOFError("a chunk is truncated")
-    elif name in ("gzip", "bz2", "lzma"):
-        opener: Any = {"gzip": gzip.open, "bz2": bz2.open, "lzma": lzma.open}[name]
-        raw = {
-            key: settings[key] for key in ("format", "filters") if settings.get("format") == lzma.FORMAT_RAW
-        }
-        with opener(io.BytesIO(data), **raw) as file:
-            found = file.read(most + 1)
-    if found is not None and len(found) > most:
+        unpacked = _unpack_zlib(data, most)
+    elif name in _OPENERS:
+        unpacked = _unpack_as_a_file(name, settings, data, most)
+    else:
+        return None
+    if len(unpacked) > most:
         raise overflowing("chunk")
-    return found
-
-
-class _Format2(Codec):
-    codec_id = "bounded"
-
-    def __init__(self, inner: Any, most: int) -> None:
-        self._inner, self._most = inner, most
-
-    def encode(self, buf: Any) -> Any:
-        return self._inner.encode(buf)
-
-    def decode(self, buf: Any, out: None = None) -> Any:
-        found = _unpacked(self._inner.codec_id, self._inner.get_config(), buf, self._most)
-        return self._inner.decode(buf) if found is None else found
-
-
-@dataclass(frozen=True)
-class _Format3(BytesBytesCodec):
-    inner: Any
-    most: int
-    is_fixed_size = False
-
-    def compute_encoded_size(self, input_byte_length: int, chunk_spec: Any) -> int:
-        return self.inner.compute_encoded_size(input_byte_length, chunk_spec)
-
-    async def _decode_single(self, chunk_data: Any, chunk_spec: Any) -> Any:
-        described = self.inner.to_dict()
-        name, settings = described["name"], described.get("configuration", {})
-        found = await asyncio.to_thread(_unpacked, name, settings, chunk_data.as_numpy_array(), self.most)
-        if found is None:
-            return next(iter(await self.inner.decode([(chunk_data, chunk_spec)])))
-        return chunk_spec.prototype.buffer.from_bytes(found)
-
-
-def _bounded(codec: Any, shape: tuple[int, ...], itemsize: int) -> Any:
-    if isinstance(codec, ShardingCodec):
-        return replace(
-            codec, codecs=tuple(_bounded(each, codec.chunk_shape, itemsize) for each in codec.codecs)
-        )
-    most = most_unpacked(math.prod(shape) * itemsize)
-    if isinstance(codec, Codec):
-        return _Format2(codec, most)
-    return _Format3(codec, most) if isinstance(codec, BytesBytesCodec) else codec
+    return unpacked
 
 
 def read(array: Any, selection: Any) -> np.ndarray:
-    """`array[selection]`."""
-    old, chunk = array.metadata, (array.shards or array.chunks, array.dtype.itemsize)
-    if old.zarr_format == 2:
-        filters = old.filters and [_bounded(each, *chunk) for each in old.filters]
-        new = replace(old, compressor=_bounded(old.compressor, *chunk), filters=filters)
-    else:
-        new = replace(old, codecs=[_bounded(each, *chunk) for each in old.codecs])
-    return np.asarray(zarr.Array(zarr.AsyncArray(new, array.store_path))[selection])
+    """Return `array[selection]`, or raise `Refused` if one of its chunks unpacks to far too much."""
+    return np.asarray(with_unpacker(array, _unpack)[selection])

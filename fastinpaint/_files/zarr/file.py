@@ -8,23 +8,27 @@ from typing import Any, BinaryIO
 import numpy as np
 import zarr
 
-from ..image_file import LEAST_STORED_SHARE, Metadata, Size, check_piece
+from ..._base.gaps import Meaning
+from ..image_file import BANDS_TO_A_PIXEL, LEAST_STORED_SHARE, Metadata, Size, check_piece
 from ..library.planes import ArrayFile, Planes
 from ..page import Model, Page
 from ..problems import Refused
 from . import bounded, store
 
-CHUNK_PIXELS = 50_000  # to look for a chunk takes about as long as to read this many
+CHUNK_PIXELS = 50_000  # Looking for a chunk takes about as long as reading this many pixels.
 
 
 def file_shape(array: Any) -> tuple[int, ...]:
-    """Of what is written whole."""
+    """Return the shape of the part of an array that one file holds: a shard, or else a chunk."""
     return array.shards or array.chunks
 
 
-def as_page(planes: Planes, pixels: np.ndarray, gaps: tuple[Any, ...]) -> Page:
-    """Only bytes are guessed to have alpha: four channels of a microscope or a satellite are bands."""
-    return planes.page(pixels, gaps, has_alpha=planes.has_bands_last and pixels.dtype == np.uint8)
+def as_page(planes: Planes, pixels: np.ndarray, meaning: Meaning) -> Page:
+    """Make a page of pixels from an array. Only bytes are guessed to be a photograph.
+
+    Three or four deeper channels come from a microscope or a satellite, and are bands.
+    """
+    return planes.page(pixels, meaning, may_be_photograph=planes.has_bands_last and pixels.dtype == np.uint8)
 
 
 class ZarrFile(ArrayFile):
@@ -32,10 +36,10 @@ class ZarrFile(ArrayFile):
         self._root: Any = zarr.open(self.path.absolute(), mode="r")
         self.levels = store.find_levels(self._root, self.options.variable)
         self.array = array = self.levels[0]
-        self.gaps = store.gaps(array)
         if any(level.ndim != array.ndim or not all(level.shape) for level in self.levels[1:]):
             raise Refused("the levels of its pyramid do not have the same axes")
-        planes = Planes.find(array.shape, array.dtype, self.options, self.notes, *store.dimensions(array))
+        planes = Planes.find(array.shape, array.dtype, self.options, self.notes, store.dimensions(array))
+        self.meaning = store.meaning_of(array, planes.depth)
         for level in self.levels:
             check_piece("chunks", math.prod(level.chunks) * level.dtype.itemsize, array.nbytes)
         self.lay(planes)
@@ -43,24 +47,24 @@ class ZarrFile(ArrayFile):
     @cached_property
     def _claimed_files(self) -> int:
         sides = zip(self.array.shape, file_shape(self.array), strict=True)
-        return math.prod(-(-size // side) for size, side in sides)
+        return math.prod(math.ceil(size / side) for size, side in sides)
 
     @cached_property
     def _stored_files(self) -> int:
         names = (name for _, _, files in os.walk(store.folder_of(self.array)) for name in files)
-        return sum(name != "zarr.json" and not name.startswith(".") for name in names)
+        return sum(name != "zarr.json" and not name.startswith(".") for name in names)  # all but metadata
 
     @property
     def stored_share(self) -> float:
         return self._stored_files / self._claimed_files
 
     def claimed_sizes(self) -> list[Size]:
-        return [self.planes.spanning(self.planes.shape).size(0)]
+        return [self.planes.joined().size(0)]
 
     def check_size(self, max_pixels: float) -> None:
-        pixels = max(
-            math.prod(self.array.shape) // min(self.planes.depth, 4), self._claimed_files * CHUNK_PIXELS
-        )
+        """Also refuse a store that claims far more chunks than it has, as looking for them takes time."""
+        pixels = math.prod(self.array.shape) // min(self.planes.depth, BANDS_TO_A_PIXEL)
+        pixels = max(pixels, self._claimed_files * CHUNK_PIXELS)
         if pixels > max_pixels and self.stored_share < LEAST_STORED_SHARE:
             raise Refused(
                 f"its header claims a shape of {self.array.shape}, but it holds only {self._stored_files:,} "
@@ -69,23 +73,28 @@ class ZarrFile(ArrayFile):
         super().check_size(max_pixels)
 
     def join_chunks(self, pixel_bytes: int) -> None:
-        planes, extents = self.planes, list(file_shape(self.array))
-        one = as_page(planes, np.empty((0, 0, planes.depth), self.array.dtype), self.gaps)
-        if one.model is Model.GREY and one.alpha is None:  # colours have rules of their own for gaps
-            room = pixel_bytes // (planes.depth * planes.itemsize)
-            for axis in reversed(planes.stack):
-                extents[axis] = max(min(extents[axis], planes.shape[axis], room), 1)
-                room //= extents[axis]
-            self.lay(planes.spanning(extents))
+        planes = self.planes
+        template = as_page(planes, np.empty((0, 0, planes.depth), self.array.dtype), self.meaning)
+        if template.model is not Model.GREY or template.alpha is not None:
+            return  # colours have rules of their own for gaps
+        extents = list(file_shape(self.array))
+        pictures_allowed = pixel_bytes // (planes.depth * planes.itemsize)
+        for axis in reversed(planes.stack):
+            extents[axis] = max(min(extents[axis], planes.shape[axis], pictures_allowed), 1)
+            pictures_allowed //= extents[axis]
+        self.lay(planes.spanning(extents))
 
     def _decode(self, index: int) -> Page:
         pixels = self.planes.pixels(bounded.read(self.array, self.planes.selection(index)))
-        return as_page(self.planes, np.ascontiguousarray(pixels), self.gaps)
+        return as_page(self.planes, np.ascontiguousarray(pixels), self.meaning)
 
     def metadata(self) -> Metadata:
-        described = self.array.attrs.keys() - {"nodata"} or self.array.path or store.coordinates(self.array)
-        stranded = {"attributes and coordinates": described, "overviews": self.levels[1:]}
-        return Metadata(stranded=[name for name, present in stranded.items() if present] + self.lost_shape())
+        stranded = []
+        if self.array.attrs.keys() - {"nodata"} or self.array.path or store.coordinates(self.array):
+            stranded.append("attributes and coordinates")
+        if len(self.levels) > 1:
+            stranded.append("overviews")
+        return Metadata(stranded=stranded + self.lost_shape())
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:

@@ -10,26 +10,29 @@ import numpy as np
 import zarr
 
 from ..._base.boxes import Box
+from ..._base.gaps import Meaning
 from ..._base.pool import Pool
 from ..library.planes import Selection
 from ..page import Model, Page
 from ..parts.overviews import RINGING, covering, frame, refresh, whole_step
 from . import bounded
 from .file import ZarrFile, file_shape
-from .writing import write
+from .internals import write
 
-LEAST_SIDE = 256  # pixels of a level in one task
-COPIES = 4  # of what a task reads from the finer level: old, new, their difference and a codec's
+LEAST_SIDE = 256  # A task takes at least this many pixels of a level each way, to be worth its cost.
+COPIES = 4  # A task holds what it reads of the finer level as old, as new, as a difference and in a codec.
 
 
 @dataclass(frozen=True)
 class _Level:
+    """One reduced level, and the `finer` one that it shows. A *unit* is the part that one task writes."""
+
     array: Any  # in the input, like `finer`, so that a task may run twice
     finer: Any
-    output: Path
-    plane: tuple[int, int]
-    gaps: tuple[Any, ...]
-    copied: bool
+    output: Path  # the copy of the store, in which `finer` is already up to date
+    plane: tuple[int, int]  # the axes of the rows and the columns
+    meaning: Meaning
+    copied: bool  # as for a Page
 
     def _box(self, parts: Selection) -> Box:
         rows, columns = (parts[axis] for axis in self.plane)
@@ -38,85 +41,102 @@ class _Level:
     def _whole(self, array: Any) -> Box:
         return Box(0, 0, *(array.shape[axis] for axis in self.plane))
 
+    def _with_box(self, spans: list[range], box: Box) -> list[range]:
+        """Return a range for each axis: those of `box` for the rows and the columns, and else `spans`."""
+        spans = list(spans)
+        spans[self.plane[0]] = range(box.top, box.bottom)
+        spans[self.plane[1]] = range(box.left, box.right)
+        return spans
+
     def _step(self, axis: int) -> float:
+        """How many places of the finer level one of this level stands for, along an axis."""
         return whole_step(self.finer.shape[axis], self.array.shape[axis])
 
-    def _finer_planes(self, axis: int, start: int, stop: int) -> range:
+    def _finer_span(self, axis: int, start: int, stop: int) -> range:
+        """Return the places of the finer level that these places along an axis stand for."""
         step = self._step(axis)
         return range(int(start * step), min(math.ceil(stop * step), self.finer.shape[axis]))
 
     @property
-    def unit(self) -> list[int]:
-        """Whole files, so that no two tasks write one."""
-        return [
-            side * max(LEAST_SIDE // side, 1) if axis in self.plane else side
-            for axis, side in enumerate(file_shape(self.array))
+    def unit_shape(self) -> list[int]:
+        """A unit is made of whole files, so that no two tasks write the same one."""
+        shape = list(file_shape(self.array))
+        for axis in self.plane:
+            shape[axis] *= max(LEAST_SIDE // shape[axis], 1)
+        return shape
+
+    def _spans_showing(self, changed: Selection) -> list[range]:
+        """Return the places of this level, along each axis, that may show a part of the finer one."""
+        spans = [
+            range(int(part.start / self._step(axis)), math.ceil(part.stop / self._step(axis)))
+            for axis, part in enumerate(changed)
         ]
+        box = covering(self._box(changed), self._whole(self.finer), self._whole(self.array))
+        return self._with_box(spans, box.grown(RINGING))
 
     def units_showing(self, changed: list[Selection]) -> list[Selection]:
-        found: set[tuple[int, ...]] = set()
+        """Return the units that may show any of these parts of the finer level."""
+        sides, shape = self.unit_shape, self.array.shape
+        corners: set[tuple[int, ...]] = set()
         for parts in changed:
-            ends = [
-                (int(part.start / self._step(axis)), math.ceil(part.stop / self._step(axis)))
-                for axis, part in enumerate(parts)
-            ]
-            box = covering(self._box(parts), self._whole(self.finer), self._whole(self.array)).grown(RINGING)
-            ends[self.plane[0]], ends[self.plane[1]] = box[::2], box[1::2]
-            starts = (
-                range(max(start, 0) // side * side, min(stop, size), side)
-                for (start, stop), side, size in zip(ends, self.unit, self.array.shape, strict=True)
-            )
-            found.update(product(*starts))
-        return [
-            tuple(
-                slice(at, min(at + side, size))
-                for at, side, size in zip(corner, self.unit, self.array.shape, strict=True)
-            )
-            for corner in sorted(found)
-        ]
+            starts = []
+            for span, side, length in zip(self._spans_showing(parts), sides, shape, strict=True):
+                first = max(span.start, 0) // side * side
+                starts.append(range(first, min(span.stop, length), side))
+            corners.update(product(*starts))
+
+        def unit_at(corner: tuple[int, ...]) -> Selection:
+            stops = np.minimum(np.add(corner, sides), shape).tolist()
+            return tuple(map(slice, corner, stops))
+
+        return [unit_at(corner) for corner in sorted(corners)]
 
     def _page(self, samples: np.ndarray, changed: np.ndarray | None = None) -> Page:
         page = Page(samples[..., None], Model.GREY, changed=changed, copied=self.copied)
-        if self.gaps:
-            page.nodata, page.other_nodata = self.gaps[0].item(), self.gaps[1:]
+        page.declare(self.meaning)
         return page
 
+    def _plane_last(self, samples: np.ndarray) -> np.ndarray:
+        return np.moveaxis(samples, self.plane, (-2, -1))
+
     def refresh_unit(self, unit: Selection) -> bool:
-        """Returns whether it has changed."""
-        box, small, large = self._box(unit), self._whole(self.array), self._whole(self.finer)
-        source, others = (
-            covering(box, small, large, RINGING),
-            [k for k in range(len(unit)) if k not in self.plane],
-        )
-        spans = [self._finer_planes(axis, part.start, part.stop) for axis, part in enumerate(unit)]
-        spans[self.plane[0]], spans[self.plane[1]] = range(*source[::2]), range(*source[1::2])
-        wanted = tuple(slice(span.start, span.stop) for span in spans)
-        old, new = (
-            np.moveaxis(bounded.read(each, wanted), self.plane, (-2, -1))
-            for each in (self.finer, zarr.open_array(self.output / self.finer.path, mode="r"))
-        )
+        """Sample a unit again wherever the finer level has changed. Returns whether it had to."""
+        box, whole, finer_whole = self._box(unit), self._whole(self.array), self._whole(self.finer)
+        finer_box = covering(box, whole, finer_whole, RINGING)
+        spans = [self._finer_span(axis, part.start, part.stop) for axis, part in enumerate(unit)]
+        spans = self._with_box(spans, finer_box)
+        shown = tuple(slice(span.start, span.stop) for span in spans)
+
+        filled = zarr.open_array(self.output / self.finer.path, mode="r")
+        old = self._plane_last(bounded.read(self.finer, shown))
+        new = self._plane_last(bounded.read(filled, shown))
         changed = (old != new) & ~(np.isnan(old) & np.isnan(new))
         if not changed.any():
             return False
+
         samples = np.require(bounded.read(self.array, unit), requirements="W")
-        planes = np.moveaxis(samples, self.plane, (-2, -1))
-        corner = [unit[axis].start for axis in others]
+        planes = self._plane_last(samples)
+        frames = frame(box, whole), frame(finer_box, finer_whole)
+        other_axes = [axis for axis in range(len(unit)) if axis not in self.plane]
         for place in np.ndindex(planes.shape[:-2]):
-            finer = (
-                [k - spans[axis].start for k in self._finer_planes(axis, at, at + 1)]
-                for axis, at in zip(others, np.add(place, corner).tolist(), strict=True)
-            )
-            pages = [self._page(new[each], changed[each]) for each in product(*finer)]
-            refresh(self._page(planes[place]), pages, (frame(box, small), frame(source, large)))
+            finer_places = []  # along each of the other axes, counted within `new`
+            for axis, offset in zip(other_axes, place, strict=True):
+                at = unit[axis].start + offset
+                finer_places.append([k - spans[axis].start for k in self._finer_span(axis, at, at + 1)])
+            finer_pages = [self._page(new[each], changed[each]) for each in product(*finer_places)]
+            refresh(self._page(planes[place]), finer_pages, frames)
         write(self.output / self.array.path, [(unit, samples)])
         return True
 
 
 def refresh_levels(image: ZarrFile, output: Path, changed: list[Selection], copied: bool, pool: Pool) -> None:
-    """`output` is a copy of the store, in whose first level these parts have `changed`."""
+    """Update the reduced levels in `output`, a copy of the store whose first level has `changed` parts."""
     for finer, array in pairwise(image.levels):
-        level = _Level(array, finer, output, image.planes.plane, image.gaps, copied)
-        if units := level.units_showing(changed):
-            cost = COPIES * math.prod(level.unit) * -(-finer.nbytes // array.nbytes) * array.dtype.itemsize
-            results = pool.all("Updating the pyramid", level.refresh_unit, units, cost)
-            changed = [unit for unit, is_changed in zip(units, results, strict=True) if is_changed]
+        level = _Level(array, finer, output, image.planes.plane, image.meaning, copied)
+        units = level.units_showing(changed)
+        if not units:
+            continue
+        reduction = math.ceil(finer.nbytes / array.nbytes)
+        task_bytes = COPIES * math.prod(level.unit_shape) * reduction * array.dtype.itemsize
+        results = pool.all("Updating the pyramid", level.refresh_unit, units, task_bytes)
+        changed = [unit for unit, is_changed in zip(units, results, strict=True) if is_changed]

@@ -11,14 +11,18 @@ from ..parts.raster import Raster
 from . import bounded
 from .file import ZarrFile, as_page, file_shape
 
-READ_AT_ONCE = 1024  # pixels each way. Zarr decodes many chunks together, so large ones go one by one
+READ_AT_ONCE = 1024  # Zarr decodes all chunks of a read together, so one spans only this many pixels a side.
 
 
 class ZarrRaster(Raster):
+    """The page with this `index` among the planes of an array."""
+
     def __init__(self, image: ZarrFile, index: int) -> None:
         super().__init__(image.path)
-        self.array, self.planes, self.index, self._gaps = image.array, image.planes, index, image.gaps
-        self.size, self.segment = image.sizes[index], image.planes.spatial(image.array.chunks)
+        self.array, self.planes, self.index = image.array, image.planes, index
+        self._meaning = image.meaning
+        self.size = image.sizes[index]
+        self.segment = image.planes.spatial(image.array.chunks)
         self.file_shape = image.planes.spatial(file_shape(image.array))
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -26,17 +30,19 @@ class ZarrRaster(Raster):
 
     @property
     def segment_bytes(self) -> int:
-        own = self.file_shape[0] * self.file_shape[1] * self.size.channels
-        return max(own, math.prod(file_shape(self.array))) * self.size.itemsize
+        """One file of the store is decoded whole, even if it holds planes of other pages too."""
+        of_this_page = math.prod(self.file_shape) * self.size.channels
+        return max(of_this_page, math.prod(file_shape(self.array))) * self.size.itemsize
 
     def _read(self, box: Box) -> Page:
         pixels = np.empty((*box.shape, self.size.channels), self.array.dtype.newbyteorder("="))
-        for part in box.cut(*(side * max(READ_AT_ONCE // side, 1) for side in self.segment)):
+        sides = [side * max(READ_AT_ONCE // side, 1) for side in self.segment]
+        for part in box.cut(*sides):
             samples = bounded.read(self.array, self.planes.selection(self.index, *part.within(Box())))
             pixels[part.within(box)] = self.planes.pixels(samples)
-        return as_page(self.planes, pixels, self._gaps)
+        return as_page(self.planes, pixels, self._meaning)
 
 
 def rasters(image: ZarrFile) -> list[list[ZarrRaster]]:
-    """A level of a pyramid may stand for several pages, so it belongs to none."""
+    """Return a raster for each page, and no overviews, since a pyramid's level may stand for several."""
     return [[ZarrRaster(image, index)] for index in range(len(image.sizes))]

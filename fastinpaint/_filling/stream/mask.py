@@ -115,6 +115,7 @@ class StreamedMask(GivenMask):
             self._shapes.append((source.shape[0], source.shape[1]))
             return
         with open_input(source, self._opening, mask=True, sized=True) as file, blame(source):
+            self._sizes = file.sizes
             self._shapes += [self._options.upright(size).shown for size in file.sizes]
             self._storage = bands.storage_of(file)
             need = 2 * max(size.nbytes for size in file.sizes)

@@ -18,7 +18,12 @@ def test_every_part_and_layer_is_filled_in_its_own_type_but_for_object_numbers(f
     truths = [layers | {"View.Depth.Z": light * 1e5}, {"Y": light}]
     numbers = {"id": noise(0, np.uint32), "CryptoObject00.r": noise(0, np.float32)}
     window = (np.int32([-5, 10]), np.int32([64, 54]))
-    header = {"comments": "shot 12", "compression": OpenEXR.PIZ_COMPRESSION, "dataWindow": window}
+    header = {
+        "comments": "shot 12",
+        "compression": OpenEXR.PIZ_COMPRESSION,
+        "dataWindow": window,
+        "displayWindow": window,
+    }
     parts = [
         OpenEXR.Part(
             dict(header), {name: damaged(each) for name, each in truth.items()} | numbers, f"part {k}"
@@ -59,6 +64,8 @@ def test_colour_is_premultiplied_on_the_way_in_and_straight_on_the_way_out(fill)
     save(Path("a.png"), picture := np.full((*holes().shape, 4), (255, 102, 0, 51), np.uint8))
     assert "0 to 255 becomes 0 to 1" in fill("a.png", "mask.png", "-o", "b.exr")
     result = channels_of("b.exr")
-    np.testing.assert_allclose([result[name][0, 0] for name in "RGBA"], [0.2, 0.08, 0, 0.2], atol=1e-6)
+    np.testing.assert_allclose(
+        [result[name][0, 0] for name in "RGBA"], [0.2, 0.2 * 0.132868, 0, 0.2], atol=1e-6
+    )
     fill("b.exr", "mask.png", "-o", "c.webp")
     np.testing.assert_array_equal(load("c.webp"), picture)

@@ -5,7 +5,7 @@ import pillow_heif
 import pytest
 from PIL import Image, ImageCms
 
-from fastinpaint._files.library.boxes import second_pictures
+from fastinpaint._files.library.heif.container import Container
 from tests.pictures import assert_repaired, damaged, holes, load, run, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -77,8 +77,8 @@ def test_a_thumbnail_is_dropped_and_each_picture_is_filled(fill):
 
 def test_depth_and_gain_maps_are_named():
     header = b"auxC....urn:mpeg:hevc:2015:auxid:2\0auxC....urn:com:apple:photo:2020:aux:hdrgainmap\0"
-    assert second_pictures(header) == ["depth map", "gain map"]
-    assert not second_pictures(b"auxC....urn:mpeg:hevc:2015:auxid:1\0")  # alpha
+    assert Container(b"", header).second_pictures() == ["depth map", "gain map"]
+    assert not Container(b"", b"auxC....urn:mpeg:hevc:2015:auxid:1\0").second_pictures()  # alpha
 
 
 def test_a_sequence_is_refused(fill):

@@ -72,7 +72,7 @@ def test_each_way_to_mark_a_gap_counts(fill, dtype, gaps, attributes):
 def test_a_conversion_has_every_plane_unpacked(fill):
     dataset(sst=GAPPY).to_netcdf("a.nc", encoding={"sst": PACKED})
     assert "coordinates" in fill("a.nc", "-o", "b.tif")
-    assert np.abs(np.moveaxis(gdal_load("b.tif"), 2, 0) - TRUTH).max() < 0.1
+    assert np.abs(np.moveaxis(gdal_load("b.tif"), 2, 0) - TRUTH[:, ::-1]).max() < 0.1
     fill("a.nc", "-o", "b.zarr")
     fill("b.zarr", "-o", "c.nc")
     assert np.abs(xarray.load_dataarray("c.nc").values - TRUTH).max() < 0.1

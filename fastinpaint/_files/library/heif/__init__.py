@@ -1,0 +1,1 @@
+"""AVIF and HEIC, which keep pictures of two different codecs in the same `container`."""
