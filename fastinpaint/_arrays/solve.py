@@ -12,11 +12,13 @@ from numpy.typing import NDArray
 from .._base.checks import Grow
 from .._base.dimensions import Axes
 from .._base.solution import Solution, warn_unconverged
+from .._base.stopwatch import OFF
 from .._base.threads import for_each
 from .._methods import Method
 from .._solver.region import Region, by_plane
 from .._solver.run import Record, Run, combine, no_steps
 from .._solver.tiles.tile_map import Mask
+from .dtypes import is_native
 from .empty import empty_channels, lacks_known, report_empty, without_channels
 from .fill import fill_groups, prepare, solve_region
 from .grow import grow_holes, widened
@@ -37,6 +39,10 @@ def solve_array(
     array: NDArray[Any], mask: Any, method: Method, axes: Axes, run: Run, grow: Grow = 0
 ) -> Solution:
     """Fill a copy of a plain or masked array. `mask` is an array, None, or a Region that keeps its plans."""
+    if not grow and not run.record and run.stopwatch is OFF:
+        small = _fill_if_small(stacked(array, axes), mask, method)
+        if small is not None:
+            return Solution(unstacked(small, axes), True, 0, np.zeros(1), np.zeros(0))
     if mask is not None:
         mask = _fitted_mask(mask, array.shape, axes)
     result, record, empty = fill_pictures(stacked(array, axes), mask, method, run, grow)
@@ -45,6 +51,15 @@ def solve_array(
         warn_unconverged(method)
     steps = record.max_update.size
     return Solution(unstacked(result, axes), record.converged, steps, record.energy, record.max_update)
+
+
+def _fill_if_small(picture: NDArray[Any], mask: Any, method: Method) -> NDArray[Any] | None:
+    """A filled copy by the method's short cut, if this is one plain picture with a plain mask; or None."""
+    if type(picture) is not np.ndarray or type(mask) is not np.ndarray:
+        return None
+    if picture.ndim != 3 or picture.shape[:2] != mask.shape or not picture.size or not is_native(picture):
+        return None
+    return method._fill_small(picture, mask)
 
 
 def _fitted_mask(mask: Any, shape: tuple[int, ...], axes: Axes) -> Any:

@@ -65,6 +65,13 @@ class Method(ABC):
         """
         return None
 
+    def _fill_small(self, image: "NDArray[Any]", mask: "NDArray[Any]") -> "NDArray[Any] | None":
+        """A short cut for a small picture: a copy of it, with the pixels that `_fill` would give.
+
+        The image is as for `_fill`, and `mask` is nonzero on its holes. With None, it goes the usual way.
+        """
+        return None
+
     def _at_level(self, level: int) -> "Method":
         """The settings for a level of the pyramid, where 0 is the picture itself."""
         return self

@@ -1,6 +1,7 @@
 """The default method. Its kernels are in `_solver/viscous`."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import TYPE_CHECKING, Any
 
 from .._base.checks import require_real, require_whole
@@ -9,12 +10,22 @@ from .interface import Method
 from .schemes import OwnPyramid
 
 if TYPE_CHECKING:
+    from collections.abc import Callable
+
     from numpy.typing import DTypeLike, NDArray
 
     from .._solver.region import Region
     from .._solver.run import Record, Run
 
 MOST_ROUNDS, MOST_STEPS = 20, 200  # A job cannot be interrupted, so more would make Ctrl-C wait too long.
+
+
+@cache
+def _small_filler() -> "Callable[..., NDArray[Any] | None]":
+    """The solver's short cut, imported once: an import statement is slow beside the fill of a thumbnail."""
+    from .._solver.viscous.small import fill_small
+
+    return fill_small
 
 
 @public
@@ -80,6 +91,9 @@ class Viscous(Method):
         from .._solver.viscous.coarse_to_fine import fill_viscous
 
         return fill_viscous(image, region.levels(run), self._at_level, TRIAL, run)
+
+    def _fill_small(self, image: "NDArray[Any]", mask: "NDArray[Any]") -> "NDArray[Any] | None":
+        return _small_filler()(image, mask, self)
 
     def _at_level(self, level: int) -> "Viscous":
         """Small levels get more rounds and steps, since they cost little and shape the core of a hole."""

@@ -1,5 +1,6 @@
 """The fill behind the OpenCV drop-in: from beyond the mask's fringe, and with jumps kept sharp."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -7,20 +8,39 @@ from numpy.typing import NDArray
 
 from .. import _api
 from .._methods import Method
-from .._solver.fringe import fringe_pixels
-from .._solver.fringe.jumps import find_jumps, sharpen_jumps
+from .._solver.fringe import find_jumps, fringe_pixels, sharpen_jumps
+
+
+@cache
+def _compile_ahead(kind: type[Method], dtype: np.dtype[Any], workers: int) -> None:
+    """On a machine's first call, have other cores compile the method while this one compiles the finders."""
+    kind()._compile_ahead(workers, dtype)
+
+
+def _fill(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int) -> NDArray[Any]:
+    """A filled, contiguous copy of the image, or a plain copy if the mask covers everything, as in OpenCV."""
+    result = method._fill_small(image, mask)
+    if result is None:
+        if mask[:1].all() and mask.all():  # The first row nearly always settles it.
+            return image.copy()
+        result = _api.inpaint(image, mask, method=method, channel_axis=2, workers=workers)
+    return np.ascontiguousarray(result)
 
 
 def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int) -> NDArray[Any]:
-    pixels = image if image.ndim == 3 else image[..., None]
-    jumps = find_jumps(pixels, mask)
-    fringe = fringe_pixels(pixels, mask, workers=workers, jumps=jumps)
+    """A copy of a (height, width, channels) image, in which only the pixels of the mask are filled.
+
+    The fringe is filled too, so that the fill does not start from it, and is then put back as it was.
+    """
+    _compile_ahead(type(method), image.dtype, workers)
+    jumps = find_jumps(image, mask, workers)
+    fringe = fringe_pixels(image, mask, workers=workers, jumps=jumps)
     if fringe is not None:
-        mask = mask != 0
+        mask = mask.view(np.uint8) != 0
         mask[fringe] = True
-    result = np.ascontiguousarray(_api.inpaint(pixels, mask, method=method, workers=workers))
+    result = _fill(image, mask, method, workers)
     if jumps is not None:
         sharpen_jumps(result, mask, jumps, workers)
     if fringe is not None:
-        result[fringe] = pixels[fringe]
-    return result.reshape(image.shape)
+        result[fringe] = image[fringe]
+    return result

@@ -5,19 +5,23 @@ The picture is divided into square cells, and each cell decides how many rings o
 
 | Module | What it holds |
 |---|---|
+| `cells.py` | The cells, and the reading of masks and samples |
 | `rings.py` | The rings around the holes of one cell, as rows of bits |
 | `evidence.py` | What the pixels of a ring say, and the test of whether they are damaged |
 | `finder.py` | The loop over the rings, and the functions that the rest of the package calls |
+| `jumps.py` | The other thing that the edges of holes can show: that the holes hide jumps |
 """
 
-from .finder import MARGIN, WIDEST, count_fringe, fringe_pixels, is_clear_fringe, leaves_fringe, with_fringe
+from .finder import MARGIN, WIDEST, count_fringe, fringe_pixels, is_clear_fringe, with_fringe
+from .jumps import find_jumps, sharpen_jumps
 
 __all__ = [
     "MARGIN",
     "WIDEST",
     "count_fringe",
+    "find_jumps",
     "fringe_pixels",
     "is_clear_fringe",
-    "leaves_fringe",
+    "sharpen_jumps",
     "with_fringe",
 ]

@@ -12,8 +12,8 @@ from numba import from_dtype, types
 from numba.core import cgutils
 from numpy.typing import NDArray
 
-from ..._base.jit import routine
-from ..simd.image_view import DTYPES
+from ..._base.jit import inline, routine
+from ..simd.image_view import DTYPES, ImageView
 from ..simd.lanes import Value, primitive
 from ..simd.spans import Span, address_of, length, span
 
@@ -23,6 +23,13 @@ WORD = 64  # The pixels of a mask that one word holds, as a bit for each.
 # The small square follows damage that changes across the picture. The large one gathers enough from specks.
 SMALL_RADIUS = 1
 LARGE_RADIUS = 4
+
+INTEGER_KINDS = sum(dtype.kind != "f" for dtype in DTYPES)  # They come first.
+
+
+def cells_along(pixels: int) -> int:
+    """How many cells cover this many pixels."""
+    return (pixels + CELL - 1) // CELL
 
 
 @primitive(lambda kind, address: types.float64)
@@ -41,6 +48,12 @@ def read_sample(context: Any, builder: ir.IRBuilder, _: Any, kind: Value, addres
         builder.branch(end)
     builder.position_at_end(end)
     return builder.load(result)
+
+
+@inline
+def rounding(view: ImageView) -> int:
+    """How much two equal steps in colour may differ by, over all channels, once the samples are rounded."""
+    return view.channels if view.kind < INTEGER_KINDS else 0
 
 
 @primitive(lambda word: types.int64)

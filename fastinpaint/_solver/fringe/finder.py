@@ -5,17 +5,18 @@ nonzero on the holes, and an `ignore` mask or None. No hole is read. Ignored pix
 that is not finite, are neither used nor taken in.
 """
 
-from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.threads import share
+from ..._base.threads import for_each
 from ..simd.image_view import DTYPES, precision, view_of
 from ..tiles.tile_map import mask_bytes
-from .cells import CELL, LARGE_RADIUS
-from .evidence import DIRECTION, EXCESS, RAYS, judge_ring, measure_ring
+from ..unchecked import unchecked
+from .cells import CELL, LARGE_RADIUS, cells_along
+from .evidence import EXCESS, FIRST_PAIR, PAIR, RAYS, judge_ring, measure_ring
 from .rings import BITMAPS, BORDER, SIDE, WIDEST, CellMasks, list_rings
 
 Mask = NDArray[np.bool_]
@@ -35,6 +36,8 @@ _NOTHING_IGNORED = np.zeros((0, 0), np.uint8)
 _NOTHING_IGNORED.flags.writeable = False
 _NO_JUMPS = np.zeros((0, 0), bool)
 
+_measure_ring = unchecked(measure_ring)
+
 
 class _Search:
     """The state of one search. `widths` says how many rings each cell has taken in so far."""
@@ -49,41 +52,35 @@ class _Search:
                 image = image.astype(precision(image.dtype))
         self.image = image if image.ndim == 3 else image[..., None]
         ignored = _NOTHING_IGNORED if ignore is None else mask_bytes(ignore)
+        # Cells are fixed to the page, so that every window has the same ones.
         top, left = -(int(origin[0]) % CELL), -(int(origin[1]) % CELL)
         self.masks = CellMasks(mask_bytes(hole), ignored, top, left)
-        cells = -((top - hole.shape[0]) // CELL), -((left - hole.shape[1]) // CELL)
+        cells = cells_along(hole.shape[0] - top), cells_along(hole.shape[1] - left)
         self.widths = np.zeros(cells, np.int8)
-        self.evidence = np.empty((*cells, DIRECTION + self.image.shape[2]))
+        self.evidence = np.empty((*cells, FIRST_PAIR + PAIR * self.image.shape[2]))
         self._wanted = np.zeros(cells, np.int8)
+
+    def _measure(self, ring: int, rows: int, first: int) -> None:
+        """Gather a ring's evidence in this many rows of cells, from the row `first` on."""
+        view = view_of(self.image)
+        end = min(first + rows, len(self.widths))
+        bitmaps = np.empty((BITMAPS, SIDE), np.int64)
+        steps = np.empty(view.channels)
+        _measure_ring(
+            view, self.masks, ring, first, end, self.widths, self._wanted, self.evidence, bitmaps, steps
+        )
 
     def take_in(self, ring: int, workers: int, jumps: Mask | None = None) -> int:
         """Widen the cells in which this ring is damaged, as all before it were. Return how many there are."""
         rows, columns = self.widths.shape
-        band_rows = BAND_CELLS // max(columns, 1) + 1
-
-        def measure(first_rows: Iterable[int]) -> None:
-            view = view_of(self.image)
-            bitmaps = np.empty((BITMAPS, SIDE), np.int64)
-            steps = np.empty(view.channels)
-            for first in first_rows:
-                end = min(first + band_rows, rows)
-                measure_ring(
-                    view,
-                    self.masks,
-                    ring,
-                    first,
-                    end,
-                    self.widths,
-                    self._wanted,
-                    self.evidence,
-                    bitmaps,
-                    steps,
-                )
-
-        share(range(0, rows, band_rows), measure, workers)
-        return judge_ring(
-            self.evidence, ring, _NO_JUMPS if jumps is None else jumps, self.widths, self._wanted
-        )
+        if rows * columns <= BAND_CELLS:
+            self._measure(ring, rows, 0)
+        else:
+            band_rows = BAND_CELLS // columns + 1
+            for_each(range(0, rows, band_rows), partial(self._measure, ring, band_rows), workers)
+        if jumps is None:
+            jumps = _NO_JUMPS
+        return judge_ring(self.evidence, ring, jumps, self.widths, self._wanted)
 
 
 def fringe_pixels(
@@ -100,6 +97,8 @@ def fringe_pixels(
     If the image is a window of a page, `origin` is the place of its first pixel in the page. The result is
     then that of the whole page, except within MARGIN of a side where the page goes on. It never depends on
     `workers`, and no pixel of it is further than WIDEST from a hole along either axis.
+
+    `jumps` is what `find_jumps` gave for the same picture. In its cells, only a plain fringe is taken in.
     """
     search = _Search(image, hole, ignore, origin)
     cells = search.take_in(1, workers, jumps)
@@ -126,7 +125,7 @@ def with_fringe(
     workers: int = 1,
 ) -> Mask:
     """A new mask of the holes and their `fringe_pixels`."""
-    wider: Mask = np.not_equal(hole, 0, order="C")
+    wider: Mask = mask_bytes(hole) != 0
     fringe = fringe_pixels(image, wider, ignore, origin=origin, workers=workers)
     if fringe is not None:
         wider[fringe] = True
@@ -141,7 +140,7 @@ def count_fringe(image: NDArray[Any], hole: NDArray[Any], ignore: Mask | None = 
     """
     search = _Search(image, hole, ignore, (0, 0))
     search.take_in(1, workers=1)
-    damaged = search.evidence[search.widths > 0].sum(axis=0)
+    damaged = search.evidence[search.widths > 0][:, : EXCESS + 1].sum(axis=0)
     tested = int(search.evidence[..., RAYS].sum())
     if damaged[EXCESS] < CLEAR_EXCESS * damaged[RAYS]:
         return 0, tested
@@ -151,8 +150,3 @@ def count_fringe(image: NDArray[Any], hole: NDArray[Any], ignore: Mask | None = 
 def is_clear_fringe(damaged: int, tested: int) -> bool:
     """Whether these counts from `count_fringe` show a fringe that is worth telling the user of."""
     return damaged >= max(CLEAR_RAYS, CLEAR_SHARE * tested)
-
-
-def leaves_fringe(image: NDArray[Any], hole: NDArray[Any], ignore: Mask | None = None) -> bool:
-    """Whether the damage of one picture clearly reaches past its mask."""
-    return is_clear_fringe(*count_fringe(image, hole, ignore))

@@ -23,14 +23,17 @@ from ..nearest import END, FIRST, FROM_COLUMN, FROM_ROW, ROW, Copies, find_copie
 from ..simd.image_view import ImageView, view_of
 from ..simd.spans import Span, span
 from ..tiles.tile_map import mask_bytes
+from ..unchecked import unchecked
 from .cells import (
     CELL,
     LARGE_RADIUS,
     SMALL_RADIUS,
     WORD,
+    cells_along,
     lowest_bit,
     mask_bits,
     read_sample,
+    rounding,
     sum_around,
 )
 
@@ -44,7 +47,13 @@ SAMPLED_COLUMNS = sum(1 << x for x in range(0, WORD, SPACING))
 
 # The mean excess that shows jumps, in the small and the large square. Real depth maps give 0.2 to 0.5.
 SMALL_EXCESS, LARGE_EXCESS = 0.25, 0.05
-CHANCE = 0.7  # A mean of weight n must pass those by this much over √n.
+# A sum of weight n must pass n times those by CHANCE × √n, and by as much as one speck on an edge can add.
+CHANCE, ONE_SPECK = 0.5, 1.3
+# In a large photograph a few cells still pass by chance, so this share of the cells with gaps must pass.
+LEAST_SHARE = 0.02
+
+# A large picture is measured in bands. Each has its own evidence, since a gap may end in any later one.
+BAND_PIXELS, MOST_BANDS = 1 << 20, 8
 
 SLOPE_PIXELS = 3  # A slope is measured over this distance, so that noise is not taken for one.
 
@@ -90,12 +99,15 @@ def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence:
         return
     across = _change(view, address, distance * stride)
     beyond = _change(view, address, -back * stride) + _change(view, address + distance * stride, on * stride)
-    beyond *= distance / (back + on)
+    stretch = distance / (back + on)
+    beyond *= stretch
     if not across + beyond < math.inf:
         return
     # Gaps that are closer together than they are long are not independent. Each end takes half of the weight.
     weight = 0.5 * SPACING / max(distance, SPACING)
-    excess = (across - beyond) / (across + beyond + 1e-300)
+    excess = 0.0
+    if abs(across - beyond) > 2 * stretch * rounding(view):
+        excess = (across - beyond) / (across + beyond)
     for end in (0, distance):
         row, column = (y + end * down) // CELL, (x + end * (1 - down)) // CELL
         cell = (row * evidence.shape[1] + column) * ITEMS
@@ -107,17 +119,19 @@ def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence:
 def _shows_jumps(evidence: NDArray[np.float64], row: int, column: int, radius: int, limit: float) -> bool:
     """Whether the gaps within `radius` of a cell pass this limit for their mean excess."""
     excess = sum_around(evidence, row, column, radius, EXCESS)
-    if excess <= 0:
+    if excess <= ONE_SPECK:
         return False
     weight = sum_around(evidence, row, column, radius, WEIGHT)
-    return excess > limit * weight + CHANCE * math.sqrt(weight)
+    return excess > limit * weight + CHANCE * math.sqrt(weight) + ONE_SPECK
 
 
 @kernel
-def _find_jumps(view: ImageView, hole: NDArray[np.uint8], evidence: NDArray[np.float64], found: Mask) -> int:
-    """Mark the cells whose holes hide jumps, and return how many there are. `evidence` starts as zeros."""
+def measure_gaps(
+    view: ImageView, hole: NDArray[np.uint8], top: int, bottom: int, evidence: NDArray[np.float64]
+) -> None:
+    """Add the gaps that start in the rows from `top` to `bottom` to the (rows, columns, ITEMS) evidence."""
     pixels = span(hole)
-    for y in range(view.height):
+    for y in range(top, bottom):
         for left in range(0, view.width, WORD):
             first = y * view.width + left
             here = mask_bits(pixels, first)
@@ -136,26 +150,48 @@ def _find_jumps(view: ImageView, hole: NDArray[np.uint8], evidence: NDArray[np.f
                     known_y, known_x = y - down, x - (1 - down)
                     if x < view.width and min(known_y, known_x) >= 0:
                         _add_gap(view, pixels, known_y, known_x, down, evidence)
-    count = 0
+
+
+@kernel
+def judge_gaps(evidence: NDArray[np.float64], found: Mask) -> bool:
+    """Mark the cells whose holes hide jumps, and return whether enough of them do."""
+    with_gaps = with_jumps = 0
     for row in range(found.shape[0]):
         for column in range(found.shape[1]):
             widely = _shows_jumps(evidence, row, column, LARGE_RADIUS, LARGE_EXCESS)
-            if widely or _shows_jumps(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS):
-                found[row, column] = True
-                count += 1
-    return count
+            found[row, column] = widely or _shows_jumps(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS)
+            if evidence[row, column, WEIGHT]:
+                with_gaps += 1
+                with_jumps += found[row, column]
+    return with_jumps > LEAST_SHARE * with_gaps
 
 
-def find_jumps(image: NDArray[Any], hole: NDArray[Any]) -> Mask | None:
+_measure_gaps = unchecked(measure_gaps)
+
+
+def find_jumps(image: NDArray[Any], hole: NDArray[Any], workers: int = 1) -> Mask | None:
     """For each cell of CELL × CELL pixels, whether its holes hide jumps; or None if none do.
 
     `image` is (height, width, channels), of a dtype that the kernels read. Its holes are not read.
     """
-    cells = -(-hole.shape[0] // CELL), -(-hole.shape[1] // CELL)
-    found = np.zeros(cells, bool)
-    if _find_jumps(view_of(image), mask_bytes(hole), np.zeros((*cells, ITEMS)), found):
-        return found
-    return None
+    height, width = hole.shape
+    cells = cells_along(height), cells_along(width)
+    pixels = mask_bytes(hole)
+    bands = min(hole.size // BAND_PIXELS, MOST_BANDS)
+    if bands < 2:
+        evidence = np.zeros((*cells, ITEMS))
+        _measure_gaps(view_of(image), pixels, 0, height, evidence)
+    else:
+        parts = np.zeros((bands, *cells, ITEMS))
+
+        def measure(band: int) -> None:
+            top, bottom = height * band // bands, height * (band + 1) // bands
+            _measure_gaps(view_of(image), pixels, top, bottom, parts[band])
+
+        for_each(range(bands), measure, workers)
+        evidence = parts.sum(axis=0)
+    found = np.empty(cells, bool)
+    return found if judge_gaps(evidence, found) else None
 
 
 @inline
@@ -193,7 +229,7 @@ def _hold(filled: NDArray[Any], hole: Mask, jumps: Mask, copies: Copies, whole: 
 
 def sharpen_jumps(filled: NDArray[Any], hole: NDArray[Any], jumps: Mask, workers: int) -> None:
     """Turn the ramps of a filled (height, width, channels) image into steps, in the cells of `find_jumps`."""
-    holes = np.not_equal(hole, 0, order="C")
+    holes = mask_bytes(hole) != 0
     whole = filled.dtype.kind != "f"
     bands = find_copies(holes, None, workers)
     for_each(bands, lambda copies: _hold(filled, holes, jumps, copies, whole), workers)

@@ -19,7 +19,7 @@ WIDEST = 6  # The most rings that a hole takes in: enough for a blur whose sigma
 SIDE = WORD  # The side of a bitmap, in pixels. Its cell lies in the middle.
 BORDER = (SIDE - CELL) // 2
 CELL_COLUMNS = ((1 << CELL) - 1) << BORDER
-BITMAPS = 4  # The most that a kernel works on at once.
+BITMAPS = 5  # The most that a kernel works on at once.
 
 
 class CellMasks(NamedTuple):

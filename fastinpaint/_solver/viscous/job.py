@@ -30,7 +30,7 @@ LEAST_BATCH, MOST_BATCH = 3000, 500_000
 
 
 @kernel
-def _solve_jobs(
+def solve_jobs(
     view: ImageView,
     level: LevelJobs,
     first: int,
@@ -94,11 +94,11 @@ def descent_call() -> Call:
 
 
 def jobs_call() -> Call:
-    """Return `_solve_jobs` with sample arguments, so that it can be compiled ahead."""
+    """Return `solve_jobs` with sample arguments, so that it can be compiled ahead."""
     arena, schedule, traces, ticks, *_ = descent_call()[1]
     cells = np.zeros(1, np.int32)
     level = LevelJobs(np.zeros((1, 1), np.uint32), np.zeros(1, np.uint8), Jobs(cells, cells))
-    return _solve_jobs, (view_of(np.zeros((1, 1, 1))), level, 0, 0, schedule, arena, traces, ticks, 0)
+    return solve_jobs, (view_of(np.zeros((1, 1, 1))), level, 0, 0, schedule, arena, traces, ticks, 0)
 
 
 @cache
@@ -145,7 +145,7 @@ def fill_level(image: NDArray[Any], level: LevelJobs, method: ViscousSettings, r
         for first, end in batches:
             with run.stopwatch.kernel() as clock:
                 descent = descent_address()
-                if not _solve_jobs(view, level, first, end, schedule, arena, traces, clock, descent):
+                if not solve_jobs(view, level, first, end, schedule, arena, traces, clock, descent):
                     raise NotFinite
 
     steps = (channels + 1) * int(schedule.rules[:, 0, STEPS].sum())
