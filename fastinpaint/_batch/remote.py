@@ -8,7 +8,7 @@ import zlib
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,9 @@ from .._filling.route import open_for_filling
 from .._filling.settings import FillSettings
 from .._masks.fitting import MaskSource
 from .._masks.mask import HeldMask
+
+if TYPE_CHECKING:
+    from .._review.views import FileViews
 
 # The last shared mask of each kind that this worker saw, with its `SharedMask.batch`, by whether it protects.
 _planned: dict[bool, tuple[bytes, HeldMask]] = {}
@@ -72,17 +75,24 @@ def _warn_into_notes() -> None:
     warnings.filterwarnings("always", category=ConvergenceWarning)
 
 
-def fill_remotely(
-    source: Path,
-    mask: Path | SharedMask | None,
-    output: Path,
-    target: Format | None,
-    settings: FillSettings,
-    protect: SharedMask | None = None,
-) -> FileResult:
-    """Fill one file on a worker. It takes one thread, since Dask runs a task on each of the others."""
-    _warn_into_notes()
-    with open_for_filling(source, target, settings, None) as opened:
-        own_mask = mask.planned(settings) if isinstance(mask, SharedMask) else mask
-        held_protect = None if protect is None else protect.planned(settings, protects=True)
-        return fill_file(opened, own_mask, output, Pool(1, opened.memory.budget), protect=held_protect)
+@dataclass(frozen=True)
+class RemoteFill:
+    """One file for a worker to fill, by calling this. All its paths are absolute."""
+
+    source: Path
+    output: Path
+    target: Format | None
+    settings: FillSettings
+    mask: Path | SharedMask | None
+    protect: SharedMask | None
+    views: "FileViews | None"  # to collect its pictures in, if there is a review
+
+    def __call__(self) -> tuple[FileResult, "FileViews | None"]:
+        """It takes one thread, since Dask runs a task on each of the others."""
+        _warn_into_notes()
+        with open_for_filling(self.source, self.target, self.settings, None) as opened:
+            mask = self.mask.planned(self.settings) if isinstance(self.mask, SharedMask) else self.mask
+            protect = self.protect and self.protect.planned(self.settings, protects=True)
+            watcher = None if self.views is None else self.views.add
+            pool = Pool(1, opened.memory.budget)
+            return fill_file(opened, mask, self.output, pool, protect=protect, watcher=watcher), self.views

@@ -23,6 +23,7 @@ class BatchRequest:
     target: Format | None = None  # if None, each image keeps its format
     overwrite: bool = False
     report: Path | None = None
+    review: Path | None = None
     memory: int | None = None
     scheduler: str | None = None
 
@@ -46,5 +47,5 @@ class BatchRequest:
     @property
     def records(self) -> dict[str, Path]:
         """The files that tell of the whole batch, by what the user calls them."""
-        named = {"report": self.report}
+        named = {"report": self.report, "review": self.review}
         return {name: path for name, path in named.items() if path is not None}

@@ -26,6 +26,7 @@ class Task:
     infrared: Path | None = None
     saved_mask: Path | None = None
     protect: Path | None = None
+    is_preview: bool = False  # it was done before, and is filled again only to be shown on the review
 
     @property
     def outputs(self) -> list[Path]:

@@ -15,6 +15,7 @@ from .options import (
     as_usage_error,
     dry_run_option,
     memory_option,
+    review_option,
     scheduler_option,
     settings_options,
     workers_option,
@@ -36,6 +37,7 @@ NAMES_SHOWN = 5
 @click.option("--format", "format_name", metavar="NAME", help=f"Convert to {FORMAT_CHOICES}.")
 @click.option("--overwrite", is_flag=True, help="Redo the outputs that exist.")
 @click.option("--report", type=PATH, metavar="FILE", help="Write a line of JSON for each image.")
+@review_option
 @workers_option
 @memory_option
 @scheduler_option
@@ -48,6 +50,7 @@ def batch(
     format_name: str | None,
     overwrite: bool,
     report: Path | None,
+    review: Path | None,
     workers: int | None,
     memory: int | None,
     scheduler: str | None,
@@ -75,6 +78,7 @@ def batch(
             target=target,
             overwrite=overwrite,
             report=report,
+            review=review,
             memory=memory,
             scheduler=scheduler,
         )
@@ -91,7 +95,10 @@ def batch(
                 say(f"Error: the batch has stopped at {error.filename}: {error.strerror}")
     for note in job.closing_notes():
         say(f"Warning: {note}")
-    say(f"{progress.summary()}, in {time.perf_counter() - started:.1f} s", err=False)
+    if review is not None and not stopped:
+        say(f"Open {review} in a browser to check the repairs.")
+    seconds = time.perf_counter() - started
+    say(f"{progress.summary()}, in {seconds:.1f} s{progress.time_shares()}", err=False)
     if stopped or progress.counts["failed"]:
         raise click.exceptions.Exit(1)
 

@@ -1,6 +1,7 @@
 """`fastinpaint fill`."""
 
 import os
+from functools import partial
 from pathlib import Path
 
 import click
@@ -9,12 +10,14 @@ from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
 from .._files.formats import folder_format, names_a_folder
 from .._filling.settings import FillSettings
+from .._review import check_review
 from .help import GroupedCommand
 from .options import (
     PATH,
     dry_run_option,
     memory_option,
     output_format,
+    review_option,
     scheduler_option,
     settings_options,
     workers_option,
@@ -42,6 +45,7 @@ def protect_inputs(output: Path, *inputs: Path | None) -> None:
 @settings_options
 @dry_run_option
 @click.option("--overwrite", is_flag=True, help="Allow the output to replace an input.")
+@review_option
 @workers_option
 @memory_option
 @scheduler_option
@@ -51,6 +55,7 @@ def fill(
     output: Path,
     settings: FillSettings,
     overwrite: bool,
+    review: Path | None,
     workers: int | None,
     memory: int | None,
     scheduler: str | None,
@@ -68,6 +73,8 @@ def fill(
     inputs = [image, *filter(None, [mask, *settings.holes.input_files])]
     if not overwrite:
         protect_inputs(output, *inputs)
+    if review is not None and identity(review) in map(identity, [output, *inputs]):
+        raise click.UsageError(f"{review} is named twice: give the review a file of its own")
     from .._base.pool import Pool
     from .._filling.cluster import connect
     from .._filling.route import Memory, open_for_filling
@@ -79,16 +86,24 @@ def fill(
         open_for_filling(image, target, settings, limits, prefer_stream=bool(scheduler)) as opened,
     ):
         check_writable(output.parent)
+        if review is not None:
+            check_review(review)
         with connect(scheduler, inputs, output.parent) as cluster, session():
             from .._filling.file import fill_file
 
             if cluster is not None and not opened.streamed:
                 say(f"Warning: {image} is filled here: only tiles, strips and chunks go to a cluster")
-            result = fill_file(
-                opened, mask, output, Pool(count_workers(workers), limits.budget, cluster, show_pass)
-            )
+            pool = Pool(count_workers(workers), limits.budget, cluster, show_pass)
+            if review is None:
+                result = fill_file(opened, mask, output, pool)
+            else:
+                from .._review.document import fill_with_review
+
+                result = fill_with_review(review, partial(fill_file, opened, mask, output, pool))
     for note in result.notes:
         say(f"Warning: {image}: {note}")
+    if review is not None:
+        say(f"Open {review} in a browser to check the repairs.")
     pixels = count(result.pixels, "pixel")
     if settings.dry_run:
         say(f"Found {pixels} to fill in {result.seconds:.2f} s, and wrote no image", err=False)

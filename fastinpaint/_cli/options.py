@@ -148,6 +148,12 @@ def dry_run_option(command: Command) -> Command:
     return click.option("--dry-run", is_flag=True, help=advice)(run)
 
 
+review_option = click.option(
+    "--review",
+    type=PATH,
+    metavar="FILE.html",
+    help="Write a page that shows the holes and the largest repairs.",
+)
 workers_option = click.option(
     "--workers", type=click.IntRange(min=1), metavar="N", help="How many cores to use.  [default: all]"
 )

@@ -4,7 +4,7 @@ import math
 import sys
 import threading
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
@@ -119,6 +119,7 @@ class Progress:
 
     def __init__(self, total: int, done_before: int) -> None:
         self.counts: Counter[str] = Counter()
+        self._seconds: defaultdict[str, float] = defaultdict(float)  # of all files, by what they went to
         self._total = total
         self._is_dry_run = self._has_said_fringe = False
         self._bar = None
@@ -131,6 +132,10 @@ class Progress:
     def show(self, result: "FileResult") -> None:
         self.counts[result.status] += 1
         self._is_dry_run |= result.dry_run
+        self._seconds["reading"] += result.read_seconds
+        self._seconds["finding holes"] += result.find_seconds
+        self._seconds["filling"] += result.fill_seconds
+        self._seconds["writing"] += result.write_seconds
         self._warn(result)
         if result.status == "failed":
             say(f"Error: {result.input}: {result.error}")
@@ -155,6 +160,13 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
+
+    def time_shares(self) -> str:
+        """Where the time on the files went, such as ": reading 40%, ...". It is empty if none was filled."""
+        total = sum(self._seconds.values())
+        if not total:
+            return ""
+        return ": " + ", ".join(f"{work} {seconds / total:.0%}" for work, seconds in self._seconds.items())
 
     def summary(self) -> str:
         """What became of the files, such as "3 filled, 1 failed"."""

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import fastinpaint
-from fastinpaint._batch import runner
+from fastinpaint._batch import filler
 from fastinpaint._solver import region
 from tests.pictures import holes, load, noise, run, save
 
@@ -124,7 +124,7 @@ def test_a_report_of_another_batch_is_not_carried_over():
 
 
 def test_files_are_filled_together_only_while_they_fit_in_memory(monkeypatch):
-    inside, most, fill_file = [], [], runner.fill_file
+    inside, most, fill_file = [], [], filler.fill_file
 
     def watched(*arguments, **keywords):
         inside.append(1)
@@ -133,7 +133,7 @@ def test_files_are_filled_together_only_while_they_fit_in_memory(monkeypatch):
         inside.pop()
         return fill_file(*arguments, **keywords)
 
-    monkeypatch.setattr(runner, "fill_file", watched)
+    monkeypatch.setattr(filler, "fill_file", watched)
     for name in NAMES[1:]:
         Path("in", name).unlink()
     for seed in range(3):
