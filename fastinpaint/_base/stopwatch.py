@@ -237,3 +237,13 @@ class FileStopwatch(Stopwatch):
 OFF = Idle()
 _current: ContextVar[Idle] = ContextVar("stopwatch", default=OFF)
 current_stopwatch = _current.get
+
+
+@contextmanager
+def file_stopwatch() -> Iterator[Stopwatch]:
+    """Time the work on one file in this block: with the profiler's stopwatch, or else with a new one."""
+    stopwatch = current_stopwatch()
+    if not isinstance(stopwatch, Stopwatch):
+        stopwatch = FileStopwatch()
+    with stopwatch.running():
+        yield stopwatch

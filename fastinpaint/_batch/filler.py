@@ -29,7 +29,7 @@ def _absolute(path: Path | None) -> Path | None:
 
 
 class TaskFiller:
-    """What the files of a batch share: the masks, which are read once, and the memory. Threads may share it."""
+    """Holds what the files of a batch share: the memory, and masks that are read once. It is thread-safe."""
 
     def __init__(self, request: BatchRequest) -> None:
         self._request = request

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.pool import Pool
+from .._base.stopwatch import FILL, FIND, READ, WRITE, current_stopwatch, file_stopwatch
 from .._files.convert import convert
 from .._files.formats import format_for_suffix
 from .._files.parts.folders import check_output
@@ -55,6 +56,8 @@ def fill_file(
     if opened.settings.holes.save_mask is not None:
         check_saved_mask(opened.settings.holes.save_mask, output, inputs)
     with (
+        file_stopwatch() as stopwatch,
+        stopwatch.stage(WRITE),  # whatever is not marked as another stage
         _collecting_notes() as notes,
         _open_route(opened, mask, protect, output, pool, watcher is not None) as route,
     ):
@@ -66,11 +69,18 @@ def fill_file(
                 notes[:0] = given.notes
     if not filling.count:
         notes.append("it has no holes to fill")
-    seconds = time.perf_counter() - started
-    unique_notes = tuple(dict.fromkeys(notes))
-    dry_run = opened.settings.dry_run
     return FileResult(
-        opened.image.path, output, "filled", filling.count, seconds, unique_notes, dry_run=dry_run
+        opened.image.path,
+        output,
+        "filled",
+        filling.count,
+        seconds=opened.seconds + time.perf_counter() - started,
+        notes=tuple(dict.fromkeys(notes)),
+        dry_run=opened.settings.dry_run,
+        read_seconds=opened.seconds + stopwatch.stages.get(READ, 0.0),
+        find_seconds=stopwatch.stages.get(FIND, 0.0),
+        fill_seconds=stopwatch.stages.get(FILL, 0.0),
+        write_seconds=stopwatch.stages.get(WRITE, 0.0),
     )
 
 
@@ -182,7 +192,8 @@ class _FileFilling:
         """A page with no data joins those that are `left`. That is an error only if no other remains."""
         if index not in left:
             try:
-                page, repair = self._route.fill(index, self._notes)
+                with current_stopwatch().stage(FIND):  # the route marks its reading and its filling
+                    page, repair = self._route.fill(index, self._notes)
             except EmptyPage:
                 left[index] = "has no data to fill from"
                 if self._opened.is_converted or len(left) == len(self._image.sizes):

@@ -17,6 +17,7 @@ from .views import FileViews, Jpeg, PageView, RepairView
 
 VERSION = 1
 _FACTS = re.compile(rb'<article data-entry="([^"]*)"')
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = f"""
 :root {{ color-scheme: dark; --mark: rgb{MARK}; }}
 body {{ margin: 0 auto; padding: 16px; max-width: 1700px; background: #262626; color: #e8e8e8;
@@ -63,11 +64,12 @@ def start(title: str) -> str:
 <meta name="fastinpaint-review" content="{VERSION}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta name="robots" content="noindex">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <title>Review of {_text(title)}</title><style>{_STYLE}</style></head><body>
 <h1>Review of {_text(title)}</h1>
 <p class="quiet">Holes and gaps in the data are <span style="color: var(--mark)">pink</span>. The largest
-repairs are shown at full size, before and then after. This page shows what was removed: do not publish it.</p>
+repairs are shown at full size, before and then after.
+This page shows what was removed, so do not publish it.</p>
 """
 
 

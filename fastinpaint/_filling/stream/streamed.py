@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._base.pool import Pool
+from ..._base.stopwatch import WRITE, current_stopwatch
 from ..._files.atomic import atomic_write, scratch_folder
 from ..._files.convert import convert
 from ..._files.image_file import Metadata
@@ -105,12 +106,16 @@ class Streamed(ExitStack):
         )
         repair = PageRepair(index, raster.size, survey.count, survey.holes, raster.read, filled.read)
         if self._is_watched or not self._settings.dry_run:
-            fill_page(survey, filled, self._pool)
+            stopwatch = current_stopwatch()
+            with stopwatch.filling(), stopwatch.stage("blocks"):
+                fill_page(survey, filled, self._pool)
         if not (survey.count or self._opened.is_converted):
             return [], repair
         if self._settings.dry_run:
             return [filled], repair
-        return [filled, *refresh_overviews(filled, others, self._pool, self._opened.image.notes)], repair
+        with current_stopwatch().stage(WRITE):
+            overviews = refresh_overviews(filled, others, self._pool, self._opened.image.notes)
+        return [filled, *overviews], repair
 
     def _fresh_scratch(self, index: int) -> Scratch:
         """Return a folder for a page. That of the last page, which has been written by now, is removed."""
