@@ -15,6 +15,7 @@ from .help import GroupedCommand
 from .options import (
     PATH,
     as_usage_error,
+    memory_option,
     output_format,
     settings_options,
     workers_option,
@@ -24,6 +25,7 @@ from .terminal import say
 
 
 def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
+    """Raise a usage error unless each output is a file of its own."""
     for number, output in enumerate(outputs):
         if output.is_dir():
             raise click.UsageError(f"{output} is a folder: give the name of a file")
@@ -36,10 +38,11 @@ def _check_outputs(outputs: list[Path], inputs: list[Path]) -> None:
 @click.argument("mask", type=PATH, required=False)
 @click.option("--json", "json_path", type=PATH, metavar="FILE", help="Also write the figures to this file.")
 @click.option("--plot", type=PATH, metavar="FILE", help="Draw the stages and the convergence in this file.")
-@click.option("--compare", is_flag=True, help="Also time OpenCV, scikit-image and rasterio, if installed.")
+@click.option("--compare", is_flag=True, help="Also time the fills and whole jobs of the installed peers.")
 @click.option("-o", "--output", type=PATH, help="Keep the filled image.  [default: write it, then delete it]")
 @settings_options
 @workers_option
+@memory_option
 def profile(
     image: Path,
     mask: Path | None,
@@ -49,6 +52,7 @@ def profile(
     output: Path | None,
     settings: FillSettings,
     workers: int | None,
+    memory: int | None,
 ) -> None:
     """Fill the holes of IMAGE, which are white in MASK, as `fastinpaint fill` does, and time each stage."""
     outputs = [path for path in (json_path, plot, output) if path is not None]
@@ -67,7 +71,7 @@ def profile(
 
         for path in outputs:
             check_writable(path.parent)
-        job = FileJob(image, mask, settings, count_workers(workers), output, target)
+        job = FileJob(image, mask, settings, count_workers(workers), memory, output, target)
         found = profile_job(job, settings.method, compare, plot, imported=perf_counter() - start)
         if json_path is not None:
             with atomic_write(json_path) as file:

@@ -4,12 +4,12 @@ Its `Route` decides only whether the pixels are held whole or arrive in windows.
 """
 
 import shutil
-import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
 from dataclasses import replace
 from pathlib import Path
+from time import perf_counter
 from typing import Any
 
 from .._base.pool import Pool
@@ -48,7 +48,7 @@ def fill_file(
     `protect` stands in for the option of that name, so that many files can share it once it is read. The
     warnings about such a `HeldMask` are left to whoever made it. `watcher` is shown each page that is filled.
     """
-    started = time.perf_counter()
+    started = perf_counter()
     if protect is None:
         protect = opened.settings.holes.protect
     inputs = _input_paths(opened, mask)
@@ -74,7 +74,7 @@ def fill_file(
         output,
         "filled",
         filling.count,
-        seconds=opened.seconds + time.perf_counter() - started,
+        seconds=opened.seconds + perf_counter() - started,
         notes=tuple(dict.fromkeys(notes)),
         dry_run=opened.settings.dry_run,
         read_seconds=opened.seconds + stopwatch.stages.get(READ, 0.0),

@@ -16,7 +16,7 @@ from numba.core import event
 from .._base.stopwatch import Stopwatch
 from .._methods import Method
 from .jobs import ArrayJob, FileJob
-from .report import COMPILE, IMPORT, ONLY_IF_USED, STAGES, Profile
+from .report import ALWAYS_LISTED, COMPILE, IMPORT, STAGES, Profile
 
 _one_at_a_time = threading.Lock()  # the hooks and the peak of memory belong to the whole process
 
@@ -77,7 +77,8 @@ def reset_peak_memory() -> bool:
 def peak_memory() -> int | None:
     """The most resident memory of this process, in bytes."""
     with suppress(OSError):
-        if line := re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes()):
+        line = re.search(rb"VmHWM:\s*(\d+) kB", Path("/proc/self/status").read_bytes())
+        if line:
             return 1024 * int(line[1])
     with suppress(ImportError):
         if sys.platform == "win32":
@@ -86,12 +87,13 @@ def peak_memory() -> int | None:
             return psutil.Process().memory_info().peak_wset
         import resource
 
-        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        unit = 1 if sys.platform == "darwin" else 1024
+        return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return None
 
 
 def measure(job: ArrayJob | FileJob, method: Method, imported: float = 0.0) -> Profile:
-    """Run a job. The caller has already spent `imported` seconds on imports."""
+    """Run a job once, and return where its time went. The caller has spent `imported` seconds on imports."""
     with _one_at_a_time:
         reset_peak_memory()
         stopwatch = Stopwatch()
@@ -102,7 +104,7 @@ def measure(job: ArrayJob | FileJob, method: Method, imported: float = 0.0) -> P
             seconds = perf_counter() - start
         peak = peak_memory()
     stopwatch.stages[IMPORT] += imported
-    listed = [name for name in STAGES if name not in ONLY_IF_USED or name in stopwatch.stages]
+    listed = [name for name in STAGES if name in ALWAYS_LISTED or name in stopwatch.stages]
     return Profile(
         method=repr(method),
         hole_pixels=job.hole_pixels(),

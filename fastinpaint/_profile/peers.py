@@ -1,6 +1,5 @@
 """Timing the other libraries that are installed, on the same image and holes."""
 
-import math
 from collections.abc import Callable
 from functools import partial
 from importlib import import_module
@@ -15,7 +14,8 @@ from .report import OURS
 Mask = NDArray[np.bool_]
 Fill = Callable[[], object]
 
-MOST_RUNS, ENOUGH_SECONDS = 5, 1.0
+MOST_RUNS = 5
+ENOUGH_SECONDS = 1.0  # no further run begins after this long
 RADIUS = 3  # OpenCV has no default, and this is the usual choice
 MOST_DIRECT_PIXELS = 1_000_000  # scikit-image factorises its matrix, which takes gigabytes beyond this
 
@@ -25,6 +25,7 @@ class Skipped(Exception):
 
 
 def _function(module: str, name: str) -> Any:
+    """A peer's own function or constant. Raises `Skipped` if it cannot be had."""
     try:
         function = getattr(import_module(module), name)
     except ImportError:
@@ -41,10 +42,13 @@ def _planes(image: NDArray[Any]) -> list[NDArray[Any]]:
 
 
 def _opencv(flag: str, image: NDArray[Any], hole: Mask) -> Fill:
-    inpaint, kind, mask = _function("cv2", "inpaint"), _function("cv2", flag), hole.astype(np.uint8)
-    parts = (
-        [np.ascontiguousarray(image)] if (image.dtype, image.shape[2]) == (np.uint8, 3) else _planes(image)
-    )
+    inpaint = _function("cv2", "inpaint")
+    kind = _function("cv2", flag)
+    mask = hole.astype(np.uint8)
+    if image.dtype == np.uint8 and image.shape[2] == 3:  # the only colour that OpenCV takes whole
+        parts = [np.ascontiguousarray(image)]
+    else:
+        parts = _planes(image)
     return lambda: [inpaint(part, mask, RADIUS, kind) for part in parts]
 
 
@@ -56,7 +60,9 @@ def _scikit_image(image: NDArray[Any], hole: Mask) -> Fill:
 
 
 def _rasterio(image: NDArray[Any], hole: Mask) -> Fill:
-    fill, known, planes = _function("rasterio.fill", "fillnodata"), (~hole).astype(np.uint8), _planes(image)
+    fill = _function("rasterio.fill", "fillnodata")
+    known = (~hole).astype(np.uint8)
+    planes = _planes(image)
     return lambda: [fill(plane.copy(), known) for plane in planes]
 
 
@@ -68,29 +74,37 @@ PEERS: dict[str, Callable[[NDArray[Any], Mask], Fill]] = {
 }
 
 
-def _best_time(fill: Fill) -> float:
-    best, spent = math.inf, 0.0
-    for _ in range(MOST_RUNS):
+def best_time(work: Callable[[], object], least_runs: int = 1) -> float:
+    """The seconds of the quickest of a few runs. Slow work is run only `least_runs` times."""
+    times: list[float] = []
+    while len(times) < least_runs or (len(times) < MOST_RUNS and sum(times) < ENOUGH_SECONDS):
         start = perf_counter()
-        fill()
-        seconds = perf_counter() - start
-        best, spent = min(best, seconds), spent + seconds
-        if spent > ENOUGH_SECONDS:
-            break
-    return best
+        work()
+        times.append(perf_counter() - start)
+    return min(times)
+
+
+def or_reason(time: Callable[[], float]) -> float | str:
+    """The seconds that a timing gives, or in words why it gives none."""
+    try:
+        return time()
+    except Skipped as reason:
+        return str(reason)
+    except Exception as error:  # a peer's failure is a finding, not a fault of the profile
+        return f"failed: {' '.join(str(error).split()) or type(error).__name__}"
+
+
+def _time_peer(prepare: Callable[[NDArray[Any], Mask], Fill], image: NDArray[Any], hole: Mask) -> float:
+    tiny_fill = prepare(np.zeros((9, 9, 1), np.uint8), np.pad([[True]], 4))
+    tiny_fill()  # loads whatever it loads lazily
+    return best_time(prepare(image, hole))
 
 
 def time_peers(ours: Fill, image: NDArray[Any], hole: Mask) -> dict[str, float | str]:
-    """The best seconds of each on a (height, width, channels) image, or why it has none."""
-    times: dict[str, float | str] = {OURS: _best_time(ours)}
+    """The best seconds of each library on a (height, width, channels) image, or why it has none."""
+    times: dict[str, float | str] = {OURS: best_time(ours)}
     cleared = image.copy()
     cleared[hole] = 0  # some peers read what lies under the mask, which may be NaN
     for name, prepare in PEERS.items():
-        try:
-            prepare(np.zeros((9, 9, 1), np.uint8), np.pad([[True]], 4))()  # loads whatever it loads lazily
-            times[name] = _best_time(prepare(cleared, hole))
-        except Skipped as reason:
-            times[name] = str(reason)
-        except Exception as error:  # a peer's failure is a finding, not a fault of the profile
-            times[name] = f"failed: {' '.join(str(error).split()) or type(error).__name__}"
+        times[name] = or_reason(partial(_time_peer, prepare, cleared, hole))
     return times

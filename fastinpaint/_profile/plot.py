@@ -24,11 +24,11 @@ def check_plot(path: Path) -> None:
 
 
 def draw_curve(axes: Any, title: str, values: Sequence[float], first_step: int, **style: Any) -> None:
+    """Plot one value for each step on a logarithmic scale, or say that there is nothing to show."""
     axes.set(title=title, xlabel="step")
     if any(values):
-        axes.semilogy(
-            range(first_step, first_step + len(values)), [value or math.nan for value in values], **style
-        )
+        steps = range(first_step, first_step + len(values))
+        axes.semilogy(steps, [value or math.nan for value in values], **style)  # zero has no logarithm
         axes.xaxis.get_major_locator().set_params(integer=True, nbins=5)
         axes.grid(alpha=0.3)
     else:
@@ -37,6 +37,7 @@ def draw_curve(axes: Any, title: str, values: Sequence[float], first_step: int, 
 
 
 def draw(profile: Profile, energy: Sequence[float], max_update: Sequence[float], path: Path) -> None:
+    """Write a picture of the stages, beside the energy and the largest update at each step."""
     from matplotlib.figure import Figure
 
     figure = Figure((10, 5), layout="constrained")

@@ -1,6 +1,8 @@
 import errno
 import json
 import os
+import pkgutil
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 
 import fastinpaint
 from fastinpaint._batch import filler
@@ -114,6 +117,38 @@ def test_a_resumed_report_keeps_what_it_said_from_any_folder(tmp_path, monkeypat
     for top in (Path(".."), tmp_path):
         run("batch", top / "in", "--mask", top / "m.png", "-o", top / "out", "--report", top / "report.jsonl")
         assert [row["notes"] for row in rows("../report.jsonl")] == [row["notes"] for row in first]
+
+
+@pytest.mark.parametrize("memory", ["1GB", "30MB"], ids=["in memory", "streamed"])
+@pytest.mark.parametrize(
+    ("part", "words", "function"),
+    [
+        ("read", "reading", "fastinpaint._files.tiff.file.TiffFile.__init__"),
+        ("find", "finding holes", "fastinpaint._masks.marking.Marking.__init__"),
+        ("fill", "filling", "fastinpaint._methods.Viscous._fill"),
+        ("write", "writing", "os.fsync"),
+    ],
+)
+def test_a_batch_says_where_its_time_went(monkeypatch, memory, part, words, function):
+    """One step is made to take an hour, on a clock that otherwise stands still."""
+    mask = np.pad(holes(), ((0, 1300), (0, 1300)))
+    shutil.rmtree("in")
+    Path("in").mkdir()
+    tifffile.imwrite("in/a.tif", noise(shape=mask.shape), tile=(128, 128))
+    save(Path("m.png"), mask)
+    now, original = [0.0], pkgutil.resolve_name(function)
+
+    def slow(*arguments, **keywords):
+        now[0] = 3600.0
+        return original(*arguments, **keywords)
+
+    monkeypatch.setattr(function, slow)
+    for module in ("_base.stopwatch", "_filling.file", "_filling.route"):
+        monkeypatch.setattr(f"fastinpaint.{module}.perf_counter", lambda: now[0])
+    done = run(*COMMAND, "--report", "report.jsonl", "--memory", memory, "--workers", 1)
+    assert f"{words} 100%" in done.stdout.splitlines()[-1]
+    (row,) = rows()
+    assert row["seconds"] == row[f"{part}_seconds"] == 3600
 
 
 def test_a_report_of_another_batch_is_not_carried_over():

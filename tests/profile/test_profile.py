@@ -1,18 +1,22 @@
 import builtins
 import gc
 import json
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from PIL import Image
 
 import fastinpaint as fi
 from fastinpaint._base import stopwatch
+from fastinpaint._profile.report import STAGES
 from fastinpaint._solver.run import Run
 from tests.pictures import holes, load, noise, run, save
+from tests.processes import TOP
 
 DESCENT = {"gradient", "preconditioner", "line search"}
 WIDE = np.pad(np.ones((48, 48), bool), 16)
@@ -98,7 +102,8 @@ def test_an_import_is_not_charged_to_the_stage_that_meets_it(monkeypatch, tmp_pa
     assert fi.profile(noise(), holes()).stages["import"] >= 0.05
 
 
-def test_the_command_writes_json_a_plot_and_the_same_fill():
+def test_the_command_writes_json_a_plot_and_the_same_fill(monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)  # it then starts no processes
     result = run(
         "profile", "a.png", "m.png", "--json", "p.json", "--plot", "p.png", "-o", "b.png", "--compare"
     )
@@ -109,6 +114,48 @@ def test_the_command_writes_json_a_plot_and_the_same_fill():
     with Image.open("p.png") as plot:
         assert len(plot.getcolors(10**6)) > 20
     np.testing.assert_array_equal(load("b.png"), fi.inpaint(noise(), holes()))
+
+
+def test_a_files_comparison_gives_the_whole_job_beside_the_fill():
+    found = fi.profile("a.png", "m.png", compare=True)
+    assert found.whole_jobs.keys() == found.start_ups.keys() == found.peers.keys()
+    assert all(found.whole_jobs[name] > found.peers[name] for name in found.peers)
+    (row,) = (line.split() for line in str(found).splitlines() if line.startswith("OpenCV Telea"))
+    ours, theirs = (
+        found.whole_jobs[name] + found.start_ups[name] for name in ("fastinpaint", "OpenCV Telea")
+    )
+    assert len(row) == 8 and float(row[-1]) == round(theirs / ours, 1)
+
+
+def test_a_streamed_fill_has_the_stages_of_its_method_and_of_its_files():
+    mask = np.tile(holes(), (30, 20))
+    tifffile.imwrite("a.tif", noise(shape=mask.shape), tile=(128, 128))
+    found = fi.profile("a.tif", mask, memory="30MB", workers=2)
+    used = {name for name, seconds in found.stages.items() if seconds > 0}
+    assert used >= {"read", "find holes", "blocks", "scan", *DESCENT, "write"}
+    assert 0.8 * found.seconds < sum(found.stages.values()) <= found.seconds
+    assert found.hole_pixels == mask.sum() and max(found.busy) <= 1.001
+
+
+def test_the_manual_lists_every_stage_that_the_code_marks():
+    source = "".join(path.read_text("utf-8") for path in (TOP / "fastinpaint").rglob("*.py"))
+    marked = {*re.findall(r'\.(?:stage|kernel)\("([^"]+)"', source), *stopwatch.LAPS}
+    table = (TOP / "docs/profile.md").read_text("utf-8").partition("## Stages")[2]
+    listed = {name for cell in re.findall(r"^\| (.+?) \|", table, re.MULTILINE) for name in cell.split(", ")}
+    assert marked <= set(STAGES) <= listed
+
+
+@pytest.mark.parametrize(
+    "image", ["a.png", noise(), noise(1).transpose(2, 0, 1)], ids=["file", "array", "band"]
+)
+def test_the_holes_are_counted_as_they_are_grown(image):
+    assert fi.profile(image, holes(), grow=1).hole_pixels == run_grown(1)
+
+
+def run_grown(pixels):
+    (result,) = fi.batch(save(Path("in/a.png"), noise()).parent, "out", mask="m.png", grow=pixels)
+    assert result.pixels > holes().sum()
+    return result.pixels
 
 
 def test_a_peer_that_is_absent_or_patched_is_not_timed(monkeypatch):
