@@ -80,7 +80,8 @@ class ArrayJob:
             holes = np.isnan(pictures).any(axis=-1)
         holes = np.broadcast_to(holes, pictures.shape[:-1])
         for place in np.ndindex(pictures.shape[:-3]):
-            grown = grow_holes(Holes(holes[place].copy()), pictures[place], self.grow, workers=self.workers)
+            groups = [Holes(holes[place].copy())]
+            (grown,) = grow_holes(groups, pictures[place], self.grow, workers=self.workers)
             yield SamplePicture(pictures[place], grown.mask)
 
 
