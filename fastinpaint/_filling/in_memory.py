@@ -13,7 +13,7 @@ from .._arrays.empty import empty_channels, without_channels
 from .._arrays.fill import fill_region
 from .._arrays.holes import Holes, any_hole
 from .._base.boxes import Box
-from .._base.stopwatch import current_stopwatch
+from .._base.stopwatch import FIND, READ, current_stopwatch
 from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page
@@ -48,7 +48,7 @@ class InMemory:
         self._is_watched = is_watched
         opened.image.workers = workers
         self._stopwatch = current_stopwatch()
-        with self._stopwatch.stage("read"):
+        with self._stopwatch.stage(READ):
             self.mask = self._held(mask, protects=False)
             self._protect = self._held(protect, protects=True)
         self.finders = finders_for(opened)
@@ -64,7 +64,7 @@ class InMemory:
         return [mask for mask in (self.mask, self._protect) if mask is not None]
 
     def keep(self, index: int) -> Page:
-        with self._stopwatch.stage("read"):
+        with self._stopwatch.stage(READ):
             return self._opened.image.read(index)
 
     def holes(self, page: Page, index: int, notes: list[str]) -> tuple[Marking, list[Holes]]:
@@ -113,18 +113,19 @@ class InMemory:
             nonlocal found
             if reads_pixels(blank, options) or not fills_locally(blank, method):
                 return None
-            found = self.holes(blank, index, notes)
+            with self._stopwatch.stage(FIND):
+                found = self.holes(blank, index, notes)
             with self._stopwatch.filling():  # it makes the plans that the fill will use
                 return wanted_cells(found[1], method, self._workers)
 
-        page = self._opened.image.read(index, choose if self._may_read_part(index) else None)
+        with self._stopwatch.stage(READ):
+            page = self._opened.image.read(index, choose if self._may_read_part(index) else None)
         if self._opened.is_converted and sheds_palette(page):
             page = page.direct()
         return page, *(found or self.holes(page, index, notes))
 
     def fill(self, index: int, notes: list[str]) -> tuple[Page, PageRepair]:
-        with self._stopwatch.stage("read"):
-            page, marking, groups = self._read_with_holes(index, notes)
+        page, marking, groups = self._read_with_holes(index, notes)
         before = replace(page, pixels=page.pixels.copy()) if self._is_watched else page
         with self._stopwatch.filling():
             work = working_page(page, self._settings.method, marking.own_channels)

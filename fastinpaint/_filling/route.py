@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from time import perf_counter
 
 from .._arrays.declared import suited_method
 from .._base.memory import available_memory, show_bytes
@@ -49,6 +50,7 @@ class OpenedFile:
     settings: FillSettings
     memory: Memory
     streamed: bool
+    seconds: float = 0.0  # that opening it took, which for some formats includes reading all its bytes
 
     @property
     def is_converted(self) -> bool:
@@ -68,6 +70,7 @@ def open_for_filling(
     With no `target` it keeps its format, and with no `memory` it is never streamed.
     `prefer_stream` streams even what would fit.
     """
+    started = perf_counter()
     opener = open_image if memory is None else open_input
     with opener(path, settings.opening) as image:
         target = target or image.format
@@ -80,7 +83,7 @@ def open_for_filling(
         if memory is not None:
             with blame(image.path):
                 streamed = _should_stream(image, target, memory, settings.opening, prefer_stream)
-        yield OpenedFile(image, target, settings, memory or UNLIMITED, streamed)
+        yield OpenedFile(image, target, settings, memory or UNLIMITED, streamed, perf_counter() - started)
 
 
 def working_bytes(image: ImageFile) -> int:

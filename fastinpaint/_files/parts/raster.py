@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._base.boxes import Box
+from ..._base.stopwatch import READ, current_stopwatch
 from ..formats import open_image
 from ..image_file import ImageFile, Size
 from ..options import DEFAULTS, OpenOptions
@@ -49,7 +50,7 @@ class Raster(ABC):
 
     def read(self, box: Box) -> Page:
         """Return a box as a page whose pixels are the caller's own, in C order."""
-        with blame(self.path, "its pixels cannot be decoded"):
+        with current_stopwatch().stage(READ), blame(self.path, "its pixels cannot be decoded"):
             page = self._read(box)
         page.orientation = self.size.orientation
         return page
