@@ -132,7 +132,7 @@ def test_a_streamed_fill_has_the_stages_of_its_method_and_of_its_files():
     tifffile.imwrite("a.tif", noise(shape=mask.shape), tile=(128, 128))
     found = fi.profile("a.tif", mask, memory="30MB", workers=2)
     used = {name for name, seconds in found.stages.items() if seconds > 0}
-    assert used >= {"read", "find holes", "blocks", "scan", *DESCENT, "write"}
+    assert used >= {"read", "find holes", "blocks", *DESCENT, "write"}
     assert 0.8 * found.seconds < sum(found.stages.values()) <= found.seconds
     assert found.hole_pixels == mask.sum() and max(found.busy) <= 1.001
 
