@@ -87,8 +87,8 @@ def one_plane_repeats(marking: Marking, window: PageWindow, groups: list[Holes],
     """
     unimportant = list(marking.own_channels)
     if empty:
-        is_usable = usable_samples(window.page.direct())[~any_hole(groups)].any(axis=0)
-        unimportant += [channel for channel in empty if not is_usable[channel]]
+        usable = usable_samples(window.page.direct())[~any_hole(groups)]
+        unimportant += [channel for channel in empty if not usable[:, channel].any()]
     return fit_one_plane(groups, marking.channels, unimportant)
 
 

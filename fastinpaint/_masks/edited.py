@@ -53,7 +53,8 @@ def sample_of(shape: tuple[int, int], read: Callable[[Box], Page]) -> np.ndarray
 
 def has_shades(sample: np.ndarray) -> bool:
     """Whether a sample has enough shades to be of a picture."""
-    return np.count_nonzero(np.bincount(sample[:3].max(axis=0))) >= FEWEST_SHADES
+    shades = int(np.count_nonzero(np.bincount(sample[:3].max(axis=0))))
+    return shades >= FEWEST_SHADES
 
 
 def is_photograph(sample: np.ndarray) -> bool:

@@ -33,7 +33,7 @@ class _BlockReport(NamedTuple):
     """What the survey learns of one block."""
 
     survey: Survey
-    count: int  # of its pixels that are a hole in any channel
+    pixels: int  # how many are a hole in any channel
     needs_bands: bool  # whether its holes, if they are kept, take a plane for each channel
     cautions: list[str]
     classes: np.ndarray | None  # for a map with a palette, the entries that its known pixels have
@@ -50,14 +50,14 @@ class PageSurvey:
 
     @property
     def count(self) -> int:
-        return sum(report.count for report in self.blocks.values())
+        return sum(report.pixels for report in self.blocks.values())
 
     @property
     def busiest_block(self) -> Box:
         """The block with the most holes, if it has as many pixels that are none."""
 
         def mixture(index: Index) -> int:
-            count = self.blocks[index].count
+            count = self.blocks[index].pixels
             return min(count, self.grid.block(index).area - count)
 
         return self.grid.block(max(self.blocks, key=mixture))
@@ -181,7 +181,7 @@ def fill_page(survey: PageSurvey, filled: Filled, pool: Pool) -> None:
     _make_shared(page, fill, needs, filled, pool)
 
     def task_for(index: Index) -> tuple[Index, list[PieceName] | None]:
-        if not survey.blocks[index].count:
+        if not survey.blocks[index].pixels:
             return index, None
         return index, fill.guide_names(index, needs)
 

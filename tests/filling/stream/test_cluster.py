@@ -13,8 +13,10 @@ import dask
 import dask.array as da
 import numpy as np
 import pytest
+import tifffile
 import zarr
 from distributed import Client, LocalCluster, SchedulerPlugin
+from scipy import ndimage
 from skimage import data
 
 import fastinpaint as fi
@@ -194,3 +196,19 @@ def test_dust_and_saved_masks_are_the_same_on_a_cluster(client):
     assert all(result.pixels for result in results)
     for name in ("a.tif", "b.png", "masks/a.tif", "masks/b.png"):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
+
+
+@pytest.mark.parametrize("protect", ["keep.png", "keep"])
+def test_protection_and_growth_are_the_same_on_a_cluster(client, protect):
+    cover = ndimage.gaussian_filter(HOLES * 1.0, 1.3)[..., None]
+    spoiled = np.rint(data.astronaut()[: SHAPE[0], : SHAPE[1]] * (1 - cover)).astype(np.uint8)
+    save(Path("in/b.png"), spoiled[:165, :211])
+    save_tiled("in/a.tif", spoiled)
+    for name in ("keep.png", "keep/a.png", "keep/b.png"):
+        mask_file(name, ROWS < 100)
+    options = {"mask": cover[..., 0] > 0.5, "protect": protect, "grow": "auto", "memory": "1.4MB"}
+    fi.batch("in", "here", **options)
+    assert all(each.pixels for each in fi.batch("in", "there", scheduler=client.scheduler.address, **options))
+    for name in ("a.tif", "b.png"):
+        assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
+    np.testing.assert_array_equal(tifffile.imread("there/a.tif")[:100], spoiled[:100])
