@@ -35,21 +35,35 @@ class Sidecar(NamedTuple):
     has_whole_name: bool
 
 
-def _sidecars(image: Path) -> list[Sidecar]:
-    """Return all that an image could have. Any image has the same kinds, in the same order."""
-    letters = image.suffix[1:]
+def _endings(suffix: str) -> list[tuple[str, str, bool]]:
+    """Return for a suffix what follows its stem in each sidecar's name, then its other fields."""
+    letters = suffix[1:]
     worlds = [WORLD] * 3
     if letters:
         worlds = [f".{letters[0]}{letters[-1]}w", f".{letters}w", WORLD]  # such as .tfw and .tifw
     after_stem = [(ending, WORLD) for ending in worlds]
     after_stem += [(kind, kind) for kind in (PROJECTION, *SATELLITE_MODELS, XMP, *ERDAS_OVERVIEWS)]
     found = [
-        Sidecar(image.with_name(image.stem + spelling), kind, has_whole_name=False)
+        (spelling, kind, False)
         for ending, kind in after_stem
         for spelling in (ending.lower(), ending.upper())
     ]
     after_name = AUXILIARY, XMP, MASK, *OVERVIEWS, *CLASS_TABLES
-    return found + [Sidecar(Path(f"{image}{kind}"), kind, bool(letters)) for kind in after_name]
+    return found + [(suffix + kind, kind, bool(letters)) for kind in after_name]
+
+
+def _sidecars(image: Path) -> list[Sidecar]:
+    """Return all that an image could have. Any image has the same kinds, in the same order."""
+    return [
+        Sidecar(image.with_name(image.stem + ending), kind, whole)
+        for ending, kind, whole in _endings(image.suffix)
+    ]
+
+
+def _has_sidecars(image: Path) -> bool:
+    """Few images have any. This tells so without making their paths, which is slow beside a small file."""
+    stem = str(image).removesuffix(image.suffix)
+    return any(os.path.lexists(stem + ending) for ending, _, _ in _endings(image.suffix))
 
 
 def sidecar_names(image: Path) -> list[Path]:
@@ -186,6 +200,8 @@ def copy_sidecars(
     `inputs` are never touched. The output may have been `turned` upright, or enlarged by `factor`.
     `fresh` has, by their endings, those that the format has made anew, or None for one that it drops.
     """
+    if not (_has_sidecars(source) or _has_sidecars(output)):
+        return []
     copying = _Copying(output, (source, *inputs), turned, factor, fresh or {})
     pairs = {new.path: (old.path, new) for old, new in zip(_sidecars(source), _sidecars(output), strict=True)}
     # Those that the source has come first, as a disk that ignores case gives one file two names.

@@ -239,9 +239,8 @@ class StoredImage:
         header, model = self.header, self._model()
         page = Page(pixels, model, lossy=header.compression in LOSSY, retoned=self.retoned)
         page.nodata, page.band_nodata = self.nodata, self.band_nodata
-        page.measured = (
-            model is Model.RGB and pixels.dtype.kind == "i"
-        )  # some writers call any three bands RGB
+        # Some writers call any three bands RGB.
+        page.measured = model is Model.RGB and pixels.dtype.kind == "i"
         page.declare(self.meaning)
         page.from_booleans = header.bitspersample == 1 and self.source.is_by_tifffile
         if pixels.dtype.kind == "u" and isinstance(header.bitspersample, int):

@@ -20,6 +20,8 @@ logging.getLogger("tifffile").addFilter(lambda record: "GDAL_NODATA" not in reco
 
 def page_at(tiff: tifffile.TiffFile, offset: int) -> tifffile.TiffPage:
     """Return tifffile's reading of the directory at an offset. Its own lists leave some directories out."""
+    if offset == tiff.pages.first.offset:
+        return tiff.pages.first
     tiff.filehandle.seek(offset)  # a new page is read from wherever the file stands
     return tifffile.TiffPage(tiff, index=0)
 
