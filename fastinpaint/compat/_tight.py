@@ -38,6 +38,7 @@ def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, wor
     if fringe is not None:
         mask = mask.view(np.uint8) != 0
         mask[fringe] = True
+        jumps = find_jumps(image, mask, workers)  # A fringe makes the jumps behind it look smaller.
     result = _fill(image, mask, method, workers)
     if jumps is not None:
         sharpen_jumps(result, mask, jumps, workers)

@@ -3,6 +3,8 @@ import pickle
 import cv2
 import numpy as np
 import pytest
+from scipy import ndimage
+from skimage import data
 
 import fastinpaint
 from fastinpaint.compat import opencv
@@ -145,3 +147,73 @@ def test_a_refusal_survives_pickling():
         ours(GREY, MASK.T, 3, 0)
     copy = pickle.loads(pickle.dumps(raised.value))
     assert (type(copy), str(copy), copy.code) == (raised.type, str(raised.value), -209)
+
+
+def test_takes_a_method_and_workers():
+    result = ours(COLOUR, MASK, 3, 0, method="nearest", workers=1)
+    np.testing.assert_array_equal(result, fastinpaint.inpaint(COLOUR, MASK, method="nearest"))
+    with pytest.raises(cv2.error, match="workers"):
+        ours(COLOUR, MASK, 3, 0, workers=0)
+    with pytest.raises(cv2.error, match="no method"):
+        ours(COLOUR, MASK, 3, 0, method="telea")
+
+
+def captioned(photo, white):
+    """The photograph under soft white letters, and a mask that misses their edges."""
+    letters = cv2.putText(np.zeros(photo.shape[:2], np.uint8), "Tight masks", (10, 150), 0, 2, 255, 4)
+    cover = ndimage.gaussian_filter(letters / 255, 1)
+    image = np.atleast_3d(photo) * (1 - cover[..., None]) + white * cover[..., None]
+    return image.reshape(photo.shape).astype(photo.dtype), np.uint8(cover > 0.5)
+
+
+@pytest.mark.parametrize(("dtype", "channels", "scale"), [("u1", slice(3), 1), ("u2", 1, 257), ("f4", 1, 1)])
+def test_a_tight_mask_leaves_no_ghost_and_only_its_pixels_change(dtype, channels, scale):
+    photo = data.chelsea()[..., channels].astype(dtype) * scale
+    image, mask = captioned(photo, 255 * scale)
+    result, theirs = ours(image, mask, 3, 0), cv2.inpaint(image, mask, 3, 0)
+    np.testing.assert_array_equal(result[mask == 0], image[mask == 0])
+    ours_error, their_error = (abs(fill - photo.astype(float))[mask > 0].mean() for fill in (result, theirs))
+    assert ours_error < 0.3 * their_error
+
+
+def test_under_an_exact_mask_it_is_the_default_method():
+    photo = data.coffee()
+    mask = captioned(photo, 255)[1]
+    np.testing.assert_array_equal(ours(photo, mask, 3, 0), fastinpaint.inpaint(photo, mask))
+
+
+Y, X = np.mgrid[:120, :160]
+
+
+@pytest.mark.parametrize("half_width", [1, 6, 15])
+@pytest.mark.parametrize("across", [X - 79.5, Y - 59.5, (X - Y - 20.5) / 2**0.5], ids=["x", "y", "slant"])
+def test_a_jump_in_depth_stays_sharp(across, half_width):
+    depth = np.where(across < 0, 1000, 500).astype(np.uint16)
+    shadow = abs(across) < half_width
+    assert set(np.unique(ours(depth * ~shadow, shadow, 1, 0))) == {500, 1000}
+
+
+def test_a_known_nan_beside_a_jump_does_not_spread():
+    depth, shadow = np.where(X < 80, 1, 0.5).astype(np.float32), abs(X - 79.5) < 6
+    depth[40, 73], depth[50, 70], depth[60, 86] = np.nan, np.nan, np.inf
+    assert np.isfinite(ours(depth, shadow, 1, 0)[shadow]).all()
+
+
+def test_the_curved_rim_of_a_surface_is_not_taken_for_a_fringe():
+    disparity = data.stereo_motorcycle()[2]
+    holes = ~np.isfinite(disparity)
+    rim = ndimage.binary_dilation(holes) & ~holes & (np.random.default_rng(0).random(holes.shape) < 0.03)
+    holed = np.where(holes | rim, np.float32(0), disparity)
+    fills = (fill(holed, np.uint8(holes | rim), 1, 0) for fill in (ours, cv2.inpaint))
+    ours_error, their_error = (abs(fill - disparity)[rim].mean() for fill in fills)
+    assert ours_error < 1.1 * their_error
+
+
+@pytest.mark.parametrize("blur", [0, 0.6])
+def test_the_charts_of_an_atlas_keep_their_colours_even_if_their_edges_are_soft(blur):
+    colours = np.random.default_rng(0).integers(60, 256, (3, 4, 3))[Y // 40, X // 40]
+    cover = ndimage.gaussian_filter(1.0 * (np.hypot(Y % 40 - 19.5, X % 40 - 19.5) < 16), blur)
+    gutter = cover < 0.5
+    result = ours(np.rint(colours * cover[..., None]).astype(np.uint8), gutter, 3, 0)
+    beside = gutter & ndimage.binary_dilation(~gutter, iterations=2)
+    assert abs(result - colours)[beside].max() <= 8
