@@ -16,6 +16,7 @@ from ..._solver.simd.squares import (
     lane_sum,
     load_rows,
     load_square,
+    nonzero_lanes,
     rearrangement,
     store_rows,
     store_square,
@@ -54,6 +55,24 @@ def _predicted(filters: Square, left: Square, above: Square, corner: Square) -> 
     return where_less(filters, PAETH, where_less(filters, UP, none_or_sub, up_or_average), paeth)
 
 
+@inline
+def _stays_zero(work: np.ndarray, x: int, step: int, recent: Square) -> bool:
+    """Whether every filter would give only zeros for 64 bytes from `x` on, as in most of a mask.
+
+    That is so if the residuals and the row above are zeros there, and the `recent` pixels are too.
+    """
+    pitch = work.shape[1]
+    pixel_lanes = (1 << step) - 1
+    for doubled in (8, 16, 32):
+        pixel_lanes |= pixel_lanes << doubled
+    if nonzero_lanes(recent) & pixel_lanes:
+        return False
+    nonzero = nonzero_lanes(load_square(work, _ABOVE * pitch + x))
+    for row in range(SIDE):
+        nonzero |= nonzero_lanes(load_square(work, x + row * (pitch - step)))
+    return nonzero == 0
+
+
 @kernel
 def unfilter_rows(data: np.ndarray, height: int, step: int, work: np.ndarray) -> None:
     """Replace the filtered rows in the flat `data` with plain ones, which lie back to back from its start.
@@ -65,6 +84,8 @@ def unfilter_rows(data: np.ndarray, height: int, step: int, work: np.ndarray) ->
     """
     pitch = work.shape[1]
     row_bytes = pitch - 2 * MARGIN
+    end = MARGIN + row_bytes + (SIDE - 1) * step  # where the first row is once the eighth is done
+    stretch = LANES // step * step
     for top in range(0, height, SIDE):
         count = min(SIDE, height - top)
         for row in range(count):
@@ -73,13 +94,18 @@ def unfilter_rows(data: np.ndarray, height: int, step: int, work: np.ndarray) ->
             for lane in range(SIDE):
                 work[row, lane] = data[start]
         filters = as_int16(load_rows(work, 0, pitch))
-        left = corner = filters * 0
-        for x in range(MARGIN, MARGIN + row_bytes + (SIDE - 1) * step, step):
-            above = _stacked(as_int16(load_rows(work, _ABOVE * pitch + x, 0)), left)
-            residuals = as_int16(load_rows(work, x, pitch - step))
-            left = (residuals + _predicted(filters, left, above, corner)) & 255
-            corner = above
-            store_rows(work, _RESTORED * pitch + x, pitch - step, (left,))
+        left = corner = zeros = filters * 0
+        for start in range(MARGIN, end, stretch):
+            if _stays_zero(work, start, step, left + corner):
+                for row in range(SIDE):
+                    store_square(work, _RESTORED * pitch + start + row * (pitch - step), zeros)
+                continue
+            for x in range(start, min(start + stretch, end), step):
+                above = _stacked(as_int16(load_rows(work, _ABOVE * pitch + x, 0)), left)
+                residuals = as_int16(load_rows(work, x, pitch - step))
+                left = (residuals + _predicted(filters, left, above, corner)) & 255
+                corner = above
+                store_rows(work, _RESTORED * pitch + x, pitch - step, (left,))
         for row in range(count):
             copy_bytes(data, work, (top + row) * row_bytes, (_RESTORED + row) * pitch + MARGIN, row_bytes)
         copy_bytes(work, data, _ABOVE * pitch + MARGIN, (top + count - 1) * row_bytes, row_bytes)

@@ -28,6 +28,7 @@ _DEPTHS = {
 _HEADER = struct.Struct(">IIBBBBB")
 _FILTER_TYPES = 5
 _FEED_BYTES = 1 << 16  # An inflater copies the input that it has not yet used, so it gets little at a time.
+_SURPLUS_READS = 4  # after the last row, so that a stream without end cannot take long
 # The seven passes of an interlaced picture, each as the rows and the columns that it holds.
 _ADAM7 = (
     np.s_[0::8, 0::8],
@@ -116,6 +117,8 @@ def decode_bands(header: PngHeader, bodies: Sequence[Body], rows: int) -> Iterat
         band = header._replace(height=min(rows, header.height - top))
         data = np.empty(band.filtered_bytes, np.uint8)
         stream.fill(data)
+        if top + rows >= header.height:
+            stream.finish()
         yield _restored(band, data, work)[0]
 
 
@@ -146,6 +149,11 @@ class _Inflating:
             data[: len(part)] = np.frombuffer(part, np.uint8)
             data = data[len(part) :]
 
+    def finish(self) -> None:
+        """Read on to the checksum, which raises if it is wrong. A long surplus is left unread."""
+        for _ in range(_SURPLUS_READS):
+            self.read(BAND_BYTES)
+
 
 def _inflated(bodies: Sequence[Body], length: int) -> np.ndarray:
     """Return the first `length` bytes of the zlib stream in these chunks."""
@@ -158,7 +166,7 @@ def _inflated(bodies: Sequence[Body], length: int) -> np.ndarray:
     # libdeflate takes only a stream of just the right length. Viewers pass over a surplus or a missing end.
     stream = _Inflating(bodies)
     stream.fill(data)
-    stream.read(1)  # raises if the stream ends here with a wrong checksum
+    stream.finish()
     return data
 
 
