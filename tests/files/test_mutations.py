@@ -14,6 +14,7 @@ import sys
 import warnings
 import zlib
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -27,6 +28,7 @@ from PIL import Image
 
 from fastinpaint._cli import main
 from fastinpaint._files.jpeg import reading
+from fastinpaint._files.tiff.coding import lzw
 from tests.pictures import damaged, noise, smooth
 from tests.processes import python
 
@@ -85,6 +87,7 @@ ORIGINALS = {
         partial(by_tifffile, tile=(32, 32), compression="zlib", overview=True, bigtiff=True),
         partial(by_tifffile, tile=(32, 32), compression="jpeg"),
         partial(by_tifffile, np.moveaxis(PICTURE, 2, 0) * np.uint16(257), planarconfig=2, byteorder=">"),
+        partial(by_tifffile, PICTURE * np.uint16(257), compression="lzw"),  # long enough to fill its table
     ],
     "png": [
         partial(by_pillow, "PNG", icc_profile=bytes(200)),
@@ -195,8 +198,24 @@ def assert_a_read_past_the_data_is_caught():
         assert outcome("sound.jpg", "out-sound.jpg") == "filled" and caught
 
 
+def assert_lzw_stays_within_its_arrays(count):
+    """Whole files seldom reach its limits: the longest strings, a table that is never cleared, and noise."""
+    rng = np.random.default_rng(0)
+    growing = [(256, 9), (0, 9), *((code, min((code + 1).bit_length(), 12)) for code in range(258, 4096))]
+    bits = "".join(f"{code:0{width}b}" for code, width in [*growing, *[(4095, 12)] * 9])
+    longest = np.packbits(np.array(list(bits), np.uint8)).tobytes()
+    assert lzw.decode(longest, 7_400_000).size == 7_400_000
+    texts = [rng.integers(0, levels, size, np.uint8) for levels in (1, 4, 256) for size in (1, 9, 30_000)]
+    for stream in [longest, *map(lzw.encode, texts)]:
+        for _ in range(count):
+            with suppress(ValueError):
+                lzw.decode(mutated(stream, rng), int(2 ** rng.uniform(0, 20)))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     os.chdir(sys.argv[1])
     assert_a_read_past_the_data_is_caught()
+    if sys.argv[2] == "tif":
+        assert_lzw_stays_within_its_arrays(int(sys.argv[3]))
     print(json.dumps(search(sys.argv[2], int(sys.argv[3])), indent=1))
