@@ -16,10 +16,10 @@ from .. import __version__
 from .._files.atomic import nearest_existing
 from .._files.problems import ClusterProblem, Refused, blame, needs_extra
 
-CONNECT_SECONDS = 3
-WORKER_SECONDS = 10  # for a first worker to join a scheduler that has just started
-PATIENCE_SECONDS = 120  # for another to join once the last has gone, as a queue or a cloud may replace it
-LOOK_SECONDS = 1  # between looks at the workers, while a result is awaited
+CONNECT_SECONDS = 3  # A scheduler that has not answered by then is taken not to be there.
+WORKER_SECONDS = 10  # A scheduler that has just started gets this long for its first worker to join.
+PATIENCE_SECONDS = 120  # A queue or a cloud gets this long to replace the last worker, once that has gone.
+LOOK_SECONDS = 1  # While a result is awaited, the workers are counted this often.
 
 
 def _call(task: bytes) -> Any:
@@ -28,20 +28,24 @@ def _call(task: bytes) -> Any:
 
 
 def _look(paths: list[str]) -> tuple[str, list[str]]:
+    """Run on a worker: return its version of fastinpaint, and those of the paths that it cannot see."""
     return __version__, [path for path in paths if not os.path.exists(path)]
 
 
 class Cluster:
+    """A `Remote` for a pool. Whatever goes wrong with the cluster itself becomes a `ClusterProblem`."""
+
     def __init__(self, client: Any, address: str) -> None:
         self._client, self._address = client, address
         self._lock = threading.Lock()
-        self._deserted_at: float | None = None
+        self._deserted_at: float | None = None  # when it was first seen to have no workers
 
     def _problem(self, cause: str) -> ClusterProblem:
         return ClusterProblem(f"the cluster at {self._address} {cause}")
 
     @contextmanager
     def _watching(self) -> Iterator[None]:
+        """Tell an error that comes from a lost scheduler from one that a task has raised."""
         from distributed.comm import CommClosedError
 
         try:
@@ -60,7 +64,7 @@ class Cluster:
             return self._client.submit(_call, pickle.dumps(task), key=f"fastinpaint-{os.urandom(12).hex()}")
 
     def result(self, future: Any) -> Any:
-        """Dask runs a task again if its worker dies, and gives up on one that has killed several."""
+        """Wait for a task. Dask runs it again if its worker dies, until it has killed several."""
         from distributed import KilledWorker
 
         try:
@@ -78,15 +82,15 @@ class Cluster:
             ) from error
 
     def _look_for_workers(self) -> None:
-        """A scheduler with none would keep a task for ever."""
+        """Warn, and in the end raise, if there are no workers: a scheduler would keep a task for ever."""
         with self._lock:
             if self._client.nthreads():
                 self._deserted_at = None
-            elif (since := self._deserted_at) is None:
+            elif self._deserted_at is None:
                 self._deserted_at = time.monotonic()
                 words = f"has lost its last worker: waiting up to {PATIENCE_SECONDS} s for another"
                 logging.getLogger("fastinpaint").warning("Warning: %s", self._problem(words))
-            elif time.monotonic() - since > PATIENCE_SECONDS:
+            elif time.monotonic() - self._deserted_at > PATIENCE_SECONDS:
                 raise self._problem("has lost its last worker: start some, and run the same command again")
 
     def check(self, inputs: list[Path], output_folder: Path) -> None:
@@ -105,8 +109,11 @@ class Cluster:
                 continue
             if isinstance(answer, BaseException) or answer[0] != __version__:
                 raise self._problem(f"has a worker, {worker}, without fastinpaint {__version__}: install it")
-            if answer[1]:
-                unseen = output_folder.absolute() if answer[1][0] == probe.name else answer[1][0]
+            _, unseen_paths = answer
+            if unseen_paths:
+                unseen = unseen_paths[0]
+                if unseen == probe.name:
+                    unseen = output_folder.absolute()
                 raise self._problem(
                     f"has a worker, {worker}, that cannot see {unseen}: "
                     "inputs and output must be on a shared disk, at the same path everywhere"
@@ -115,7 +122,7 @@ class Cluster:
 
 @contextmanager
 def connect(address: str | None, inputs: list[Path], output_folder: Path) -> Iterator[Cluster | None]:
-    """The cluster at `address` once it is checked, or None for none. Raises `ClusterProblem`."""
+    """Give the cluster at `address`, once it is checked, or None for no address. Raises `ClusterProblem`."""
     if address is None:
         yield None
         return

@@ -18,10 +18,11 @@ from .._files.atomic import atomic_write
 from .._files.image_file import Metadata
 from .._files.page import Page
 from .._masks.cautions import cautions, planes_to_repeat
-from .._masks.fitting import GivenMask, Layer, MaskSource
-from .._masks.holes import marks_decide, reads_pixels
-from .._masks.marking import Marking, mark_page
-from .._masks.mask import HeldMask
+from .._masks.fitting import GivenMask, MaskSource
+from .._masks.held_holes import HeldHoles
+from .._masks.holes import reads_pixels
+from .._masks.marking import Marking
+from .._masks.mask import HeldMask, MarkedHoles
 from .._masks.sweep import HeldMarks, HeldSweep, Marks
 from .._methods import DEFAULT
 from .finders import finders_for
@@ -49,10 +50,10 @@ class InMemory:
         opened.image.workers = workers
         self._stopwatch = current_stopwatch()
         with self._stopwatch.stage(READ):
-            self.mask = self._held(mask, protects=False)
-            self._protect = self._held(protect, protects=True)
+            held = self._held(mask, protects=False), self._held(protect, protects=True)
+        self._holes = HeldHoles(opened.image.sizes, opened.settings.holes, *held, workers)
         self.finders = finders_for(opened)
-        self._checks_fringe = self.mask is not None  # until a page has been checked
+        self._checks_fringe = mask is not None  # until a page has been checked
 
     def _held(self, mask: MaskSource | HeldMask | None, protects: bool) -> HeldMask | None:
         if mask is None or isinstance(mask, HeldMask):
@@ -61,88 +62,54 @@ class InMemory:
 
     @property
     def masks(self) -> list[GivenMask]:
-        return [mask for mask in (self.mask, self._protect) if mask is not None]
+        return [*self._holes.masks]
 
     def keep(self, index: int) -> Page:
         with self._stopwatch.stage(READ):
             return self._opened.image.read(index)
 
-    def holes(self, page: Page, index: int, notes: list[str]) -> tuple[Marking, list[Holes]]:
-        """Return the marking of a page, and its holes. Those that the masks alone decide are shared."""
-        sweep, size = HeldSweep(page, self._workers), self._opened.image.sizes[index]
-        options, finders = self._settings.holes, self.finders.of_page(index)
-        if self.mask is not None:
-            self.mask = self.mask.for_picture(page, notes)
-        if self._protect is not None:
-            self._protect = self._protect.for_picture(page, notes)
-        mask_layers, protect_layers = (
-            self._layers(each, index, notes) for each in (self.mask, self._protect)
-        )
-
-        def find() -> tuple[Marking, list[Holes]]:
-            mask = self.mask and self.mask.laid(mask_layers, size)
-            protected = self._protect and self._protect.laid(protect_layers, size)
-            marking = mark_page(sweep, options, notes, mask=mask, protected=protected, finders=finders)
-            return marking, marking.holes(sweep.window())
-
-        if self.mask is None or not self.mask.has_one_layer or finders or options.grow == "auto":
-            return find()
-        if len(protect_layers) > 1 or not marks_decide(page, options):
-            return find()
-        key = options.upright(size)._replace(channels=1, itemsize=1), self._protect, protect_layers
-        marking, groups = self.mask.planned(key, find)
-        return replace(marking, template=sweep.template), groups
-
-    def _layers(self, mask: HeldMask | None, index: int, notes: list[str]) -> tuple[Layer, ...]:
-        return () if mask is None else mask.layers(index, self._opened.image.sizes, notes)
-
-    def _may_read_part(self, index: int) -> bool:
-        """Whether nothing but the fill will look at a page, as far as can be told without its header."""
-        if self.mask is None or self._is_watched or self._opened.is_converted:
-            return False
-        if self.mask.may_be_copy or (self._protect is not None and self._protect.may_be_copy):
-            return False
-        return not self.finders.of_page(index) and self._settings.holes.grow != "auto"
-
-    def _read_with_holes(self, index: int, notes: list[str]) -> tuple[Page, Marking, list[Holes]]:
+    def _read_with_holes(self, index: int, notes: list[str]) -> tuple[Page, MarkedHoles]:
         """Decode a page and find its holes. If the masks alone give those, only parts are decoded."""
-        options, method = self._settings.holes, self._settings.method
+        options, method, finders = self._settings.holes, self._settings.method, self.finders.of_page(index)
         found = None
 
-        def choose(blank: Page) -> np.ndarray | None:
+        def choose_cells(blank: Page) -> np.ndarray | None:
             nonlocal found
             if reads_pixels(blank, options) or not fills_locally(blank, method):
                 return None
             with self._stopwatch.stage(FIND):
-                found = self.holes(blank, index, notes)
+                found = self._holes.of_page(blank, index, finders, notes)
             with self._stopwatch.filling():  # it makes the plans that the fill will use
-                return wanted_cells(found[1], method, self._workers)
+                return wanted_cells(found.groups, method, self._workers)
 
+        needs_all = self._is_watched or self._opened.is_converted or not self._holes.come_from_masks(finders)
         with self._stopwatch.stage(READ):
-            page = self._opened.image.read(index, choose if self._may_read_part(index) else None)
+            page = self._opened.image.read(index, None if needs_all else choose_cells)
         if self._opened.is_converted and sheds_palette(page):
             page = page.direct()
-        return page, *(found or self.holes(page, index, notes))
+        return page, found or self._holes.of_page(page, index, finders, notes)
 
     def fill(self, index: int, notes: list[str]) -> tuple[Page, PageRepair]:
-        page, marking, groups = self._read_with_holes(index, notes)
-        before = replace(page, pixels=page.pixels.copy()) if self._is_watched else page
+        page, (marking, groups) = self._read_with_holes(index, notes)
+        original = page
+        if self._is_watched:
+            original = replace(page, pixels=page.pixels.copy())
         with self._stopwatch.filling():
             work = working_page(page, self._settings.method, marking.own_channels)
             empty = empty_channels(work.pixels, groups)
-            notes += empty_notes(empty, marking.own_channels)
-            groups = without_channels(groups, empty)
-            planes = self._review_holes(page, marking, groups, empty, notes)
-            groups = [holes for holes in groups if holes.count]
-            if groups and (self._is_watched or not self._settings.dry_run):
+        notes += empty_notes(empty, marking.own_channels)
+        groups = without_channels(groups, empty)
+        planes = self._judge_holes(page, marking, groups, empty, notes)
+        groups = [holes for holes in groups if holes.count]
+        if groups and (self._is_watched or not self._settings.dry_run):
+            with self._stopwatch.filling():
                 self._fill_holes(page, work, groups)
                 self._fill_companions(page)
         size = self._opened.image.sizes[index]
-        return page, PageRepair(
-            index, size, _count(groups), planes, partial(_read, before), partial(_read, page)
-        )
+        before, after = partial(_read, original), partial(_read, page)
+        return page, PageRepair(index, size, _count(groups), planes, before, after)
 
-    def _review_holes(
+    def _judge_holes(
         self, page: Page, marking: Marking, groups: list[Holes], empty: np.ndarray, notes: list[str]
     ) -> Marks | None:
         """Add the warnings about a page's holes to `notes`, and return their planes if anyone wants them."""

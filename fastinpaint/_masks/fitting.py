@@ -1,7 +1,7 @@
 """How the pages and bands of a mask are laid on those of a picture, whether it is held or streamed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -166,6 +166,13 @@ class GivenMask(ABC):
                 own = own[1], own[0]
             parts.append(self._placement(layer.page, size).lay(marks, own, size))
         return parts[0] if len(parts) == 1 else _Stacked(parts)
+
+    def laying_key(self, size: Size) -> Hashable:
+        """Return a value that is equal for pages on which a mask of one page is `laid` in the same way."""
+        size = self._options.upright(size)
+        if self._placement(0, size).rows is None:  # it just covers the page, wherever that lies on Earth
+            return size[:2], size.orientation
+        return size
 
     def _cover_notes(self, covered: int, total: int) -> list[str]:
         """Return warnings for a mask that marks so many pixels. Raises if a file has nothing but holes."""

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Hashable
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,7 +24,12 @@ from .sweep import HeldMarks, count_marked
 
 PLANS_KEPT = 4  # A mask keeps its holes, with the solver's plans, for this many sizes and orientations.
 
-Planned = tuple[Marking, list[Holes]]
+
+class MarkedHoles(NamedTuple):
+    """A whole page's marking, and the holes that it gives."""
+
+    marking: Marking
+    groups: list[Holes]
 
 
 def _sample(page: Page) -> np.ndarray:
@@ -44,7 +50,7 @@ class HeldMask(GivenMask):
     ) -> None:
         super().__init__(source, options, opening, protects)
         self._lock = threading.Lock()
-        self._plans: dict[Hashable, Planned] = {}
+        self._plans: dict[Hashable, MarkedHoles] = {}
         # Each layer is upright. If there are several, which may be hundreds, each byte holds eight pixels.
         self._layers: dict[Layer, np.ndarray] = {}
         self._covered = self._total = 0
@@ -122,7 +128,7 @@ class HeldMask(GivenMask):
     def has_one_layer(self) -> bool:
         return len(self._layers) == 1
 
-    def planned(self, key: Hashable, make: Callable[[], Planned]) -> Planned:
+    def planned(self, key: Hashable, make: Callable[[], MarkedHoles]) -> MarkedHoles:
         """Return the holes that `make` gives, and keep them. Pictures with this `key` share their plans."""
         with self._lock:
             planned = self._plans.pop(key, None) or make()

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import rasterio
 import tifffile
 from PIL import Image
 
@@ -17,7 +18,7 @@ from fastinpaint._filling.settings import FillSettings
 from fastinpaint._masks import mask as held_masks
 from fastinpaint._solver import region
 from tests.methods import every_method, flags_of
-from tests.pictures import assert_repaired, damaged, holes, load, noise, run, save, smooth
+from tests.pictures import assert_repaired, damaged, gdal_save, holes, load, noise, run, save, smooth
 
 SHAPE = 100, 150
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -125,6 +126,8 @@ def test_a_batch_reads_and_plans_its_masks_once(monkeypatch, protect):
     count(held_masks, "drawn_holes"), count(region, "map_mask")
     for name in "abcd":
         save(Path(f"in/{name}.png"), PICTURE)
+    for name, west in {"e": 0, "f": 9000}.items():  # a drawn mask lies alike on maps of different places
+        gdal_save(f"in/{name}.tif", PICTURE, transform=rasterio.Affine(30, 0, west, 0, -30, 0))
     save_mask("mask.png", holes(SHAPE)), save_mask("keep.png", KEEP)
     fastinpaint.batch("in", "out", mask="mask.png", protect=protect, grow=1)
     assert calls == ["drawn_holes"] * (1 + bool(protect)) + ["map_mask"]
