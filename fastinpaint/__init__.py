@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ._base.solution import Solution as Solution
     from ._batch.api import batch as batch
     from ._filling.result import FileResult as FileResult
-    from ._masks.finders.infrared import find_dust as find_dust
+    from ._masks.finders.find_dust import find_dust as find_dust
     from ._methods import Bertalmio as Bertalmio
     from ._methods import Biharmonic as Biharmonic
     from ._methods import Harmonic as Harmonic
@@ -43,7 +43,7 @@ _HOMES = {
     "Texture": "_methods",
     "Viscous": "_methods",
     "batch": "_batch.api",
-    "find_dust": "_masks.finders.infrared",
+    "find_dust": "_masks.finders.find_dust",
     "inpaint": "_api",
     "patch": "compat._patch",
     "profile": "_profile.api",

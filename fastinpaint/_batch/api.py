@@ -39,6 +39,7 @@ def batch(
     nodata: float | Iterable[float] | None = None,
     infrared: bool = False,
     infrared_file: PathLike | None = None,
+    dust: str | None = None,
     sensitivity: float | None = None,
     invert: bool = False,
     protect: PathLike | ArrayLike | None = None,
@@ -89,8 +90,10 @@ def batch(
     infrared_file : path, optional
         The same from separate files: a folder, which may be `folder` itself, that has
         NAME_ir.* for each scan. Or one file for all.
+    dust : {"dark", "light"}, optional
+        Find dust of this shade from the picture alone, as `find_dust` does.
     sensitivity : float, optional
-        At 2, dust half as dark in the infrared is found too. By default 1.
+        At 2, dust half as strong is found too. By default 1.
     invert : bool, default False
         The holes are the black part of the mask.
     protect : path or array_like, optional

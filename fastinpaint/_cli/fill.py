@@ -62,8 +62,8 @@ def fill(
 ) -> None:
     """Fill the holes in IMAGE, which are white in MASK.
 
-    With no MASK, the holes are what --color, --transparent, --nodata or --infrared finds, or else a raster's
-    own nodata value or NaN.
+    With no MASK, the holes are what --color, --transparent, --nodata, --infrared or --dust finds, or else a
+    raster's own nodata value or NaN.
     """
     if os.path.isdir(image) and not folder_format(image) and not names_a_folder(image):
         raise click.UsageError(f"{image} is a folder: use `fastinpaint batch` for those")

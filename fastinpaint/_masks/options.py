@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from .._base.checks import Grow, require_grow, require_real, require_whole
 from .._base.flags import flag
 from .colour import LOSSY_TOLERANCE, parse_color
-from .finders import FINDERS, FinderRow
+from .finders import FINDERS, FinderRow, check_shade
 
 T = TypeVar("T")
 
@@ -67,8 +67,14 @@ class HoleOptions:
         type=Path,
         metavar="FILE",
     )
+    dust: str | None = flag(
+        None,
+        "Find dust with no infrared. It is dark on a slide or a sensor, and light on a negative that was "
+        "turned positive, as hot pixels are.",
+        metavar="dark|light",
+    )
     sensitivity: float | None = flag(
-        None, "At 2, dust half as dark in the infrared is found too.  [default: 1]", type=float, metavar="X"
+        None, "At 2, dust half as strong is found too.  [default: 1]", type=float, metavar="X"
     )
     protect: Path | None = flag(
         None,
@@ -107,6 +113,8 @@ class HoleOptions:
             path = getattr(self, name)
             if path is not None:
                 object.__setattr__(self, name, Path(path))
+        if self.dust is not None:
+            check_shade("dust", self.dust)
         if self.sensitivity is not None:
             require_real("sensitivity", self.sensitivity)
             if not any("sensitivity" in options for options in self.finders.values()):

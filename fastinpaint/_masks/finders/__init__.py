@@ -20,4 +20,13 @@ FINDERS = (
     FinderRow(
         "infrared.finder:InfraredFinder", asked_by=("infrared", "infrared_file"), also_takes=("sensitivity",)
     ),
+    FinderRow("specks.finder:DustFinder", asked_by=("dust",), also_takes=("sensitivity",)),
 )
+
+SHADES = "dark", "light"  # how dust may look in a picture
+
+
+def check_shade(name: str, shade: object) -> None:
+    """Raise unless the setting of this name is one of SHADES."""
+    if not isinstance(shade, str) or shade not in SHADES:
+        raise ValueError(f'{name} must be "dark" or "light", not {shade!r}')

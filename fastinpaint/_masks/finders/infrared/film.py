@@ -1,85 +1,101 @@
-"""What clean film looks like in one scan's infrared, measured from the probes."""
+"""What must be known of a whole scan before any window of it is searched. It is measured on patches."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ...._base.checks import require_real
-from .ghost import Ghost, contrast, deviation, find_shift, fit_ghost, quantile, refuse_silver
-from .light import find_holder, fit_light, padded, spread
-from .probes import REACH, Probes
+from ..scans.patches import PatchGrid
+from ..scans.scales import softened
+from ..scans.tones import EIGHT_BITS, Tones, measure_tones
+from .alignment import MOST_SHIFT, Alignment, find_alignment, overlap
+from .ghost import LOG_UNIT, OPAQUE, Ghost, fit_ghost, ghost_of, logarithm, quantile, with_focus
+from .light import LIGHT_CELL, clean_level, mean_cells
 
-OPAQUE = 0.25  # of the brightest film: a strong ghost in a dim corner stays above it
-LEAST_NOISE = 0.004  # of the light. A mark must be five times as deep, and a fainter one does not show
-GHOST_ERROR = 0.015  # of the ghost's contrast: what its three curves miss in saturated colours
-SHARPEST = 0.03  # the share of nodes on which the misfit at the picture's edges is measured
+PATCH_SIDE = 96  # pixels: at the widest shift, most of a patch still overlaps its infrared
+MOST_PATCHES = 64  # enough to hold several specks of a fairly clean scan
+LEAST_NOISE = 0.004  # in log units. A mark must be five times as deep, and a fainter one does not show
+GHOST_ERROR = 0.015  # of the ghost's contrast: what its curves miss in saturated colours
+# A wide mark must be this deep, in log units, and this share of the ghost's contrast.
+LEAST_BLOT, BLOT_IN_GHOST = 0.07, 0.4
+PLAIN_MARK = 10  # times the noise: an infrared with such marks has something by which to align it
+NO_FILM = LOG_UNIT * math.log(OPAQUE)  # a clean level below this is the holder's
 
 
 class FilmModel(NamedTuple):
-    """All that `search` needs to know of the whole scan. Under 200 kB."""
+    """All that `search` needs to know of the whole scan."""
 
-    rows: np.ndarray  # of the lattice's nodes, in the scan
-    columns: np.ndarray
-    light: np.ndarray  # at each node
-    beside_holder: np.ndarray  # for each square between four nodes
+    tones: Tones  # of the picture
+    alignment: Alignment
+    bright: float  # the infrared's level on the clearest film, or on bare glass
     ghost: Ghost
-    shift: tuple[int, int]  # of the infrared, down and right
-    is_aligned: bool  # whether the shift could be measured. If not, marks get a margin
-    noise: float  # of the smoothed shortfall, in the infrared's units, over the sensitivity
-    edge_noise: float  # more noise for each unit by which the expected infrared varies over 3 x 3 pixels
+    bias: float = 0  # the shortfall of clean film, in LOG_UNITs, which noise gives it
+    noise: float = LOG_UNIT * LEAST_NOISE  # the standard deviation about that
 
 
-def _smoothed(patches: np.ndarray) -> np.ndarray:
-    """The mean of 3 x 3 patches, weighted as `search` does."""
-    rows = patches[0] + 2 * patches[1] + patches[2]
-    return (rows[0] + 2 * rows[1] + rows[2]) / 16
+class Flattened(NamedTuple):
+    """An infrared, ready to be searched. Its planes are int16, in LOG_UNITs."""
+
+    soft: np.ndarray  # without its ghost, and slightly blurred
+    ghost: np.ndarray
+    clean: np.ndarray  # for each cell, what `soft` would be with no dust
 
 
-def _near(nodes: np.ndarray) -> np.ndarray:
-    return spread(padded(nodes), np.logical_or)
+def flatten(model: FilmModel, colours: list[np.ndarray], infrared: np.ndarray, workers: int) -> Flattened:
+    """Take the ghost of the colours out of an aligned infrared, and find the level of its clean film."""
+    ghost = ghost_of(model.ghost, colours, workers)
+    flat = logarithm(infrared, model.bright, workers)
+    flat -= ghost
+    least_blot = LOG_UNIT * max(LEAST_BLOT, BLOT_IN_GHOST * model.ghost.contrast)
+    return Flattened(softened(flat, 1, workers), ghost, clean_level(mean_cells(flat, workers), least_blot))
 
 
-def measure(probes: Probes, sensitivity: float = 1.0) -> FilmModel:
-    """Raises ValueError for silver film, and for an infrared that is black."""
-    require_real("sensitivity", sensitivity)
-    centres = probes.infrared[REACH, REACH]
-    brightest = quantile(centres, 0.95)
-    if not brightest:
+def patch_grid(shape: tuple[int, ...]) -> PatchGrid:
+    """Return the patches of a scan that `measure_film` needs."""
+    return PatchGrid.over(shape, PATCH_SIDE, MOST_PATCHES)
+
+
+def _shortfalls(
+    model: FilmModel, colours: list[np.ndarray], infrared: np.ndarray, workers: int
+) -> np.ndarray:
+    """Return by how much each pixel of the film in an aligned infrared falls short of the clean level."""
+    flattened = flatten(model, colours, infrared, workers)
+    height, width = infrared.shape
+    clean = flattened.clean.repeat(LIGHT_CELL, axis=0).repeat(LIGHT_CELL, axis=1)[:height, :width]
+    shortfalls = clean - flattened.soft
+    # Bare glass may be so bright that it is clipped, and then it has no noise.
+    is_clipped = infrared == np.fmax.reduce(infrared, axis=None)
+    return shortfalls[(clean > NO_FILM) & ~is_clipped]
+
+
+def measure_film(patches: np.ndarray, is_eight_bits: bool, notes: list[str], workers: int = 1) -> FilmModel:
+    """Measure a scan on the patches of `patch_grid`: those of its colours, and last those of its infrared.
+
+    A doubt about the alignment is added to `notes`. Raises ValueError for silver film, or a black infrared.
+    """
+    colours, infrared = patches[:-1], patches[-1]
+    bright = quantile(np.fmax(infrared[:, ::4, ::4], 0), 0.95)
+    if not bright:
         raise ValueError("the infrared is black, so it shows no dust: scan again with infrared switched on")
-    opaque = centres < OPAQUE * brightest
-    holder = find_holder(opaque)
+    tones = EIGHT_BITS if is_eight_bits else measure_tones(colours[..., ::8, ::8])
 
-    found = find_shift(probes.picture, probes.infrared, ~_near(holder))
-    down, right = shift = found or (0, 0)
-    patches = probes.infrared[REACH + down - 1 :, REACH + right - 1 :][:3, :3]
-    infrared, colours = _smoothed(patches), _smoothed(np.moveaxis(probes.picture, 0, 2))
-    clear = ~opaque & (patches.min((0, 1)) > OPAQUE / 2 * brightest)
-    if not clear.any():
-        raise ValueError("the infrared is mostly black, so it shows no film: check that it is the infrared")
-    ghost = fit_ghost(colours, infrared, clear)
-    ghosts = ghost.of(probes.picture)
-    passed = _smoothed(ghosts)
-    ghost_contrast = contrast(passed[clear])
-    refuse_silver(colours.reshape(3, -1).compress(clear.ravel(), 1), ghost_contrast)
+    alignment = find_alignment(colours.sum(axis=0), infrared)
+    in_picture, in_infrared = overlap(infrared.shape[1:], alignment.shift)
+    patches = np.concatenate([colours[..., *in_picture], infrared[None, :, *in_infrared]])
+    ghost = fit_ghost(patches, bright, alignment.dust_is_light)
+    *strips, infrared_strip = patches.reshape(len(patches), -1, patches.shape[-1])  # each under the last
+    ghost = with_focus(ghost, strips, logarithm(infrared_strip, bright, workers))
+    model = FilmModel(tones, alignment, bright, ghost)
 
-    light = fit_light(infrared / passed, clear)
-    expected = light * passed
-    shortfall = expected - infrared
-    floor = (LEAST_NOISE + GHOST_ERROR * ghost_contrast) * quantile(expected[clear], 0.5)
-    noise = max(deviation(shortfall[clear]), floor)
+    # Dust only adds to the shortfall, so the noise is measured on the other side.
+    shortfalls = _shortfalls(model, strips, infrared_strip, workers)
+    bias = quantile(shortfalls, 0.5)
+    least_noise = LOG_UNIT * (LEAST_NOISE + GHOST_ERROR * model.ghost.contrast)
+    noise = max(bias - quantile(shortfalls, 0.16), least_noise)
 
-    # The infrared is focused and placed a little differently, so the ghost's edges never quite cancel.
-    variation = (light * np.ptp(ghosts, axis=(0, 1)))[clear]
-    sharp = variation > max(quantile(variation, 1 - SHARPEST), noise)
-    brighter = (-shortfall[clear][sharp] / variation[sharp]).clip(0)  # the side on which there is no dust
-    edge_noise = quantile(brighter, 0.84)
-
-    # A holder has a soft shadow, and need not be opaque.
-    holder |= find_holder(opaque | (shortfall > 4 * noise))
-    reaches_patch = expected - probes.infrared[::REACH, ::REACH].min((0, 1)) > 10 * noise
-    holder |= _near(holder) & (reaches_patch | (shortfall > 2 * noise))
-    beside_holder = holder[1:, 1:] | holder[1:, :-1] | holder[:-1, 1:] | holder[:-1, :-1]
-    noise, edge_noise = noise / float(sensitivity), edge_noise / float(sensitivity)
-    return FilmModel(
-        probes.rows, probes.columns, light, beside_holder, ghost, shift, found is not None, noise, edge_noise
-    )
+    if not alignment.is_known and (shortfalls > bias + PLAIN_MARK * noise).any():
+        notes.append(
+            "the infrared could not be aligned with the picture, so dust may be left: check that it is of "
+            f"the same scan, and at most {MOST_SHIFT} pixels off"
+        )
+    return model._replace(bias=bias, noise=noise)

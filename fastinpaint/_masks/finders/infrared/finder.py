@@ -10,8 +10,11 @@ from ...._files.page import Model
 from ...._files.parts.raster import Raster
 from ...sweep import PageWindow, Sweep
 from ..interface import Finder, SearchedFile, SkippedPage
-from . import film, sources
-from .probes import Probes
+from ..scans.doubts import doubt_much_dust
+from ..scans.patches import MosaicPart, PatchGrid
+from ..scans.planes import colours_of
+from . import sources
+from .film import FilmModel, measure_film, patch_grid
 from .search import MARGIN, search
 
 
@@ -19,7 +22,7 @@ from .search import MARGIN, search
 class InfraredFinder(Finder):
     source: Raster | int  # the infrared, or the channel of the page that holds it
     sensitivity: float
-    model: film.FilmModel | None = None
+    model: FilmModel | None = None
 
     activity = "Finding the dust"
 
@@ -50,32 +53,30 @@ class InfraredFinder(Finder):
     def own_channels(self) -> tuple[int, ...]:
         return () if isinstance(self.source, Raster) else (self.source,)
 
-    def _planes(self, window: PageWindow) -> tuple[np.ndarray, np.ndarray]:
-        """Return the colours and the infrared of a window."""
+    def _planes(self, window: PageWindow) -> list[np.ndarray]:
+        """Return the planes of a window: its colours, and last its infrared."""
         page = window.page
         if isinstance(self.source, Raster):
-            return page.direct().pixels, self.source.read(window.box).direct().pixels[..., 0]
+            infrared = self.source.read(window.box).direct().pixels[..., 0]
+            return [*colours_of(page.direct().pixels), infrared]
         if page.pixels.shape[2] <= page.model.channels or page.model is Model.PALETTE:
             raise sources.no_infrared()
-        return page.direct().pixels[..., :-1], page.pixels[..., -1]
+        return [*colours_of(page.direct().pixels[..., :-1]), page.pixels[..., -1]]
 
-    def _probe(self, shape: tuple[int, int], window: PageWindow) -> list[tuple[np.ndarray, np.ndarray]]:
-        """Return the places and values of a window's probes, in the picture and in the infrared."""
-        probes = Probes(shape)
-        probes.add(*self._planes(window), window.box.top, window.box.left, window.workers)
-        found = []
-        for patches in (probes.picture, probes.infrared):
-            places = np.flatnonzero(patches)
-            found.append((places, patches.ravel()[places]))
-        return found
+    def _sample(self, grid: PatchGrid, window: PageWindow) -> MosaicPart:
+        return grid.cut(self._planes(window), window.box)
 
     def measure(self, sweep: Sweep, notes: list[str]) -> Self:
-        probes = Probes(sweep.shape)
-        for found in sweep.gather("Measuring the film", partial(self._probe, sweep.shape)):
-            for patches, (places, values) in zip((probes.picture, probes.infrared), found, strict=True):
-                patches.ravel()[places] = values
-        return replace(self, model=film.measure(probes, self.sensitivity))
+        grid = patch_grid(sweep.shape)
+        patches = grid.join(sweep.gather("Measuring the film", partial(self._sample, grid)))
+        is_eight_bits = sweep.template.direct().white == 255
+        return replace(self, model=measure_film(patches, is_eight_bits, notes))
 
     def mark(self, window: PageWindow) -> np.ndarray:
         assert self.model is not None
-        return search(self.model, *self._planes(window), window.box.top, window.box.left, window.workers)
+        *colours, infrared = self._planes(window)
+        origin = window.box.top, window.box.left
+        return search(self.model, colours, infrared, self.sensitivity, origin, window.workers)
+
+    def doubts(self, marked: int, total: int) -> list[str]:
+        return doubt_much_dust(marked, total)

@@ -1,16 +1,34 @@
-"""The picture's ghost in the infrared: where it lies, how strong it is, and whether it is silver."""
+"""The picture's ghost in the infrared: how strong it is, whether it is silver, and how to take it out.
+
+Dust darkens the picture and the infrared alike, as a very strong ghost would. A fit that saw any dust would
+therefore explain it away. So the ghost is fitted on cells that are wider than most dust, from their clean
+pixels, and without the cells that are darker than those around them.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from .probes import MOST_SHIFT
+from ...._base.jit import kernel
+from ..scans.planes import as_floats, in_bands
+from ..scans.scales import softened
+from .light import closed
 
+LOG_UNIT = 2048  # the int16 units in which the logarithm of the infrared is kept
+DIMMEST = 1e-3  # of the bright infrared: anything darker counts as this, so that it has a logarithm
+OPAQUE = 0.25  # of the bright infrared: a strong ghost in a dim corner stays above it, and the holder below
 TONES = 4096  # entries of a table: a linear scan has its shadows in the first few dozen
-MOST_PAIRS = 3000  # ample for nine coefficients
-MOST_EDGES = 600  # patches that vote on the shift
-ROUNDS = 5  # of the fit, each of which drops what the last left far off
+FIT_CELL = 8  # pixels along the side of a cell of the fit
+PAIR_DISTANCE = 2  # in cells, so that a pair spans a soft edge, and still has the same light
+LEAST_PAIRS = 50  # fewer cannot tell a ghost from dust
+ROUNDS = 6  # of the fit, each of which drops the pairs that the last left far off
+SHADED = 0.01  # in log units: a cell that is so much darker than those around it may be dusty
+TOE = 0.002  # of white: the stray light and the noise, below which the picture tells nothing of the film
+CAUTION = 1e-5  # pulls the fit towards no ghost, so that the noise of a flat picture does not make one
+MOST_BLURS = 8  # together as wide as a Gaussian of 1.7 pixels
+FOCUS_OUTLIER = 0.1  # in log units: a larger step is dust or an edge of the film, and counts for no more
+
 VISIBLE = 0.1  # a ghost of less contrast, in log units, is harmless whatever the picture's own
 # The share of the picture's contrast that shows in the infrared. Silver gives 1, or 0.45 if only the infrared
 # is gamma-encoded. Dyes give up to 0.3, or 0.66 if only the picture is.
@@ -19,120 +37,211 @@ SILVER_CONTRAST = 0.7  # log units: a grey negative that was inverted has no con
 
 
 class Ghost(NamedTuple):
-    """The film passes the product over the colours of tables[colour, sample * scales[colour]]."""
+    """The logarithm of what the film passes is the sum of tables[colour, sample * scales[colour]]."""
 
     tables: np.ndarray
     scales: np.ndarray
+    contrast: float  # between its highlights and its shadows, in log units
+    blurs: int = 0  # how often it is softened: a lens that is focused for the picture blurs the infrared
 
-    def of(self, colours: np.ndarray) -> np.ndarray:
-        red, green, blue = (
-            table.take((colour * scale).astype(np.int32), mode="clip")
-            for colour, table, scale in zip(colours, self.tables, self.scales, strict=True)
-        )
-        return red * green * blue
-
-    def for_samples(self, dtype: np.dtype) -> tuple["Ghost", int]:
-        """For integers, with tables that any sample indexes once it has lost the given number of bits."""
-        if dtype.kind == "f":
-            return self, 0
-        bits = max(math.floor(-math.log2(self.scales.max() or 1)), 0)
-        samples = np.arange(0, np.iinfo(dtype).max + 1, 1 << bits) + (1 << bits) // 2
-        tones = np.minimum(samples * self.scales[:, None], TONES - 1).astype(np.intp)
-        return self._replace(tables=np.take_along_axis(self.tables, tones, 1)), bits
+    @classmethod
+    def none(cls, colours: int) -> "Ghost":
+        return cls(np.zeros((colours, TONES), np.float32), np.zeros(colours, np.float32), 0.0)
 
 
 def quantile(values: np.ndarray, share: float) -> float:
-    """Several times as fast as NumPy's on a few thousand values."""
-    return float(np.sort(values, axis=None)[int(share * values.size)]) if values.size else 0.0
+    """Return the value below which this share lies, or 0 if there are none."""
+    if not values.size:
+        return 0.0
+    place = int(share * values.size)
+    return float(np.partition(values, place, axis=None)[place])
 
 
-def deviation(values: np.ndarray) -> float:
-    """The standard deviation about zero of the bulk of the values."""
+def _deviation(values: np.ndarray) -> float:
+    """Return the standard deviation about zero of the bulk of the values."""
     return 1.4826 * quantile(np.abs(values), 0.5)
 
 
-def contrast(values: np.ndarray) -> float:
-    """The log of the ratio of highlights to shadows."""
-    low, high = quantile(values, 0.05), quantile(values, 0.95)
-    return float(np.log(high / max(low, high / TONES))) if high else 0.0
+def _by_cell(patches: np.ndarray) -> np.ndarray:
+    """Turn (planes, patches, rows, columns) into (planes, patches, down, across, pixels of that cell).
 
-
-def find_shift(picture: np.ndarray, infrared: np.ndarray, film: np.ndarray) -> tuple[int, int] | None:
-    """How far down and right the infrared lies: where its slopes best match those of picture and dust.
-
-    None if they match nowhere.
+    Every other pixel is enough.
     """
-    grey = picture.sum(0).reshape(3, 3, -1)
-    infrared = infrared.reshape(*infrared.shape[:2], -1)
-    slopes = np.stack([grey[2, 1] - grey[0, 1], grey[1, 2] - grey[1, 0]])
-    interest = np.abs(slopes).sum(0) * np.ptp(infrared[1::2, 1::2], axis=(0, 1)) * film.ravel()
-    chosen = np.flatnonzero(interest > quantile(interest, max(0, 1 - MOST_EDGES / interest.size)))
-    if not chosen.size:
-        return None
-    slopes, near = slopes[:, chosen].astype(float), infrared[..., chosen].astype(float)
-    theirs = np.stack([near[2:, 1:-1] - near[:-2, 1:-1], near[1:-1, 2:] - near[1:-1, :-2]])
-    energy = np.einsum("ayxn,ayxn->yx", theirs, theirs) * np.sum(slopes**2)
-    explained = np.einsum("ayxn,an->yx", theirs, slopes) ** 2 / np.where(energy > 0, energy, 1)
-    best, unshifted = explained.max(), explained[MOST_SHIFT, MOST_SHIFT]
-    # Chance explains about 1 / size, and along a straight edge every shift is as good.
-    if best < 1.1 * unshifted + 25 / chosen.size:
-        return (0, 0) if unshifted >= max(best, 25 / chosen.size) else None
-    down, right = np.unravel_index(explained.argmax(), explained.shape)
-    return int(down) - MOST_SHIFT, int(right) - MOST_SHIFT
+    planes, count, height, width = patches.shape
+    down, across, side = height // FIT_CELL, width // FIT_CELL, FIT_CELL // 2
+    sampled = patches[..., : down * FIT_CELL : 2, : across * FIT_CELL : 2]
+    by_cell = sampled.reshape(planes, count, down, side, across, side).swapaxes(3, 4)
+    return by_cell.reshape(planes, count, down, across, side * side)
 
 
-def _curves(tones: np.ndarray) -> np.ndarray:
-    """Three curves over tones from 0 to 1, whose sums follow a dye's density under any usual gamma."""
-    return np.stack([tones, np.sqrt(tones), np.log(tones + 0.01) / 4], axis=1)
+def _clean_shares(logs: np.ndarray) -> np.ndarray:
+    """Return weights for the mean of each cell's pixels, without those whose infrared is dark."""
+    is_clean = logs >= logs.mean(axis=-1, keepdims=True) - SHADED
+    return (is_clean / is_clean.sum(axis=-1, keepdims=True)).astype(np.float32)
 
 
-def fit_ghost(colours: np.ndarray, infrared: np.ndarray, clear: np.ndarray) -> Ghost:
-    """Fit the steps in log infrared between neighbouring `clear` nodes, in which the light cancels."""
-    width = clear.shape[1]
-    across, down = np.flatnonzero(clear[:, :-1] & clear[:, 1:]), np.flatnonzero(clear[:-1] & clear[1:])
-    across += across // (width - 1)
-    pairs = np.stack([np.r_[across, down], np.r_[across + 1, down + width]])
-    if pairs.shape[1] < 100:  # too few to tell a ghost from dust
-        return Ghost(np.ones((3, TONES), np.float32), np.zeros(3, np.float32))
-    pairs = pairs[:, :: 1 + pairs.shape[1] // MOST_PAIRS]
-    tones = colours.reshape(3, -1).take(pairs, axis=1)
-    brightest = np.array([quantile(each, 0.999) or 1 for each in tones], np.float32)
-    tones = np.minimum(tones / brightest[:, None, None], 1)
-    terms = (_curves(tones[:, 0]) - _curves(tones[:, 1])).reshape(9, -1).astype(float)
-    steps = np.log(infrared.take(pairs[0]) / infrared.take(pairs[1])).astype(float)
+def _pairs(is_usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flat indices of usable (patches, rows, columns) that lie near each other, down or across."""
+    numbers = np.arange(is_usable.size).reshape(is_usable.shape)
+    firsts = np.concatenate([numbers[:, PAIR_DISTANCE:], numbers[:, :, PAIR_DISTANCE:]], axis=None)
+    seconds = np.concatenate([numbers[:, :-PAIR_DISTANCE], numbers[:, :, :-PAIR_DISTANCE]], axis=None)
+    both = is_usable.take(firsts) & is_usable.take(seconds)
+    return firsts[both], seconds[both]
 
-    # Dust darkens both alike, as silver does, so the fit starts from no ghost and takes in what agrees.
+
+def _curves(tones: np.ndarray, is_inverted: bool) -> np.ndarray:
+    """Return (colours, 3, samples): three curves of (colours, samples) from 0 to 1.
+
+    Each rises with the light that the film passes, and their sums follow a dye's density under any gamma.
+    """
+    passed = np.clip(tones, 0, 1)
+    if is_inverted:
+        passed = 1 - passed
+    return np.stack([passed, np.sqrt(passed), np.log(passed + TOE) / 4], axis=1)
+
+
+def _solve_non_negative(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve normal equations, and drop the most negative weight until none is: no dye adds light."""
+    weights, is_free = np.zeros(len(right)), np.ones(len(right), bool)
+    while is_free.any():
+        weights[is_free] = np.linalg.solve(normal[np.ix_(is_free, is_free)], right[is_free])
+        worst = weights.argmin()
+        if weights[worst] >= 0:
+            break
+        weights[worst], is_free[worst] = 0, False
+    return weights
+
+
+def _fit_weights(terms: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return the weights of the (terms, pairs) whose sum best gives each pair's step in the infrared.
+
+    It starts from no ghost and takes in what agrees, so the steps at the edges of the film stay out.
+    """
     misfit = steps
     for _ in range(ROUNDS):
-        kept = np.abs(misfit) <= 3.5 * deviation(misfit) + 0.01
-        weighted = terms * kept
-        normal = np.einsum("in,jn->ij", weighted, terms)
-        ridge = 1e-5 * np.trace(normal) + 1e-3  # the colours of a grey picture are one and the same
-        weights = np.linalg.solve(normal + ridge * np.eye(9), np.einsum("in,n->i", weighted, steps))
+        agrees = np.abs(misfit) <= 3.5 * _deviation(misfit) + SHADED
+        kept = terms * agrees
+        normal = np.einsum("in,jn->ij", kept, terms) + CAUTION * len(steps) * np.eye(len(terms))
+        weights = _solve_non_negative(normal, np.einsum("in,n->i", kept, steps))
         misfit = steps - np.einsum("i,in->n", weights, terms)
+    return weights
 
-    darkest = np.array([quantile(each[:, kept], 0.001) for each in tones], np.float32)
-    entries = np.maximum((np.arange(TONES, dtype=np.float32) + 0.5) / TONES, darkest[:, None])
-    logs = np.einsum("ck,ckt->ct", weights.reshape(3, 3).astype(np.float32), _curves(entries))
-    return Ghost(np.exp(logs - logs.max(1, keepdims=True)), TONES / brightest)
+
+def fit_ghost(patches: np.ndarray, bright: float, is_inverted: bool) -> Ghost:
+    """Fit the ghost to aligned (planes, patches, rows, columns), whose last plane is the infrared.
+
+    `bright` is the level of the brightest infrared. Raises ValueError if the ghost is that of silver.
+    """
+    count = len(patches) - 1
+    if min(patches.shape[2:]) < FIT_CELL:
+        return Ghost.none(count)
+    pixels = _by_cell(patches)
+    is_film = (pixels[-1].mean(axis=-1) > OPAQUE * bright) & np.isfinite(pixels).all(axis=(0, -1))
+    pixels = np.nan_to_num(pixels)
+    pixel_logs = np.log(np.maximum(pixels[-1] / bright, DIMMEST))
+    shares = _clean_shares(pixel_logs)
+    logs = np.einsum("...k,...k->...", pixel_logs, shares)
+    hollows = closed(logs, 1) - logs
+    firsts, seconds = _pairs(is_film & (hollows <= SHADED + 3 * _deviation(hollows)))
+    if len(firsts) < LEAST_PAIRS:
+        return Ghost.none(count)
+
+    colours = pixels[:-1]
+    on_film = np.einsum("...k,...k->...", colours, shares)[:, is_film]
+    whites = np.array([max(quantile(colour[is_film], 0.999), 1e-30) for colour in colours], np.float32)
+    pixel_curves = _curves(colours.reshape(count, -1) / whites[:, None], is_inverted)
+    curves = np.einsum("...k,...k->...", pixel_curves.reshape(-1, *shares.shape), shares)
+    curves = curves.reshape(3 * count, -1).astype(float)
+    weights = _fit_weights(curves[:, firsts] - curves[:, seconds], logs.take(firsts) - logs.take(seconds))
+
+    ghosts = np.einsum("i,in->n", weights, curves[:, is_film.ravel()])
+    contrast = quantile(ghosts, 0.95) - quantile(ghosts, 0.05)
+    _refuse_silver(on_film, contrast)
+    entries = np.tile((np.arange(TONES) + 0.5) / TONES, (count, 1))
+    tables = np.einsum("ck,ckt->ct", weights.reshape(count, 3), _curves(entries, is_inverted))
+    tables -= tables.max(axis=1, keepdims=True)
+    return Ghost(tables.astype(np.float32), TONES / whites, contrast)
 
 
 def _is_grey(colours: np.ndarray) -> bool:
-    """Whether the colours rise and fall together, whatever the tint."""
-    centred = colours - colours.mean(1, keepdims=True, dtype=float)
+    """Return whether (colours, samples) rise and fall together, whatever their tint."""
+    centred = colours - colours.mean(axis=1, keepdims=True, dtype=float)
     products = np.einsum("in,jn->ij", centred, centred)
-    return bool((products >= 0.99 * np.sqrt(np.outer(products.diagonal(), products.diagonal()))).all())
+    spreads = np.sqrt(products.diagonal())
+    return bool((products >= 0.99 * np.outer(spreads, spreads)).all())
 
 
-def refuse_silver(colours: np.ndarray, ghost_contrast: float) -> None:
-    """`colours` are (3, nodes) on the film."""
+def _refuse_silver(colours: np.ndarray, ghost_contrast: float) -> None:
+    """Raise ValueError if the ghost is too strong for dyes. `colours` is (colours, samples) of the film."""
     if ghost_contrast < VISIBLE:
         return
-    most = SILVER_SHARE * contrast(colours[0])  # red, since the cyan dye is the one that holds back infrared
+    red = colours[0]  # the cyan dye is the one that holds back infrared
+    highlight = max(quantile(red, 0.95), 1e-30)
+    picture_contrast = math.log(highlight / max(quantile(red, 0.05), highlight / TONES))
+    most = SILVER_SHARE * picture_contrast
     if _is_grey(colours):
-        most = min(most * SILVER_SHARE_IF_GREY / SILVER_SHARE, SILVER_CONTRAST)
+        most = min(SILVER_SHARE_IF_GREY * picture_contrast, SILVER_CONTRAST)
     if ghost_contrast > most:
         raise ValueError(
             "the whole picture shows in the infrared, so dust cannot be told from it: the silver in "
-            "black-and-white film blocks infrared as dust does. Give a mask of the dust instead"
+            "black-and-white film blocks infrared as dust does. Search the picture alone with --dust, "
+            "or give a mask"
         )
+
+
+@kernel
+def _look_up(ghost: Ghost, colours: np.ndarray, logs: np.ndarray, sums: np.ndarray) -> None:
+    """Set `logs` to the ghost of (colours, rows, columns). `sums` is scratch space for one row."""
+    last = np.float32(TONES - 1)
+    for y in range(len(logs)):
+        for x in range(len(sums)):
+            sums[x] = 0
+        for colour in range(len(colours)):
+            samples, table, scale = colours[colour, y], ghost.tables[colour], ghost.scales[colour]
+            for x in range(len(sums)):
+                tone = samples[x] * scale
+                tone = tone if tone < last else last  # NaN too
+                sums[x] += table[np.uint32(max(tone, np.float32(0)))]
+        out = logs[y]
+        for x in range(len(sums)):
+            out[x] = np.rint(sums[x] * np.float32(LOG_UNIT))
+
+
+def ghost_of(ghost: Ghost, colours: list[np.ndarray], workers: int) -> np.ndarray:
+    """Return the logarithm of the ghost that these planes of the picture cast, as int16 in LOG_UNITs."""
+    logs = np.empty(colours[0].shape, np.int16)
+
+    def look_up(top: int, bottom: int) -> None:
+        rows = slice(top, bottom)
+        _look_up(ghost, as_floats(colours, rows), logs[rows], np.empty(logs.shape[1], np.float32))
+
+    in_bands(logs.shape, look_up, workers)
+    return softened(logs, ghost.blurs, workers)
+
+
+def logarithm(infrared: np.ndarray, bright: float, workers: int) -> np.ndarray:
+    """Return the logarithm of the infrared over its `bright` level, as int16 in LOG_UNITs."""
+    logs = np.empty(infrared.shape, np.int16)
+
+    def convert(top: int, bottom: int) -> None:
+        passed = as_floats([infrared], slice(top, bottom))[0]
+        passed /= np.float32(bright)
+        np.fmin(passed, 2, out=passed)  # what is not a number counts as bright, and so as clean
+        np.maximum(passed, DIMMEST, out=passed)
+        logs[top:bottom] = np.log(passed, out=passed) * np.float32(LOG_UNIT)
+
+    in_bands(infrared.shape, convert, workers)
+    return logs
+
+
+def with_focus(ghost: Ghost, colours: list[np.ndarray], logs: np.ndarray) -> Ghost:
+    """Return the ghost with the blur that best cancels it in the `logarithm` of the infrared."""
+    shown, best, least_misfit = ghost_of(ghost, colours, 1), 0, math.inf
+    for blurs in range(MOST_BLURS + 1):
+        flat = softened(logs - shown, 1, 1)
+        steps = np.abs(flat[2:, 2:] - flat[:-2, :-2])
+        misfit = np.minimum(steps, FOCUS_OUTLIER * LOG_UNIT).sum()
+        if misfit >= least_misfit:
+            break
+        best, least_misfit, shown = blurs, misfit, softened(shown, 1, 1)
+    return ghost._replace(blurs=best)

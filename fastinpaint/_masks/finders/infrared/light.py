@@ -1,100 +1,86 @@
-"""The film holder and the uneven light, on the lattice of probes."""
+"""The level that a plane of a scan would have at each place, if no dust darkened it.
+
+It is a morphological closing, on cells of a few pixels. That fills in whatever is dark and narrow, and keeps
+slopes and steps as they are: the lamp's uneven light, the holder, sprocket holes and the bare glass.
+"""
+
+from functools import partial
 
 import numpy as np
 
-HOLDER_SPAN = 1 / 3  # of the scan's shorter side: no speck is as long, and thick too
-GROUP = 4  # nodes along the side of a group, which has one level of light
-WIDEST_SPECK = 7  # groups: a fifth of the scan's side
-SPECK_DEPTH = 0.93  # of the light around it: a group below this is covered
-STEP = 0.03  # of the light: a lamp bends less from group to group, and the film's own edge more
+from ...._base.jit import kernel
+from ..scans.planes import in_bands
+
+LIGHT_CELL = 4  # pixels along the side of a cell
+NARROW, WIDE = 2, 10  # radii of the closings, in cells: they fill marks up to 16 and 80 pixels thick
+DRAINING = 16  # cells over which a wide hollow is followed, to see whether it is enclosed
+# How far from a pixel the plane can change its clean level.
+LIGHT_MARGIN = LIGHT_CELL * (2 * WIDE + DRAINING + NARROW + 2)
 
 
-def spread(values: np.ndarray, combine: np.ufunc, reach: int = 1) -> np.ndarray:
-    """Combine each square of side 2 reach + 1. The result is smaller by `reach` on each side."""
-    for _ in range(2 * reach):
-        values = combine(values[1:], values[:-1])
-        values = combine(values[:, 1:], values[:, :-1])
+@kernel
+def _mean_cells(plane: np.ndarray, cells: np.ndarray, top: int, bottom: int) -> None:
+    """Set some rows of cells to the mean of their pixels. The plane's last row and column are repeated."""
+    height, width = plane.shape
+    for cell_row in range(top, bottom):
+        y, last = LIGHT_CELL * cell_row, height - 1
+        a, b, c, d = plane[y], plane[min(y + 1, last)], plane[min(y + 2, last)], plane[min(y + 3, last)]
+        out = cells[cell_row]
+        for cell in range(len(out)):
+            total = 0
+            for column in range(LIGHT_CELL):
+                x = np.uint64(min(LIGHT_CELL * cell + column, width - 1))
+                total += a[x] + b[x] + c[x] + d[x]
+            out[cell] = total // LIGHT_CELL**2
+
+
+def mean_cells(plane: np.ndarray, workers: int) -> np.ndarray:
+    """Return the mean of each cell of an int16 plane."""
+    height, width = plane.shape
+    cells = np.empty((-(-height // LIGHT_CELL), -(-width // LIGHT_CELL)), np.int16)
+    in_bands((len(cells), LIGHT_CELL * width), partial(_mean_cells, plane, cells), workers)
+    return cells
+
+
+def _padded(values: np.ndarray, radius: int) -> np.ndarray:
+    """Repeat the edges of the last two axes."""
+    return np.pad(values, [(0, 0)] * (values.ndim - 2) + [(radius, radius)] * 2, "edge")
+
+
+def _over_squares(values: np.ndarray, combine: np.ufunc, radius: int) -> np.ndarray:
+    """Combine each square of side 2 radius + 1 in the last two axes, which shrink by `radius` at each end."""
+    side, covered = 2 * radius + 1, 1
+    while covered < side:
+        step = min(covered, side - covered)
+        values = combine(values[..., step:, :], values[..., :-step, :])
+        values = combine(values[..., step:], values[..., :-step])
+        covered += step
     return values
 
 
-def padded(values: np.ndarray, reach: int = 1) -> np.ndarray:
-    """With its edges repeated."""
-    rows, columns = (np.arange(-reach, size + reach) for size in values.shape)
-    return values.take(rows, 0, mode="clip").take(columns, 1, mode="clip")
+def closed(values: np.ndarray, radius: int) -> np.ndarray:
+    """Fill in what is darker than its surroundings, and too narrow to hold a square of this radius."""
+    dilated = _over_squares(_padded(values, 2 * radius), np.maximum, radius)
+    return _over_squares(dilated, np.minimum, radius)
 
 
-def find_holder(dark: np.ndarray) -> np.ndarray:
-    """The dark areas that are thick, or lie along an edge, and are long, or fill a corner."""
-    from scipy import ndimage
-
-    thick = spread(spread(padded(dark, 2), np.logical_and), np.logical_or)
-    if not thick.any():
-        return thick
-    numbers, _ = ndimage.label(thick)
-    spans = [max(side.stop - side.start for side in box) for box in ndimage.find_objects(numbers)]
-    is_holder = np.array([0, *spans]) >= HOLDER_SPAN * min(dark.shape)
-    is_holder[numbers[[0, 0, -1, -1], [0, -1, 0, -1]]] = True
-    return is_holder[numbers] & thick
+def _darkest_around(cells: np.ndarray) -> np.ndarray:
+    return _over_squares(_padded(cells, 1), np.minimum, 1)
 
 
-def _medians(values: np.ndarray) -> np.ndarray:
-    """Along the last axis, leaving out NaN. It is NaN where under a third are numbers."""
-    values = np.sort(values)
-    counts = np.count_nonzero(values == values, axis=-1, keepdims=True)
-    low, high = (np.take_along_axis(values, at // 2, -1) for at in (np.maximum(counts - 1, 0), counts))
-    return np.where(3 * counts >= values.shape[-1], (low + high) / 2, np.nan)[..., 0]
+def clean_level(cells: np.ndarray, least_blot: float) -> np.ndarray:
+    """Return the level of clean film in each cell of the infrared.
 
-
-def _carried_on(levels: np.ndarray) -> np.ndarray:
-    """With one more group on each side, where the slope goes on."""
-    wide = padded(levels)
-    for lines in (wide, wide.T):
-        if len(lines) > 3:  # a steep rise is a step, which does not go on
-            edges = lines[[1, -2]]
-            lines[[0, -1]] = np.minimum(2 * edges - lines[[2, -3]], (1 + STEP) * edges)
-    return wide
-
-
-def _gaps_filled(levels: np.ndarray) -> np.ndarray:
-    from scipy import ndimage
-
-    gaps = np.isnan(levels)
-    if not gaps.any():
-        return levels
-    return levels[tuple(ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True))]
-
-
-def _groups(size: int) -> np.ndarray:
-    """(groups, GROUP) nodes that cover an axis evenly."""
-    starts = np.linspace(0, max(size - GROUP, 0), -(-size // GROUP)).round().astype(int)
-    return np.minimum(starts[:, None] + np.arange(GROUP), size - 1)
-
-
-def _onto_nodes(levels: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Interpolate along the first axis, which has one more group at each end, and transpose."""
-    centres = groups.mean(1)
-    centres = np.r_[centres[0] - GROUP, centres, centres[-1] + GROUP]
-    at = np.interp(np.arange(groups.max() + 1), centres, np.arange(len(centres)))
-    before = at.astype(int)
-    return (levels[before] + (at - before)[:, None] * (levels[before + 1] - levels[before])).T
-
-
-def fit_light(flat: np.ndarray, clear: np.ndarray) -> np.ndarray:
-    """What `flat`, the infrared without its ghost, would be at each node if there were no dust or noise."""
-    rows, columns = map(_groups, flat.shape)
-    grouped = np.where(clear, flat, np.nan)[rows[:, None, :, None], columns[None, :, None, :]]
-    levels = _medians(grouped.reshape(len(rows), len(columns), -1))
-    if np.isnan(levels).all():
-        return np.full(flat.shape, np.median(flat[clear]), np.float32)
-    reach = WIDEST_SPECK // 2
-    around = spread(spread(padded(_gaps_filled(levels), 2 * reach), np.maximum, reach), np.minimum, reach)
-    levels = _carried_on(_gaps_filled(np.where(levels >= SPECK_DEPTH * around, levels, np.nan)))
-    windows = np.lib.stride_tricks.sliding_window_view(levels, (3, 3))
-    levels = np.sort(windows.reshape(len(rows), len(columns), 9))[..., 4]
-
-    # Beside a step the darker level holds, since film that is brighter than expected does no harm.
-    wide = _carried_on(levels)
-    at_step = np.abs(spread(wide, np.add) / 16 - levels) > STEP / 4 * levels
-    levels = np.where(spread(padded(at_step), np.logical_or), spread(padded(levels), np.minimum), levels)
-    light = _onto_nodes(_onto_nodes(_carried_on(levels), rows), columns)
-    return np.ascontiguousarray(light, np.float32)
+    A wide hollow is filled only if it is deeper than `least_blot`, since the ghost leaves shallow ones. It
+    must also be enclosed. The film between two sprocket holes is a hollow too, but it is open at its ends.
+    """
+    narrow, wide = closed(cells, NARROW), closed(cells, WIDE)
+    level = narrow
+    if (wide - narrow > least_blot).any():
+        for _ in range(DRAINING):
+            wide = np.maximum(_darkest_around(wide), narrow)
+        is_blot = wide - narrow > least_blot
+        is_near_blot = _over_squares(_padded(is_blot, NARROW), np.logical_or, NARROW)
+        level = np.where(is_near_blot, wide, narrow)
+    # A cell may straddle a step. There the darker side holds, since brighter film is never taken for dust.
+    return _darkest_around(level)

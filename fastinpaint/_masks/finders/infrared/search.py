@@ -1,215 +1,213 @@
-"""Mark the pixels of a window whose infrared falls short of clean film's."""
+"""Mark the pixels of a window whose infrared falls short of clean film's, where that shows in the picture."""
 
 import math
-from collections.abc import Iterable
-from itertools import product
-from typing import Any
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ...._base.jit import inline, kernel, routine
-from ...._base.threads import share
-from .film import FilmModel
-from .ghost import Ghost
-from .probes import MOST_SHIFT, as_planes
+from ...._solver import fringe
+from ..scans import scales
+from ..scans.filters import CELL
+from ..scans.planes import in_bands
+from ..scans.scales import Scale, dip
+from ..scans.tones import LEVEL, read_grey
+from .alignment import MOST_SHIFT, aligned
+from .film import NO_FILM, FilmModel, Flattened, flatten
+from .ghost import LOG_UNIT
+from .light import LIGHT_CELL, LIGHT_MARGIN, WIDE, closed, mean_cells
 
-# In deviations of the noise. One clean pixel in ten million passes for a speck, and fewer for a line.
+# In the infrared, in deviations of its noise. One clean pixel in ten million passes for a speck, and fewer
+# for a line. A suspect is marked only beside either.
 SPECK, SUSPECT, LINE, RIDGE = 5.2, 2.5, 2.4, 1.8
-RIM = 3.0  # a mark's rim that is shaded less is kept, since a narrower hole is filled better
-BORDER = 10  # pixels around a piece: 8 for a line's flanks, 1 for smoothing and 1 for a mark's fringe
-MARGIN = BORDER + MOST_SHIFT  # a window's mask is the whole scan's, but for this far from its cut edges
-PIECE = (192, 512)  # pixels searched at once, whose three planes stay in a core's cache
+PLAIN_SPECK = 3.2  # is enough where the picture dips twice as far as it needs to show
+EDGE_ERROR = 0.3  # of an edge in the ghost, which never quite cancels: the alignment is by whole pixels
+DEEP = 0.2  # in log units: a mark that takes so much of the infrared is dust, even amid detail
+DENSE = 0.5  # in log units: around such a mark, what the infrared misses is still dark enough to show
+THICK = 3  # pixels from the middle of a mark to its sides, beyond which the picture's median follows it
+
+# In the picture, a mark shows if it dips by so many times the grain, and by so many levels out of 255.
+SHOWS_IN_GRAIN, SHOWS_LEVELS = 4.0, 5.0
+LINE_SHOWS = 0.45  # a line shows at this share of that, since the eye follows it through the grain
+LEAST_SHADE = 0.25  # of the shade that the infrared foretells: a picture with less has no such mark
+
+JOINED = 3  # pixels from a mark that shows, within which suspects are part of it
+JOINED_SHARE = 0.1  # of its shortfall, which they must have too
 
 
 def _lines() -> np.ndarray:
-    """(direction, flank or middle or flank, point, y or x): 13 pixels long, and 4 to each side."""
-    turns = np.exp(1j * np.pi * np.arange(12) / 12)
-    points = turns[:, None, None] * (np.arange(-6, 7, 2) + 1j * np.array([[-4], [0], [4]]))
+    """Return offsets as (direction, flank or middle or flank, point, y or x): 13 pixels long, 4 apart."""
+    directions = np.exp(1j * np.pi * np.arange(12) / 12)
+    points = directions[:, None, None] * (np.arange(-6, 7, 2) + 1j * np.array([[-4], [0], [4]]))
     return np.stack([points.imag, points.real], axis=-1).round().astype(np.int64)
 
 
 LINES = _lines()
+LINE_RADIUS = int(LINES.max())
+MARGIN = CELL + MOST_SHIFT + LIGHT_MARGIN + LINE_RADIUS + JOINED + 1 + fringe.MARGIN
+
+
+class _Evidence(NamedTuple):
+    """All that is known of a window."""
+
+    infrared: Flattened
+    bias: float
+    noise: float  # of the infrared, over the sensitivity
+    picture: Scale
+    picture_clean: np.ndarray  # for each cell of the light, the picture with even its thick marks filled in
+    sensitivity: float
 
 
 @inline
-def _square(nodes: np.ndarray, at: int, first: int) -> int:
-    """The last node but one that is not beyond `at`, looking from `first` on."""
-    while first < len(nodes) - 2 and nodes[first + 1] <= at:
-        first += 1
-    return first
-
-
-@routine
-def _light_along(model: FilmModel, i: int, start: int, upper: np.ndarray, lower: np.ndarray) -> None:
-    """The light on the lattice's rows i and i + 1, from column `start` on. It is 0 beside the holder."""
-    columns, light, j = model.columns, model.light, 0
-    for x in range(len(upper)):
-        j = _square(columns, start + x, j)
-        across = np.float32(start + x - columns[j]) / np.float32(max(columns[j + 1] - columns[j], 1))
-        upper[x] = light[i, j] + across * (light[i, j + 1] - light[i, j])
-        lower[x] = light[i + 1, j] + across * (light[i + 1, j + 1] - light[i + 1, j])
-        if model.beside_holder[i, j]:
-            upper[x] = lower[x] = 0
+def _shortfall(evidence: _Evidence, y: int, x: int) -> float:
+    """Return how much darker the infrared is than clean film, or 0 on the holder."""
+    clean = evidence.infrared.clean[y // LIGHT_CELL, x // LIGHT_CELL]
+    if clean < NO_FILM:
+        return 0.0
+    return clean - evidence.infrared.soft[y, x] - evidence.bias
 
 
 @inline
-def _passed(ghost: Ghost, colour: int, sample: float, bits: int) -> float:
-    """See `Ghost.for_samples`."""
-    if not isinstance(sample, (np.float32, np.float64)):
-        return ghost.tables[colour, np.uint64(sample) >> np.uint64(bits)]
-    tone, last = np.float32(sample) * ghost.scales[colour], np.float32(ghost.tables.shape[1] - 1)
-    tone = tone if tone < last else last  # NaN too
-    return ghost.tables[colour, np.uint32(tone if tone > 0 else np.float32(0))]
-
-
-@routine
-def _read_row(ghost: Ghost, colours: np.ndarray, bits: int, passed: np.ndarray) -> None:
-    for x in range(len(passed)):
-        red, green = _passed(ghost, 0, colours[x, 0], bits), _passed(ghost, 1, colours[x, 1], bits)
-        passed[x] = red * green * _passed(ghost, 2, colours[x, 2], bits)
-
-
-@routine
-def _copy_from(row: np.ndarray, start: int, out: np.ndarray) -> None:
-    """Beyond its ends, the row repeats them."""
-    first = min(max(-start, 0), len(out))
-    last = max(min(len(row) - start, len(out)), first)
-    for x in range(first):
-        out[x] = row[0]
-    inner, source = out[first:last], row[max(start, 0) :]
-    for x in range(len(inner)):
-        inner[x] = source[x]
-    for x in range(last, len(out)):
-        out[x] = row[-1]
-
-
-@kernel
-def _compare(
-    model: FilmModel,
-    image: np.ndarray,
-    bits: int,
-    infrared: np.ndarray,
-    origin: tuple[int, int],
-    corner: tuple[int, int],
-    planes: np.ndarray,
-) -> None:
-    """Set planes 0 and 1 to the expected infrared and the shortfall. Both are 0 where there is no film.
-
-    The window lies at `origin` in the scan, and the planes at `corner` in the window. Plane 2 is for scratch.
-    """
-    rows, (height, width), i = model.rows, infrared.shape, -1
-    left, right = max(corner[1], 0), min(corner[1] + planes.shape[2], width)
-    inside = slice(left - corner[1], right - corner[1])
-    upper, lower = planes[2, 0][inside], planes[2, 1][inside]
-    for row in range(planes.shape[1]):
-        y, expected, shortfall = corner[0] + row, planes[0, row], planes[1, row]
-        if right - left < len(expected) or not 0 <= y < height:
-            for x in range(len(expected)):
-                expected[x] = shortfall[x] = 0
-        if not 0 <= y < height:
-            continue
-        before, i = i, _square(rows, origin[0] + y, max(i, 0))
-        if i != before:
-            _light_along(model, i, origin[1] + left, upper, lower)
-        down = np.float32((origin[0] + y - rows[i]) / max(rows[i + 1] - rows[i], 1))
-        expected, shortfall = expected[inside], shortfall[inside]
-        _read_row(model.ghost, image[y, left:right], bits, expected)
-        _copy_from(infrared[min(max(y + model.shift[0], 0), height - 1)], left + model.shift[1], shortfall)
-        for x in range(len(expected)):
-            level = expected[x] * (upper[x] + down * (lower[x] - upper[x]))
-            lack = level - shortfall[x]
-            expected[x], shortfall[x] = level, lack if (level != 0) & (abs(lack) < np.inf) else np.float32(0)
-
-
-@routine
-def _on_line(smooth: np.ndarray, y: int, x: int, noise: float) -> bool:
-    """Whether a faint hair runs through the pixel: a line that is dark, and darker than both its flanks."""
-    points = LINES.shape[2]
-    for line in LINES:
-        middle = before = after = 0.0
-        for k in range(points):  # capped, so that one speck does not make a line
-            middle += min(smooth[y + line[1, k, 0], x + line[1, k, 1]], SPECK * noise)
-        if middle > LINE * noise * points:
-            for k in range(points):
-                before += smooth[y + line[0, k, 0], x + line[0, k, 1]]
-                after += smooth[y + line[2, k, 0], x + line[2, k, 1]]
-            if middle - max(before, after) > RIDGE * noise * points:
-                return True
-    return False
-
-
-@inline
-def _variation(expected: np.ndarray, y: int, x: int) -> float:
-    low = high = expected[y, x]
-    for row in range(y - 1, y + 2):
-        for column in range(x - 1, x + 2):
-            if expected[row, column] > 0:
-                low, high = min(low, expected[row, column]), max(high, expected[row, column])
+def _ghost_edge(evidence: _Evidence, y: int, x: int) -> float:
+    """Return by how much the ghost varies within two pixels of this one."""
+    ghost = evidence.infrared.ghost
+    height, width = ghost.shape
+    low = high = ghost[y, x]
+    for row in (max(y - 2, 0), y, min(y + 2, height - 1)):
+        for column in (max(x - 2, 0), x, min(x + 2, width - 1)):
+            low, high = min(low, ghost[row, column]), max(high, ghost[row, column])
     return high - low
 
 
 @inline
-def _next_above(row: np.ndarray, x: int, limit: Any) -> Any:
-    """From `x` on, or the row's length. Few are, so it looks at four at a time."""
-    at, one, four = np.uint64(x), np.uint64(1), np.uint64(4)  # unsigned: no check for wrapping
-    while at + four <= np.uint64(len(row)):
-        if max(max(row[at], row[at + one]), max(row[at + one + one], row[at + four - one])) > limit:
-            break
-        at += four
-    while at < np.uint64(len(row)) and not row[at] > limit:
-        at += one
-    return np.int64(at)
+def _least_shown(evidence: _Evidence, y: int, x: int) -> float:
+    """Return how far the picture must dip at a pixel for that to be seen."""
+    grain = evidence.picture.grain[y // CELL, x // CELL]
+    return max(SHOWS_IN_GRAIN * grain, SHOWS_LEVELS * LEVEL) / evidence.sensitivity
+
+
+@inline
+def _is_thick(evidence: _Evidence, y: int, x: int) -> bool:
+    """Return whether the infrared is suspect on every side of a pixel."""
+    height, width = evidence.infrared.soft.shape
+    north = _shortfall(evidence, max(y - THICK, 0), x)
+    south = _shortfall(evidence, min(y + THICK, height - 1), x)
+    west = _shortfall(evidence, y, max(x - THICK, 0))
+    east = _shortfall(evidence, y, min(x + THICK, width - 1))
+    return min(north, south, west, east) > SUSPECT * evidence.noise
+
+
+@inline
+def _speck_shows(evidence: _Evidence, y: int, x: int, shortfall: float) -> bool:
+    """Return whether the picture has the mark that the infrared has at this pixel.
+
+    Either it plainly dips there. Or the mark is too thick for that to be measured, or lies amid detail: then
+    it is enough that the mark is deep or thick, and that the picture is dark enough to have it.
+    """
+    least = _least_shown(evidence, y, x)
+    if dip(evidence.picture, y, x) > least:
+        return True
+    clean = evidence.picture_clean[y // LIGHT_CELL, x // LIGHT_CELL]
+    foretold = clean * (1 - math.exp(-shortfall / LOG_UNIT))
+    shade = clean - evidence.picture.soft[y, x]
+    if shade < max(LEAST_SHADE * foretold, min(2 * least, 3 * SHOWS_LEVELS * LEVEL)):
+        return False
+    return shortfall > DEEP * LOG_UNIT or _is_thick(evidence, y, x)
+
+
+@routine
+def _is_on_line(evidence: _Evidence, y: int, x: int) -> bool:
+    """Return whether a faint hair runs through a pixel: a line that is darker than both its flanks."""
+    height, width = evidence.infrared.soft.shape
+    if not (LINE_RADIUS <= y < height - LINE_RADIUS and LINE_RADIUS <= x < width - LINE_RADIUS):
+        return False
+    points, noise, least = LINES.shape[2], evidence.noise, _least_shown(evidence, y, x)
+    for line in LINES:
+        middle = 0.0
+        for k in range(points):  # each is capped, so that one speck does not make a line
+            middle += min(_shortfall(evidence, y + line[1, k, 0], x + line[1, k, 1]), SPECK * noise)
+        if middle <= LINE * noise * points:
+            continue
+        before = after = shown = 0.0
+        for k in range(points):
+            before += _shortfall(evidence, y + line[0, k, 0], x + line[0, k, 1])
+            after += _shortfall(evidence, y + line[2, k, 0], x + line[2, k, 1])
+            shown += min(dip(evidence.picture, y + line[1, k, 0], x + line[1, k, 1]), least)
+        if middle - max(before, after) > RIDGE * noise * points and shown > LINE_SHOWS * least * points:
+            return True
+    return False
+
+
+@inline
+def _mark_around(evidence: _Evidence, y: int, x: int, shortfall: float, mask: np.ndarray) -> None:
+    """Mark a pixel of dust and the suspects near it, which bridges the faint stretches of a hair.
+
+    A dense mark takes one more pixel all round, since dust is wider in the picture than in the infrared.
+    """
+    height, width = mask.shape
+    least = max(SUSPECT * evidence.noise, JOINED_SHARE * shortfall)
+    is_dense = shortfall > DENSE * LOG_UNIT
+    for row in range(max(y - JOINED, 0), min(y + JOINED + 1, height)):
+        for column in range(max(x - JOINED, 0), min(x + JOINED + 1, width)):
+            if _shortfall(evidence, row, column) > least:
+                mask[row, column] = True
+                if is_dense:
+                    mask[max(row - 1, 0), column] = mask[min(row + 1, height - 1), column] = True
+                    mask[row, max(column - 1, 0)] = mask[row, min(column + 1, width - 1)] = True
+
+
+@routine
+def _examine(evidence: _Evidence, y: int, x: int, mask: np.ndarray) -> None:
+    """Mark a suspect pixel if it is part of a speck or a line that shows."""
+    shortfall, noise = _shortfall(evidence, y, x), evidence.noise
+    if shortfall <= SUSPECT * noise + EDGE_ERROR * _ghost_edge(evidence, y, x):
+        return
+    is_speck = shortfall > SPECK * noise and _speck_shows(evidence, y, x, shortfall)
+    is_plain = dip(evidence.picture, y, x) > 2 * _least_shown(evidence, y, x)
+    if is_speck or (is_plain and shortfall > PLAIN_SPECK * noise) or _is_on_line(evidence, y, x):
+        _mark_around(evidence, y, x, shortfall, mask)
 
 
 @kernel
-def _mark(planes: np.ndarray, noise: float, edge_noise: float, is_aligned: bool, mask: np.ndarray) -> None:
-    """`mask` is the piece, which the planes exceed by BORDER on each side."""
-    expected, shortfall, smooth = planes[0], planes[1], planes[2]
-    height, width = mask.shape
-    two, sixteenth, suspect = np.float32(2), np.float32(1 / 16), np.float32(SUSPECT * noise)
-    for y in range(1, height + 2 * BORDER - 1):
-        above, level, below, out = shortfall[y - 1], shortfall[y], shortfall[y + 1], smooth[y]
-        for x in range(width + 2 * BORDER - 2):
-            west = above[x] + two * level[x] + below[x]
-            middle = above[x + 1] + two * level[x + 1] + below[x + 1]
-            east = above[x + 2] + two * level[x + 2] + below[x + 2]
-            out[x + 1] = (west + two * middle + east) * sixteenth
-    for y in range(BORDER - 1, BORDER + height + 1):
-        x, depths = BORDER - 2, smooth[y][: BORDER + width + 1]
-        while True:
-            x = _next_above(depths, x + 1, suspect)
-            if x == len(depths):
-                break
-            depth = depths[x]
-            here = math.sqrt(noise**2 + (edge_noise * _variation(expected, y, x)) ** 2)
-            if depth > SPECK * here or (depth > SUSPECT * here and _on_line(smooth, y, x, here)):
-                # A pixel that is itself dark has a fringe. One beside a dark pixel is the fringe.
-                fringe = 1 if shortfall[y, x] > depth / 2 else 0
-                clean = min(RIM * noise, depth / 4) if is_aligned else -np.inf
-                for row in range(max(y - fringe, BORDER), min(y + fringe + 1, BORDER + height)):
-                    for column in range(max(x - fringe, BORDER), min(x + fringe + 1, BORDER + width)):
-                        if expected[row, column] > 0 and shortfall[row, column] > clean:
-                            mask[row - BORDER, column - BORDER] = True
+def _mark_rows(evidence: _Evidence, mask: np.ndarray, top: int, bottom: int) -> None:
+    """Examine the suspects of some rows. It only ever sets pixels of the mask, so threads may overlap."""
+    suspect = int(min(evidence.bias + SUSPECT * evidence.noise, 1e6))
+    for y in range(top, bottom):
+        soft, clean = evidence.infrared.soft[y], evidence.infrared.clean[y // LIGHT_CELL]
+        for x in range(len(soft)):
+            if clean[x // LIGHT_CELL] - soft[x] > suspect:
+                _examine(evidence, y, x, mask)
 
 
 def search(
-    model: FilmModel, image: ArrayLike, infrared: ArrayLike, top: int = 0, left: int = 0, workers: int = 1
+    model: FilmModel,
+    colours: list[np.ndarray],
+    infrared: np.ndarray,
+    sensitivity: float,
+    origin: tuple[int, int] = (0, 0),
+    workers: int = 1,
 ) -> np.ndarray:
-    """The dust in a window whose first pixel is at (top, left) in the scan. See MARGIN."""
-    colours, plane = as_planes(image, infrared)
-    mask = np.zeros(plane.shape, bool)
-    ghost, bits = model.ghost.for_samples(colours.dtype)
-    model = model._replace(ghost=ghost)
+    """Return the mask of the dust in a window, whose first pixel lies at `origin` in the scan.
 
-    def work(corners: Iterable[tuple[int, int]]) -> None:
-        room = np.empty(3 * math.prod(side + 2 * BORDER for side in PIECE), np.float32)
-        for y, x in corners:
-            piece = mask[y : y + PIECE[0], x : x + PIECE[1]]
-            shape = (3, *(side + 2 * BORDER for side in piece.shape))
-            planes = room[: math.prod(shape)].reshape(shape)
-            _compare(model, colours, bits, plane, (int(top), int(left)), (y - BORDER, x - BORDER), planes)
-            _mark(planes, model.noise, model.edge_noise, model.is_aligned, piece)
+    It is the mask of the whole scan, except within MARGIN of the sides where the window was cut.
+    """
+    mask = np.zeros(infrared.shape, bool)
+    top, left = -origin[0] % CELL, -origin[1] % CELL  # the cells must be those of the whole scan
+    colours = [plane[top:, left:] for plane in colours]
+    infrared = aligned(infrared, model.alignment.shift)[top:, left:]
 
-    share(list(product(range(0, len(plane), PIECE[0]), range(0, plane.shape[1], PIECE[1]))), work, workers)
+    flattened = flatten(model, colours, infrared, workers)
+    grey = read_grey(colours, model.tones, model.alignment.dust_is_light, (0, 0), workers)
+    picture = scales.split(grey.copy(), workers)
+    picture_clean = closed(mean_cells(picture.soft, workers), WIDE)
+    evidence = _Evidence(
+        flattened, float(model.bias), model.noise / sensitivity, picture, picture_clean, float(sensitivity)
+    )
+    dust = np.zeros(infrared.shape, bool)
+    in_bands(dust.shape, partial(_mark_rows, evidence, dust), workers)
+
+    # A soft scan leaves a fringe that is too faint or too wide to be seen pixel by pixel.
+    corner = origin[0] + top, origin[1] + left
+    mask[top:, left:] = fringe.with_fringe(grey, dust, origin=corner, workers=workers)
     return mask

@@ -1,0 +1,154 @@
+"""Find the dust in a window of a picture, from the finest scale to the coarsest."""
+
+import math
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._base.threads import share
+from ..scans import scales
+from ..scans.filters import CELL, MEDIAN_RADIUS, SHRINK
+from ..scans.planes import in_bands
+from ..scans.scales import GRAIN_CELLS, Scale
+from ..scans.tones import LEVEL, Tones, read_grey
+from . import judging
+from .marks import PeakList, Trail, find_peaks
+from .measures import MEASURES, measure_marks
+from .outlines import WIDEST_FRINGE, outline_thick, outline_thin
+
+
+class Sought(NamedTuple):
+    """The marks that one scale looks for. Depths are in levels out of 255."""
+
+    step: int  # a pixel of the scale is this many of the picture's wide
+    longest: int  # in the scale's own pixels
+    least_depth: float  # a fainter mark cannot be seen, and needs no repair
+    most_depth: float
+    # A body is what dips by this share of its peak's depth. A mark that fails with one share may have run
+    # into the picture's own detail, so it is tried with the next.
+    body_shares: tuple[float, ...]
+
+
+SPECKS_AND_HAIRS = Sought(1, longest=256, least_depth=7, most_depth=math.inf, body_shares=(0.2, 0.45))
+BLOTS = Sought(SHRINK, longest=40, least_depth=2.5, most_depth=math.inf, body_shares=(0.25,))
+# Dust on a sensor casts a wide shadow, which is faint. Anything as wide that is dark belongs to the picture.
+SHADOWS = Sought(SHRINK**2, longest=14, least_depth=2, most_depth=25, body_shares=(0.25,))
+
+# In deviations of the grain: how deep a peak must be to be measured at all, and a pixel to join a body.
+PEAK_GRAINS, BODY_GRAINS = 3.0, 2.0
+PEAKS_IN_A_TASK = 500
+ALIGNMENT = SHADOWS.step * CELL  # a window is padded to start at a multiple of this, as all its cells then do
+
+
+def _margin() -> int:
+    """Return how far from a pixel the picture can change whether it is marked."""
+    widest = filtered = 0
+    for sought in (SPECKS_AND_HAIRS, BLOTS, SHADOWS):
+        filtered += sought.step * (MEDIAN_RADIUS + 1)  # each scale is made from the last one's background
+        grain = (GRAIN_CELLS + 1) * CELL  # which is measured further out than the rings are
+        widest = max(widest, sought.step * (WIDEST_FRINGE + sought.longest + grain) + filtered)
+    return widest
+
+
+MARGIN = _margin()
+
+
+def _at_peaks(cells: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Return the grain of the cells that hold these pixels, in levels."""
+    return cells[rows // CELL, columns // CELL] / LEVEL
+
+
+class _ScaleSearch(NamedTuple):
+    """The search of one scale of a window."""
+
+    sought: Sought
+    scale: Scale
+    finer: Scale | None  # the scale before it
+    sensitivity: float
+    workers: int
+
+    def _find_peaks(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows and the columns of the peaks that are deep enough to be worth measuring."""
+        width = self.scale.soft.shape[1]
+        least = LEVEL * self.sought.least_depth / self.sensitivity
+        places = []
+
+        def find(top: int, bottom: int) -> None:
+            is_peak = np.zeros((bottom - top, width), bool)
+            find_peaks(self.scale, least, PEAK_GRAINS, top, is_peak)
+            places.append(top * width + np.flatnonzero(is_peak))
+
+        in_bands(self.scale.soft.shape, find, self.workers)
+        return np.divmod(np.concatenate(places), width)
+
+    def _in_tasks(self, count: int, task: Callable[[slice, Trail], object]) -> None:
+        """Call task(part, trail) for parts of so many peaks. Each thread has a trail of its own."""
+
+        def work(starts: Iterable[int]) -> None:
+            trail = Trail.for_marks_up_to(self.sought.longest)
+            for start in starts:
+                task(slice(start, start + PEAKS_IN_A_TASK), trail)
+
+        share(range(0, count, PEAKS_IN_A_TASK), work, self.workers)
+
+    def _judge(self, peaks: PeakList) -> np.ndarray:
+        """Return which of the peaks are dust."""
+        marks = np.zeros(len(peaks.rows), MEASURES)
+        self._in_tasks(
+            len(marks), lambda part, trail: measure_marks(self.scale, peaks.chosen(part), trail, marks[part])
+        )
+        if self.finer is None:
+            fine_grain = _at_peaks(self.scale.fine_grain, peaks.rows, peaks.columns)
+            scores = np.maximum(judging.alone_in_calm(marks), judging.sharper_than_picture(marks, fine_grain))
+        else:
+            finer_grain = _at_peaks(self.finer.grain, SHRINK * peaks.rows, SHRINK * peaks.columns)
+            scores = judging.thick_and_alone(marks, finer_grain)
+        is_sought = marks["is_traced"] & (marks["depth"] <= self.sought.most_depth)
+        return is_sought & (scores > 1 / self.sensitivity)
+
+    def mark(self, picture: np.ndarray, mask: np.ndarray) -> None:
+        """Add this scale's dust to the mask of the full `picture`."""
+        scale = self.scale
+        rows, columns = self._find_peaks()
+        for body_share in self.sought.body_shares:
+            depths = scale.background[rows, columns].astype(float) - scale.soft[rows, columns]
+            grains = scale.grain[rows // CELL, columns // CELL]
+            peaks = PeakList(rows, columns, np.maximum(body_share * depths, BODY_GRAINS * grains))
+            is_dust = self._judge(peaks)
+            self._outline(peaks.chosen(is_dust), picture, mask)
+            rows, columns = rows[~is_dust], columns[~is_dust]
+
+    def _outline(self, dust: PeakList, picture: np.ndarray, mask: np.ndarray) -> None:
+        def outline(part: slice, trail: Trail) -> None:
+            if self.finer is None:
+                outline_thin(self.scale, dust.chosen(part), trail, mask)
+            else:
+                outline_thick(self.scale, dust.chosen(part), trail, self.sought.step, picture, mask)
+
+        self._in_tasks(len(dust.rows), outline)
+
+
+def search(
+    colours: list[np.ndarray],
+    tones: Tones,
+    shade: str,
+    sensitivity: float,
+    origin: tuple[int, int] = (0, 0),
+    workers: int = 1,
+) -> np.ndarray:
+    """Return the mask of the dust in a window, whose first pixel lies at `origin` in the picture.
+
+    It is the mask of the whole picture, except within MARGIN of the sides where the window was cut.
+    """
+    top, left = origin[0] % ALIGNMENT, origin[1] % ALIGNMENT
+    full = scales.split(read_grey(colours, tones, shade == "light", (top, left), workers), workers)
+    mask = np.zeros(full.soft.shape, bool)
+    _ScaleSearch(SPECKS_AND_HAIRS, full, None, sensitivity, workers).mark(full.soft, mask)
+    scale = full
+    for sought in (BLOTS, SHADOWS):
+        if min(scale.soft.shape) < SHRINK * MEDIAN_RADIUS:
+            break
+        finer, scale = scale, scales.coarser(scale, workers)
+        _ScaleSearch(sought, scale, finer, sensitivity, workers).mark(full.soft, mask)
+    return mask[top:, left:]
