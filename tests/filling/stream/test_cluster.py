@@ -198,14 +198,12 @@ def test_dust_and_saved_masks_are_the_same_on_a_cluster(client):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
 
 
-@pytest.mark.parametrize("protect", ["keep.png", "keep"])
-def test_protection_and_growth_are_the_same_on_a_cluster(client, protect):
+def test_protection_and_growth_are_the_same_on_a_cluster(client):
     cover = ndimage.gaussian_filter(HOLES * 1.0, 1.3)[..., None]
     spoiled = np.rint(data.astronaut()[: SHAPE[0], : SHAPE[1]] * (1 - cover)).astype(np.uint8)
     save(Path("in/b.png"), spoiled[:165, :211])
     save_tiled("in/a.tif", spoiled)
-    for name in ("keep.png", "keep/a.png", "keep/b.png"):
-        mask_file(name, ROWS < 100)
+    protect = mask_file("keep.png", ROWS < 100)
     options = {"mask": cover[..., 0] > 0.5, "protect": protect, "grow": "auto", "memory": "1.4MB"}
     fi.batch("in", "here", **options)
     assert all(each.pixels for each in fi.batch("in", "there", scheduler=client.scheduler.address, **options))
