@@ -139,8 +139,7 @@ def _frame(number: int, repair: RepairView, shape: tuple[int, int]) -> str:
 
 def _repair(number: int, repair: RepairView) -> str:
     pair = _image(repair.before, "before") + _image(repair.after, "after")
-    box = repair.box
-    place = f"x {(box.left + box.right) // 2}, y {(box.top + box.bottom) // 2}"
+    place = f"x {repair.place.left}, y {repair.place.top}"
     caption = f"{number}: {_count(repair.pixels, 'pixel')} at {place}"
     return f'<figure><div class="pair">{pair}</div><figcaption>{caption}</figcaption></figure>'
 

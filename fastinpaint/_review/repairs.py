@@ -12,6 +12,7 @@ SURROUND = 24  # pixels of picture on each side of a larger repair
 
 class Repair(NamedTuple):
     pixels: int  # that were filled in it, inside the box or not
+    place: Box  # one pixel, in its middle or else on its edge
     box: Box  # the square of the page that shows it
 
 
@@ -58,8 +59,9 @@ def largest_repairs(counts: np.ndarray, cell: int, whole: Box, most: int, longes
         own_counts = counts[rows, columns] * (labels[rows, columns] == index + 1)
         row, column = _centre_of(own_counts, cell, fits=max(extent.shape) < longest_side)
         side = min(wanted_side, longest_side)
-        box = _square_at(extent.top + row * cell, extent.left + column * cell, side, whole)
-        repairs.append(Repair(int(sizes[index]), box))
+        row, column = extent.top + row * cell, extent.left + column * cell
+        place = _square_at(row + 0.5, column + 0.5, 1, whole)
+        repairs.append(Repair(int(sizes[index]), place, _square_at(row, column, side, whole)))
         if len(repairs) == most:
             break
     return repairs

@@ -9,6 +9,7 @@ from .._files.page import Page
 
 MARK = (255, 0, 200)  # the colour of holes and of gaps in the data, which few pictures have
 PERCENTILES = (0.5, 99.5)  # these become black and white, so that a few wild samples do not set the range
+MEASURED_SIDE = 160  # the range is measured on a grid of at most this many pixels a side
 # An 8-bit picture that spans this share of its range is shown as it is.
 ENOUGH_CONTRAST = 0.4
 MOST_GAIN = 6  # for 8 bits. More would show only their steps
@@ -26,7 +27,7 @@ def shown_samples(page: Page) -> np.ndarray:
     Of a raster's many bands, it is the first.
     """
     direct = page.direct()
-    samples = np.dstack(direct.shown_channels()).astype(np.float64)
+    samples = np.dstack(direct.shown_channels()).astype(np.promote_types(direct.pixels.dtype, np.float32))
     channels = samples.shape[2]
     is_gap = ~np.isfinite(samples) | direct.missing_in(direct.pixels)[..., :channels]
     if page.hidden is not None:
@@ -36,8 +37,9 @@ def shown_samples(page: Page) -> np.ndarray:
 
 
 def _known(samples: np.ndarray) -> np.ndarray:
-    """The pixels that have data in every channel, as rows."""
-    pixels = samples.reshape(-1, samples.shape[2])
+    """Some of the pixels that have data in every channel, from all over the picture, as rows."""
+    step = math.ceil(max(samples.shape[:2]) / MEASURED_SIDE)
+    pixels = samples[::step, ::step].reshape(-1, samples.shape[2])
     return pixels[~np.isnan(pixels).any(axis=1)]
 
 
@@ -106,8 +108,11 @@ class Tone:
 
     def apply(self, samples: np.ndarray) -> np.ndarray:
         """The (H, W, 3) bytes of `shown_samples`, with the gaps in the colour of `MARK`."""
-        brightness = np.nan_to_num(self._share_of_white(samples)) ** self.exponent
+        is_gap = np.isnan(samples)
+        brightness = self._share_of_white(samples).astype(np.float32) ** self.exponent
+        brightness[is_gap] = 0
         picture = np.empty((*samples.shape[:2], 3), np.uint8)
         picture[...] = np.rint(255 * brightness)
-        picture[np.isnan(samples).any(axis=2)] = MARK
+        if is_gap.any():
+            picture[is_gap.any(axis=2)] = MARK
         return picture

@@ -17,7 +17,7 @@ from .tone import MARK, Tone, shown_samples
 
 MOST_PAGES = 4  # of one file. Those with the most holes are shown
 PART_SIDE = 2048  # a page is read in squares of about this side, since it may be larger than memory
-LEAST_CELL = 4  # filled pixels that are about this close count as one repair
+FAINTEST_MARK = 0.55  # the opacity of the mark of a speck that is far smaller than a pixel of the small view
 
 
 class Detail(NamedTuple):
@@ -43,7 +43,8 @@ class Jpeg(NamedTuple):
 
 class RepairView(NamedTuple):
     pixels: int
-    box: Box  # where it lies on the page, as a viewer shows that
+    place: Box  # this pixel of it, and the square around, are where a viewer shows them
+    box: Box
     before: Jpeg
     after: Jpeg
 
@@ -72,28 +73,28 @@ def _count_by_cell(holes: np.ndarray, cell: int) -> np.ndarray:
     return np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
 
 
-def _survey(page: PageRepair, stride: int, cell: int) -> tuple[np.ndarray, np.ndarray]:
-    """Read a page once, for every `stride`-th pixel of its fill, and for the filled pixels of each cell."""
+def _survey(page: PageRepair, cell: int) -> tuple[np.ndarray, np.ndarray]:
+    """Read a page once. For each square `cell`, return one pixel of the fill and how many were filled."""
     whole = Box(0, 0, page.size.height, page.size.width)
-    channels = shown_samples(page.after(Box(0, 0, 1, 1))).shape[2]
-    samples = np.empty((*whole.divided(stride).shape, channels))
+    corner = shown_samples(page.after(Box(0, 0, 1, 1)))
+    samples = np.empty((*whole.divided(cell).shape, corner.shape[2]), corner.dtype)
     counts = np.empty(whole.divided(cell).shape, np.int64)
     side = math.ceil(PART_SIDE / cell) * cell
     for box in whole.cut(side, side):
-        part = cropped(page.after(box), np.s_[::stride, ::stride])
-        samples[box.divided(stride).within(Box())] = shown_samples(part)
+        part = cropped(page.after(box), np.s_[::cell, ::cell])
+        samples[box.divided(cell).within(Box())] = shown_samples(part)
         counts[box.divided(cell).within(Box())] = _count_by_cell(page.holes(box), cell)
     return samples, counts
 
 
-def _overview(picture: np.ndarray, has_holes: np.ndarray, longest_side: int) -> np.ndarray:
-    """A picture shrunk to fit that side, with a mark wherever a cell of `has_holes` is true."""
+def _overview(picture: np.ndarray, hole_shares: np.ndarray, longest_side: int) -> np.ndarray:
+    """A picture shrunk to fit that side, and marked wherever a share of its pixels is a hole."""
     small = Image.fromarray(picture)
     small.thumbnail((longest_side, longest_side), Image.Resampling.BOX)
-    marks = Image.fromarray(has_holes.astype(np.float32)).resize(small.size, Image.Resampling.BOX)
-    overview = np.array(small)
-    overview[np.asarray(marks) > 0] = MARK
-    return overview
+    shrunk = Image.fromarray(hole_shares.astype(np.float32)).resize(small.size, Image.Resampling.BOX)
+    shares = np.asarray(shrunk)[..., None]
+    opacity = np.where(shares > 0, FAINTEST_MARK + (1 - FAINTEST_MARK) * shares, 0)
+    return np.rint((1 - opacity) * np.asarray(small) + opacity * MARK).astype(np.uint8)
 
 
 def _shown_box(box: Box, shape: tuple[int, int], orientation: int) -> Box:
@@ -112,21 +113,21 @@ def view_page(page: PageRepair, detail: Detail) -> PageView:
     """Make the pictures of a page that has just been filled."""
     whole = Box(0, 0, page.size.height, page.size.width)
     orientation = page.size.orientation
-    stride = math.ceil(max(whole.shape) / (2 * detail.overview_side))  # four samples to a pixel of the view
-    cell = stride * math.ceil(LEAST_CELL / stride)
-    samples, counts = _survey(page, stride, cell)
+    cell = math.ceil(max(whole.shape) / (2 * detail.overview_side))  # four cells to a pixel of the small view
+    samples, counts = _survey(page, cell)
     tone = Tone.of(page.after(Box(0, 0, 1, 1)), samples)
 
     def upright(picture: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(as_shown(picture, orientation))
 
     repairs = []
-    for pixels, box in largest_repairs(counts, cell, whole, detail.repairs, detail.repair_side):
+    for pixels, place, box in largest_repairs(counts, cell, whole, detail.repairs, detail.repair_side):
         before, after = shown_samples(page.before(box)), shown_samples(page.after(box))
         own_tone = tone.for_repair(after)
         pictures = [_encode(upright(own_tone.apply(each)), quality=92) for each in (before, after)]
-        repairs.append(RepairView(pixels, _shown_box(box, whole.shape, orientation), *pictures))
-    overview = upright(_overview(tone.apply(samples), counts > 0, detail.overview_side))
+        place, box = (_shown_box(each, whole.shape, orientation) for each in (place, box))
+        repairs.append(RepairView(pixels, place, box, *pictures))
+    overview = upright(_overview(tone.apply(samples), counts / cell**2, detail.overview_side))
     shape = _shown_box(whole, whole.shape, orientation).shape
     return PageView(page.index, shape, int(counts.sum()), tone.description, _encode(overview, 75), repairs)
 
