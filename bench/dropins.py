@@ -11,6 +11,7 @@ from typing import Any
 
 import cv2
 import numpy as np
+import psutil
 import rasterio.fill
 import skimage.restoration
 from matplotlib.cbook import get_sample_data
@@ -147,8 +148,27 @@ def tile(options: argparse.Namespace) -> None:
     print_table(["Voids", *(f"{key}, {unit}" for unit in ("ms", "RMS error") for key in FILLNODATA)], rows)
 
 
+def one_core(options: argparse.Namespace) -> None:
+    """The drop-in's time over rasterio's on one core, for square rasters of several sizes. It needs Linux."""
+    psutil.Process().cpu_affinity(psutil.Process().cpu_affinity()[:1])
+    model = next(iter(elevation_models(options.rasters).values()))
+    kinds = options.masks or ["dust", "scratches", "blobs", "text", "disc", "sparse"]
+    rows = []
+    for side in (250, 500, 1000, 2000):
+        heights = np.pad(model.filled(model.mean()), (0, side), "reflect")[:side, :side].astype(np.float32)
+        rows.append([f"{side:,}"])
+        for kind in kinds:
+            valid = ~MASKS[kind](heights.shape, np.random.default_rng(0))
+            fillnodata(heights, valid)  # loads the compiled code
+            times = race(
+                {key: partial(fill, heights, valid) for key, fill in FILLNODATA.items()}, options.runs
+            )
+            rows[-1].append(f"{times['drop-in'] / times['rasterio']:.2f}")
+    print_table(["Side", *kinds], rows)
+
+
 def main() -> None:
-    parts = {part.__name__: part for part in (opencv, biharmonic, terrain, tile)}
+    parts = {part.__name__: part for part in (opencv, biharmonic, terrain, tile, one_core)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, help=" ".join(f"{n}: {f.__doc__}" for n, f in parts.items()))
     parser.add_argument("--masks", nargs="+", choices=MASKS, help="the kinds of damage")

@@ -29,3 +29,14 @@ def random_mask(shape, rng):
     mask = field >= np.quantile(field, rng.choice([0.01, 0.3, 0.7, 0.97]))
     mask.flat[field.argmin()] = False
     return mask
+
+
+def terrain(shape=(40, 50), tension=0.0, seed=0):
+    """A random surface from 100 to 120 high, rougher for more tension."""
+    rng = np.random.default_rng(seed)
+    eigenvalues = np.add.outer(*(2 - 2 * np.cos(2 * np.pi * np.fft.fftfreq(length)) for length in shape))
+    eigenvalues[0, 0] = np.inf
+    heights = np.fft.ifft2(
+        np.fft.fft2(rng.normal(size=shape)) / np.sqrt(eigenvalues * (eigenvalues + tension))
+    ).real
+    return 100 + 20 * (heights - heights.min()) / np.ptp(heights)

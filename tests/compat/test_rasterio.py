@@ -5,20 +5,8 @@ import pytest
 from rasterio.fill import fillnodata as theirs
 from scipy import ndimage
 
-from fastinpaint.compat._terrain import fit_tension
 from fastinpaint.compat.rasterio import fillnodata as ours
-
-
-def terrain(shape=(40, 50), tension=0.0, seed=0):
-    """A random surface from 100 to 120 high, rougher for more tension."""
-    rng = np.random.default_rng(seed)
-    eigenvalues = np.add.outer(*(2 - 2 * np.cos(2 * np.pi * np.fft.fftfreq(length)) for length in shape))
-    eigenvalues[0, 0] = np.inf
-    heights = np.fft.ifft2(
-        np.fft.fft2(rng.normal(size=shape)) / np.sqrt(eigenvalues * (eigenvalues + tension))
-    ).real
-    return 100 + 20 * (heights - heights.min()) / np.ptp(heights)
-
+from tests.scenes import terrain
 
 VALID = np.ones((40, 50), bool)
 VALID[10:20, 15:30] = VALID[:4, :6] = VALID[-1] = VALID[:, -1] = False
@@ -37,7 +25,9 @@ def test_has_rasterios_signature():
 
 
 @pytest.mark.parametrize("passes", [0, 3])
-@pytest.mark.parametrize("dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", ">f4"])
+@pytest.mark.parametrize(
+    "dtype", ["u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f2", "f4", "f8", "c8", ">f4"]
+)
 def test_fills_in_place_up_to_the_border_and_smoothing_keeps_the_fill(dtype, passes):
     image = damaged(dtype)
     assert ours(image, VALID, smoothing_iterations=passes) is image
@@ -159,10 +149,15 @@ def test_a_constant_comes_back_exact(dtype, passes):
     assert (ours(np.where(VALID, 0.1, np.nan).astype(dtype), VALID, 100, passes) == dtype(0.1)).all()
 
 
-@pytest.mark.parametrize("tension", [0.1, 0.5, 2])
-def test_the_tension_of_a_random_surface_is_recovered(tension):
-    heights = terrain((300, 300), tension)
-    assert fit_tension(heights, heights > 0) == pytest.approx(tension, rel=0.2)
+@pytest.mark.parametrize(
+    ("collar", "apart"), [(-9999, 0), (-9999, 4), (60, 1), (np.finfo(np.float32).min, 20)]
+)
+def test_a_collar_beyond_a_void_leaves_it_closer_than_rasterio(collar, apart):
+    y, x = np.mgrid[:200, :200]
+    truth, void = (100 + 0.1 * x + 0.05 * y).astype(np.float32), np.hypot(y - 90, x - 80) < 60
+    heights = np.where(x > 140 + apart, np.float32(collar), truth)
+    errors = [np.abs(fill(heights.copy(), ~void) - truth)[void].max() for fill in (ours, theirs)]
+    assert errors[0] < errors[1] / 2
 
 
 @pytest.mark.parametrize("tension", [0, 0.1, 3])
@@ -179,7 +174,6 @@ BAD_CALLS = {
     "2D or 3D": (damaged()[0], VALID[0], {}),
     "at least one cell": (damaged()[:0], VALID[:0], {}),
     "same shape": (damaged(), VALID[1:], {}),
-    "cannot be float16": (damaged(np.float16), VALID, {}),
     "cannot be bool": (VALID.copy(), VALID, {}),
     "no interpolation": (damaged(), VALID, {"interpolation": "cubic"}),
     "NoneType": (damaged(), VALID, {"max_search_distance": None}),
