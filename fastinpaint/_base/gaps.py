@@ -36,6 +36,8 @@ _OTHER_KEYS = (
 )
 _MOSAIC_SIDES = {4: 2, 36: 6}  # by the number of letters in the pattern: Bayer's, and Fujifilm's X-Trans
 _NO_UNITS = re.compile(r"(?i)|1|-|none|n/?a|(unit|dimension)less|.*(class|categor|flag|code|bit|index).*")
+# Units that a map of classes never has. Others prove nothing, as writers put any word there.
+_QUANTITY = re.compile(r"%|percent|K|kelvin|degrees?_?C(elsius)?|degC|[cm]?m|h?Pa|.+(-[123]|/[a-z]+[23]?)")
 
 # A packed sample stands for a number if it is within this share of one step of it.
 ON_THE_GRID = 0.01
@@ -140,23 +142,26 @@ def read_meaning(attributes: Mapping[Any, Any], dtype: np.dtype[Any], channels: 
     is_unsigned = _is_unsigned(named)
     packing = _packing(named, channels)
     lowest, highest = _valid_range(named, dtype, packing)
-    has_units = not _NO_UNITS.fullmatch(str(named.get("units", named.get("bunit", ""))).strip())
+    units = str(named.get("units", named.get("bunit", ""))).strip()
+    has_units = not _NO_UNITS.fullmatch(units)
+
+    gaps = gap_values(attributes, dtype)
 
     # CF's flags are all the values of a map of classes. But a field of measurements may have some too, to
-    # say why a measurement is lacking, and those lie outside its valid range if it has one.
-    flags = _samples(_numbers(named.get("flagvalues")), dtype, is_unsigned)
+    # say why a measurement is lacking. Those lie outside its valid range, if it has one.
+    flags = tuple(
+        each for each in _samples(_numbers(named.get("flagvalues")), dtype, is_unsigned) if each not in gaps
+    )
     codes: Samples = ()
     if flags and (lowest is not None or highest is not None):
         is_outside = Meaning(lowest=lowest, highest=highest).missing(np.array(flags))
         codes = tuple(np.array(flags)[is_outside])
-    elif packing is not None:
+    elif packing is not None or (has_units and _QUANTITY.fullmatch(units)):
         codes = flags
     has_bit_flags = "flagmasks" in named
     is_thematic = str(named.get("layertype")).lower() == "thematic"
     has_classes = has_bit_flags or is_thematic or len(codes) < len(flags)
 
-    gaps = gap_values(attributes, dtype)
-    codes = tuple(code for code in codes if code not in gaps)
     is_demosaiced = channels == 3  # programs keep the pattern in the header of the colour picture they make
     mosaic_side = 0 if is_demosaiced else _mosaic_side(named)
     return Meaning(gaps, lowest, highest, codes, packing, has_classes, has_units, mosaic_side)

@@ -18,7 +18,7 @@ from .._files.convert import convert
 from .._files.formats import format_for_suffix
 from .._files.parts.folders import check_output
 from .._files.problems import Refused, blame
-from .._files.sidecars import copy_sidecars
+from .._files.sidecars import AFTER_UNPACKING, copy_sidecars
 from .._masks.fitting import MaskSource
 from .._masks.mask import HeldMask
 from .in_memory import InMemory
@@ -154,6 +154,8 @@ class _FileFilling:
                 # These come before the output, whose presence says that all is done.
                 turned = self._opened.is_converted and image.sizes[0].orientation != 1
                 fresh = image.sidecars if self.count else {}
+                if self._opened.is_converted and image.meaning.packing is not None:
+                    fresh = fresh | AFTER_UNPACKING
                 self._notes += copy_sidecars(image.path, output, inputs, turned=turned, fresh=fresh)
 
     def _passing_on(self, waiting: list[PageDone], rest: Iterator[PageDone], add: AddPage) -> Iterator[Any]:

@@ -70,6 +70,12 @@ def test_the_user_outranks_attributes_which_outrank_names_which_outrank_the_mask
         ((1000, 32, 32), (1, 2, 0), False),
         ((3, 500, 120, 160), (2, 3, None), True),
         ((30, 120, 160, 3), (1, 2, 3), True),
+        ((2, 64, 64, 40), (1, 2, None), False),
+        ((2, 45, 45, 100), (1, 2, None), False),
+        ((2, 90, 100, 60), (1, 2, None), False),
+        ((2, 100, 120, 200), (2, 3, None), False),
+        ((12, 30, 180, 360), (2, 3, None), True),
+        ((12, 50, 64, 64), (2, 3, None), True),
     ],
 )
 def test_a_bare_shape_is_read_as_people_store_pictures_and_a_guess_says_so(shape, expected, sure):

@@ -1,11 +1,14 @@
+import struct
 from pathlib import Path
 
 import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image, ImageCms, ImageOps
+from skimage import data
 
-from tests.pictures import assert_repaired, damaged, holes, save, smooth
+from fastinpaint._files.library.heif.container import Property, parse, serialise
+from tests.pictures import assert_repaired, damaged, holes, load, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 
@@ -53,3 +56,58 @@ def test_sixteen_bits_become_ten_and_keep_their_profile(fill):
     assert np.abs(decoded("b.avif") / 1023 - truth / 65535).max() < 0.01
     with Image.open("b.avif") as new:
         assert new.info["icc_profile"] == PROFILE
+
+
+def box(name, body):
+    return struct.pack(">I", 8 + len(body)) + name + body
+
+
+# 40 x 30 pixels, whose centre lies 5 to the right of the picture's and 2.5 below it.
+CROP = struct.pack(">8i", 40, 1, 30, 1, 5, 1, 5, 2)
+SHOWN = np.s_[10:40, 20:60]
+
+
+def write_cropped(pixels, quarter_turns):
+    container = parse(imagecodecs.avif_encode(pixels, 100, speed=9))
+    container.properties[container.primary] += [
+        Property(b"pasp", struct.pack(">2I", 4, 3)),
+        Property(b"clap", CROP, True),
+        Property(b"irot", bytes([quarter_turns]), True),
+    ]
+    Path("a.avif").write_bytes(serialise(container))
+
+
+@pytest.mark.parametrize(("quarter_turns", "channels"), [(0, 3), (1, 4)])
+@pytest.mark.parametrize("is_mask_cropped", [True, False])
+def test_a_crop_is_kept_and_a_mask_may_have_either_size(fill, quarter_turns, channels, is_mask_cropped):
+    marks = np.zeros_like(holes())
+    marks[15:19, 25:32] = True
+    write_cropped(damaged(smooth(channels), marks), quarter_turns)
+    save(Path("mask.png"), np.rot90(marks[SHOWN] if is_mask_cropped else marks, quarter_turns))
+    assert not fill("a.avif", "mask.png", "-o", "b.avif")
+    assert_repaired(decoded("b.avif"), smooth(channels), marks)
+    for kept in (
+        box(b"clap", CROP),
+        box(b"pasp", struct.pack(">2I", 4, 3)),
+        box(b"irot", bytes([quarter_turns])),
+    ):
+        assert kept in Path("b.avif").read_bytes()
+    assert "pixels outside its crop" in fill("a.avif", "mask.png", "-o", "b.png")
+    np.testing.assert_array_equal(load("b.png"), np.rot90(decoded("b.avif")[SHOWN], quarter_turns))
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_conversion_is_turned_as_libavif_says(fill, orientation):
+    exif = Image.Exif()
+    exif[274] = orientation
+    save(Path("a.avif"), smooth(), exif=exif.tobytes(), speed=10)
+    fill("a.avif", "--color", "ff00ff", "-o", "b.png")
+    with Image.open("a.avif") as old:
+        assert np.abs(load("b.png") - np.array(ImageOps.exif_transpose(old), int)).max() < 3
+
+
+def test_the_file_is_the_same_for_any_number_of_workers(fill):
+    save(Path("a.avif"), data.coffee()[:270, :420], speed=10)
+    for workers in (1, 2, 5):
+        fill("a.avif", "mask.png", "--workers", workers, "-o", f"{workers}.avif")
+    assert Path("1.avif").read_bytes() == Path("2.avif").read_bytes() == Path("5.avif").read_bytes()

@@ -69,3 +69,22 @@ def test_colour_is_premultiplied_on_the_way_in_and_straight_on_the_way_out(fill)
     )
     fill("b.exr", "mask.png", "-o", "c.webp")
     np.testing.assert_array_equal(load("c.webp"), picture)
+
+
+def test_text_that_is_not_utf_8_keeps_its_bytes(fill):
+    header = {"owner": "Muller", "Stuck": "aQ", "comments": "déjà vu", "views": ["links", "Grun"]}
+    channels = {"Y": damaged(smooth(0, np.float32)), "Hohe": smooth(0, np.float32)}
+    OpenEXR.File([OpenEXR.Part(dict(header), dict(channels), name) for name in ("one", "two")]).write("a.exr")
+    data = Path("a.exr").read_bytes()
+    words = {"Muller": "Müller", "Stuck": "Stück", "Grun": "Grün", "Hohe": "Höhe"}
+    for plain, word in words.items():
+        data = data.replace(plain.encode(), word.encode("latin-1"))
+    Path("a.exr").write_bytes(data)
+    assert not fill("a.exr", "mask.png", "-o", "b.exr")
+    result = Path("b.exr").read_bytes()
+    for plain, word in words.items():
+        assert result.count(word.encode("latin-1")) == 2
+        result = result.replace(word.encode("latin-1"), plain.encode())
+    Path("b.exr").write_bytes(result)
+    assert header.items() <= OpenEXR.File("b.exr").header(1).items()
+    assert_repaired(channels_of("b.exr", 1)["Y"], smooth(0, np.float32), within=0.01)

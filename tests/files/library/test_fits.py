@@ -96,3 +96,64 @@ def test_as_a_mask_it_gives_its_quality_flags(fill):
     fits.HDUList([fits.PrimaryHDU(damaged(smooth(0, np.float32))), flags]).writeto("a.fits")
     fill("a.fits", "a.fits", "-o", "b.fits")
     assert_repaired(fits.getdata("b.fits").astype("f4"), smooth(0, np.float32), within=0.01)
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "is_left"),
+    [
+        *(
+            (name, {}, True)
+            for name in ["MSK", "WGT", "CCD1.WEIGHTMAP", "INVVAR", "BITMASK", "EXPMAP", "SEG"]
+        ),
+        ("N4", {"DES_EXT": "WEIGHT"}, True),
+        ("", {"EXTTYPE": "VARIANCE"}, True),
+        *((name, {}, False) for name in ["SIGNAL", "CONTINUUM", "EXPOSURE2", "SEG01", "CHIP2"]),
+    ],
+)
+def test_an_extension_that_describes_the_picture_is_known_by_its_name_or_its_header(
+    fill, name, header, is_left
+):
+    other = fits.ImageHDU(noise(0, np.int16), fits.Header(header), name)
+    fits.HDUList([fits.PrimaryHDU(smooth(0, np.float32)), other]).writeto("a.fits")
+    fill("a.fits", "mask.png", "-o", "b.fits")
+    assert np.array_equal(fits.getdata("b.fits", 1), noise(0, np.int16)) == is_left
+
+
+def test_flags_that_are_named_are_filled_with_flags_that_exist(fill):
+    flags = np.where(noise(0) > 128, 512, 4).astype(np.uint16)
+    fits.HDUList([fits.PrimaryHDU(smooth(0)), fits.ImageHDU(flags, name="DQ")]).writeto("a.fits")
+    fill("a.fits", "mask.png", "--variable", "DQ", "-o", "b.fits")
+    assert set(np.unique(fits.getdata("b.fits", "DQ"))) == {4, 512}
+
+
+def test_an_extension_has_the_mosaic_of_the_primary_header(fill):
+    mosaic = np.tile(np.uint16([[900, 2000], [2000, 400]]), (23, 35))[:45]
+    primary = fits.PrimaryHDU(header=fits.Header({"BAYERPAT": "GBRG"}))
+    fits.HDUList([primary, fits.CompImageHDU(damaged(mosaic))]).writeto("a.fits")
+    fill("a.fits", "mask.png", "-o", "b.fits")
+    np.testing.assert_array_equal(fits.getdata("b.fits"), mosaic)
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.filterwarnings("ignore::astropy.utils.exceptions.AstropyUserWarning")
+def test_checksums_are_renewed_and_all_other_cards_keep_their_bytes(fill, seed):
+    samples = noise(0, np.uint8, shape=(45, 70 - seed % 4), seed=seed)  # so the last word may be cut short
+    fits.writeto("a.fits", samples, fits.Header({"SITE": "Cote"}), checksum=True)
+    Path("a.fits").write_bytes(Path("a.fits").read_bytes().replace(b"Cote", b"C\xf4te"))
+    fill("a.fits", "--nodata", 7, "-o", "b.fits")
+    data = Path("b.fits").read_bytes()
+    assert b"C\xf4te" in data and data[2880:] != Path("a.fits").read_bytes()[2880:]
+    assert sum(np.frombuffer(data, ">u4").tolist()) % 0xFFFFFFFF == 0
+    with fits.open("b.fits") as file:
+        assert file[0].verify_datasum() == 1
+        assert file[0].header["CHECKSUM"].isalnum()
+
+
+def test_a_compressed_picture_has_the_sum_of_its_new_pixels(fill):
+    plain = fits.ImageHDU(damaged(smooth(0, np.int16)))
+    plain.add_checksum()
+    fits.HDUList([fits.PrimaryHDU(), fits.CompImageHDU(plain.data, plain.header)]).writeto("a.fits")
+    fill("a.fits", "mask.png", "-o", "b.fits")
+    header = fits.getheader("b.fits", 1, disable_image_compression=True)
+    assert int(header["ZDATASUM"]) == fits.ImageHDU(fits.getdata("b.fits")).add_datasum()
+    assert "ZHECKSUM" not in header

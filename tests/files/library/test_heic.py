@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -5,8 +6,8 @@ import pillow_heif
 import pytest
 from PIL import Image, ImageCms
 
-from fastinpaint._files.library.heif.container import Container
-from tests.pictures import assert_repaired, damaged, holes, load, run, save, smooth
+from fastinpaint._files.library.heif.container import Container, EntityGroup, Property, parse, serialise
+from tests.pictures import assert_repaired, damaged, holes, load, noise, run, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
 HDR = {"color_primaries": 9, "transfer_characteristics": 18, "matrix_coefficients": 9, "full_range_flag": 1}
@@ -85,3 +86,46 @@ def test_a_sequence_is_refused(fill):
     write("a.heic", smooth())
     Path("a.heic").write_bytes(Path("a.heic").read_bytes().replace(b"ftypheic", b"ftypmsf1"))
     assert "animated" in fill("a.heic", "mask.png", "-o", "b.heic", status=1)
+
+
+@pytest.mark.parametrize(
+    ("channels", "dtype", "options"),
+    [
+        (0, np.uint8, {}),
+        (0, np.uint16, {}),
+        (3, np.uint8, {"chroma": 444, "matrix_coefficients": 0, "icc_profile": PROFILE}),
+        (3, np.uint8, {"chroma": 420}),
+        (4, np.uint16, {"chroma": 444, "icc_profile": PROFILE}),
+    ],
+)
+def test_any_lossless_file_keeps_the_pixels_that_it_showed(fill, channels, dtype, options):
+    pixels = noise(channels, dtype)
+    mode = {0: "L", 3: "RGB", 4: "RGBA"}[channels] + ";16" * (pixels.itemsize - 1)
+    pillow_heif.encode(mode, pixels.shape[1::-1], pixels.tobytes(), "a.heic", quality=-1, **options)
+    assert not fill("a.heic", "mask.png", "-o", "b.heic")
+    (old, old_info), (new, new_info) = shown("a.heic"), shown("b.heic")
+    np.testing.assert_array_equal(new[~holes()], old[~holes()])
+    assert new_info.get("icc_profile") == old_info.get("icc_profile")
+
+
+def test_a_stereo_pair_stays_one_with_its_cameras(fill):
+    views = pillow_heif.HeifFile()
+    for level in (50, 100, 150):
+        views.add_from_pillow(Image.new("RGB", (70, 45), (level,) * 3))
+    views.save("a.heic", thumbnails=[32])
+    old = parse(Path("a.heic").read_bytes())
+    thumbnails = {each.source for each in old.references if each.name == b"thmb"}
+    _, right, left = sorted(
+        {target for each in old.references if each.source in thumbnails for target in each.targets}
+    )
+    old.groups.append(EntityGroup(b"ster", 99, [left, right]))
+    old.properties[left].insert(0, camera := Property(b"uuid", b"a camera's place" + bytes(8)))
+    Path("a.heic").write_bytes(serialise(old))
+
+    assert "stereo" not in fill("a.heic", "mask.png", "-o", "b.heic")
+    new = parse(Path("b.heic").read_bytes())
+    (pair,) = new.groups
+    assert (pair.name, camera in new.properties[pair.members[0]]) == (b"ster", True)
+    for member, level in zip(pair.members, (150, 100), strict=True):  # libheif shows each in turn
+        Path("c.heic").write_bytes(serialise(replace(new, primary=member)))
+        assert abs(shown("c.heic")[0].mean() * 255 - level) < 3

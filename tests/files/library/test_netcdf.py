@@ -1,9 +1,12 @@
+import subprocess
+import sys
 from pathlib import Path
 
 import netCDF4
 import numpy as np
 import pytest
 import xarray
+from scipy.io import netcdf_file
 
 import fastinpaint
 from tests.pictures import gdal_load, holes, smooth
@@ -93,3 +96,99 @@ def test_a_huge_variable_that_was_never_written_is_refused(fill, planes, cause):
         names = [file.createDimension(*each) for each in {"time": planes, "y": 4000, "x": 4000}.items()]
         file.createVariable("v", "f4", names, "zlib")
     assert cause in fill("a.nc", "-o", "b.nc", status=1)
+
+
+def write_map(values, format="NETCDF4", datatype=None, **storage):
+    """Write a.nc with the variable v, and return it open."""
+    file = netCDF4.Dataset("a.nc", "w", format=format)
+    file.createDimension("y", 45), file.createDimension("x", 70)
+    file.createVariable("v", datatype or values.dtype, ("y", "x"), **storage)[:] = values
+    return file
+
+
+@pytest.mark.parametrize("rounding", ["BitGroom", "GranularBitRound", "BitRound", "digits"])
+def test_known_values_are_not_rounded_again(fill, rounding):
+    if rounding == "digits":
+        with write_map(GAPPY[0]) as file:
+            file["v"].least_significant_digit = 1
+    else:
+        write_map(GAPPY[0], significant_digits=3, quantize_mode=rounding).close()
+        with netCDF4.Dataset("a.nc", "r+") as file:  # grooming depends on a value's place in what is written
+            file["v"][5, 1:] = GAPPY[0, 5, 1:]
+    fill("a.nc", "-o", "b.nc")
+    with netCDF4.Dataset("a.nc") as old, netCDF4.Dataset("b.nc") as new:
+        np.testing.assert_array_equal(new["v"][:][~holes()], old["v"][:][~holes()])
+        assert (new["v"].__dict__, new["v"].quantization()) == (old["v"].__dict__, old["v"].quantization())
+        assert np.isfinite(new["v"][:]).all()
+
+
+@pytest.mark.parametrize("fill_value", [np.float64(-999), np.int16(-999), b"-999"])
+def test_a_fill_value_of_another_type_marks_gaps_and_is_kept(fill, fill_value):
+    with netcdf_file("a.nc", "w") as file:
+        file.createDimension("y", 45), file.createDimension("x", 70)
+        variable = file.createVariable("v", "f", ("y", "x"))
+        variable[:], variable._FillValue, variable.place = np.where(holes(), -999, 7), fill_value, b"C\xf4te"
+    assert not fill("a.nc", "-o", "b.nc")
+    header = len(Path("a.nc").read_bytes()) - 4 * holes().size
+    assert (
+        Path("b.nc").read_bytes() == Path("a.nc").read_bytes()[:header] + np.full(45 * 70, 7, ">f4").tobytes()
+    )
+
+
+@pytest.mark.parametrize("format", ["NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("in_records", [[], ["i2"], ["i2", "f8"]])
+def test_a_classic_file_that_lacks_one_byte_of_data_is_refused(fill, format, in_records):
+    with write_map(GAPPY[0], format) as file:
+        file.history = "a step\n" * 99
+        file.createDimension("time", None)
+        for dtype in in_records:
+            file.createVariable(dtype, dtype, ("time",))[:] = [257, 257, 257]
+    data = Path("a.nc").read_bytes()
+    length = len(data) if in_records != ["i2"] else data.rindex(b"\1\1") + 2  # padding may be left out
+    Path("a.nc").write_bytes(data[:length])
+    assert not fill("a.nc", "-o", "b.nc")
+    Path("a.nc").write_bytes(data[: length - 1])
+    assert "truncated" in fill("a.nc", "-o", "b.nc", status=1)
+
+
+def test_an_enum_is_filled_with_its_members_even_beside_parts_that_were_never_written(fill):
+    classes = np.where(np.arange(70) < 35, 1, 7).astype(np.uint8) * np.ones((45, 1), np.uint8)
+    with netCDF4.Dataset("a.nc", "w") as file:
+        file.createDimension("y", 45), file.createDimension("x", 70)
+        cover = file.createEnumType("u1", "cover", {"forest": 1, "cloud": 2, "water": 7})
+        variable = file.createVariable("v", cover, ("y", "x"), fill_value=255)
+        variable[:, :-1] = np.where(holes(), np.uint8(2), classes)[:, :-1]
+    assert not fill("a.nc", "--nodata", 2, "-o", "b.nc")
+    with netCDF4.Dataset("b.nc") as file:
+        assert set(file["v"][:].compressed()) == {1, 7}
+        assert file["v"][:].mask.sum(axis=0).tolist() == [0] * 69 + [45]
+
+
+def test_a_variable_of_quality_is_not_taken_for_a_second_map(fill):
+    given = dataset(sst=GAPPY, quality=GAPPY)
+    given.sst.attrs["ancillary_variables"] = "quality"
+    given.to_netcdf("a.nc")
+    fill("a.nc", "-o", "b.nc")
+    assert [each.isnull().any() for each in xarray.load_dataset("b.nc").values()] == [False, True]
+
+
+def test_running_out_of_room_is_reported_with_the_outputs_name(tmp_path):
+    pytest.importorskip("resource")
+    program = f"""
+import resource
+from pathlib import Path
+import numpy as np
+from fastinpaint._files.atomic import atomic_write
+from fastinpaint._files.image_file import Metadata
+from fastinpaint._files.library.netcdf import NetcdfFile
+from fastinpaint._files.page import Page
+resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000))
+try:
+    with atomic_write(Path({str(tmp_path / "b.nc")!r})) as file:
+        NetcdfFile.create(file, Page.guess(np.random.default_rng(0).random((200, 200))), Metadata())
+except ValueError as problem:
+    print(problem)
+"""
+    said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
+    assert said.startswith(f"{tmp_path / 'b.nc'}: ") and "too large" in said
+    assert not list(tmp_path.iterdir())

@@ -18,7 +18,9 @@ def _any_word(alternatives: str) -> re.Pattern[str]:
     return re.compile(rf"(?i)(.*[\W_\d])?({alternatives})(MAP|IMG|IMAGE)?([\W_\d].*)?")
 
 
-_FLAG_WORDS = r"(PIXEL|GROUP)?DQ|QUAL(ITY)?|FLAGS?|FLG|\w*MASKS?|MSK|BPM|BAD(PIX(ELS?)?)?|SEG(M|MENTATION)?"
+_FLAG_WORDS = (
+    r"(PIXEL|GROUP)?DQ|QUAL(ITY)?|FLAGS?|FLG|\w*MASKS?|MSK|BPM|BAD(PIX(ELS?)?)?|SEG(MAP|MENTATION|M?$)"
+)
 _OTHER_WORDS = (
     r"ERR(ORS?|S)?|SIG(MA)?|STD(DEV)?|RMS|NOISE|STAT|(I|INV)?VAR(IANCE)?|UNC(ERT(AINTY)?)?|WHT|WGT|WT|WEIGHTS?"
     r"|CONF(IDENCE)?|COV(ERAGE)?|HITS?|NEXP|EXP(MAP|TIME)|EXPOSURE$|CON|CTX|N?SAMP|TIME|AREA|WAVELENGTH|PSF"
