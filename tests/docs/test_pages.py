@@ -14,6 +14,7 @@ from PIL import Image
 from skimage import data
 
 from fastinpaint._cli import main
+from tests.pictures import run
 from tests.processes import TOP
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
@@ -72,9 +73,12 @@ def test_a_recipe_does_its_job(title):
 
 @recipe("A roll of film scans")
 def _(**names):
-    speck = np.s_[40:48, 60:70, :3]
-    assert error(tifffile.imread("clean/0.tif")[speck], data.coffee()[speck]) < 10
-    assert 80 <= np.count_nonzero(tifffile.imread("dust/1.tif")) < 400
+    clean = tifffile.imread("clean/2.tif")
+    assert error(clean[240:244, 100:105], clean[240:244, 120:125]) < 8
+    assert clean[201:203, 405:425].max() < 130, "the bird stays"
+    assert 20 <= np.count_nonzero(tifffile.imread("dust/2.tif")) < 150
+    run("batch", "roll", "--dust", "dark", "--dry-run", "--review", "first.html", "-o", "elsewhere")
+    assert re.findall("<h[23].*?>(.*?)<", Path("first.html").read_text())[:2] == ["Unlike the rest", "2.tif"]
 
 
 @recipe("A logo on every frame of a video")
