@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from .. import _api
 from .._methods import Method
-from .._solver.fringe import find_jumps, fringe_pixels, sharpen_jumps
+from .._solver.fringe import find_jumps, fringe_pixels, is_plainly_exact, sharpen_jumps
 
 
 @cache
@@ -34,7 +34,9 @@ def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, wor
     """
     _compile_ahead(type(method), image.dtype, workers)
     jumps = find_jumps(image, mask, workers)
-    fringe = fringe_pixels(image, mask, workers=workers, jumps=jumps)
+    fringe = None
+    if not is_plainly_exact(image, mask, workers):
+        fringe = fringe_pixels(image, mask, workers=workers, jumps=jumps)
     if fringe is not None:
         mask = mask.view(np.uint8) != 0
         mask[fringe] = True

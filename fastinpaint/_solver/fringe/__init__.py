@@ -12,7 +12,15 @@ The picture is divided into square cells, and each cell decides how many rings o
 | `jumps.py` | The other thing that the edges of holes can show: that the holes hide jumps |
 """
 
-from .finder import MARGIN, WIDEST, count_fringe, fringe_pixels, is_clear_fringe, with_fringe
+from .finder import (
+    MARGIN,
+    WIDEST,
+    count_fringe,
+    fringe_pixels,
+    is_clear_fringe,
+    is_plainly_exact,
+    with_fringe,
+)
 from .jumps import find_jumps, sharpen_jumps
 
 __all__ = [
@@ -22,6 +30,7 @@ __all__ = [
     "find_jumps",
     "fringe_pixels",
     "is_clear_fringe",
+    "is_plainly_exact",
     "sharpen_jumps",
     "with_fringe",
 ]

@@ -16,7 +16,7 @@ from ..simd.image_view import DTYPES, precision, view_of
 from ..tiles.tile_map import mask_bytes
 from ..unchecked import unchecked
 from .cells import CELL, LARGE_RADIUS, cells_along
-from .evidence import EXCESS, FIRST_PAIR, PAIR, RAYS, judge_ring, measure_ring
+from .evidence import EXCESS, FIRST_PAIR, NO_HOLES, PAIR, RAYS, judge_ring, measure_ring
 from .rings import BITMAPS, BORDER, SIDE, WIDEST, CellMasks, list_rings
 
 Mask = NDArray[np.bool_]
@@ -31,6 +31,13 @@ BAND_CELLS = 1024  # The cells of one task: a megapixel, which is worth waking a
 CLEAR_SHARE = 0.3
 CLEAR_RAYS = 40  # ...over this many rays, which is the edge of a speck 10 pixels across,
 CLEAR_EXCESS = 0.1  # and if the inner steps there are larger than the outer ones by this much.
+
+# `is_plainly_exact` tests one diagonal of cells in this many, so damage 128 pixels long cannot lie between.
+DIAGONALS = 4
+SAMPLE_RAYS = 2000  # With fewer rays than this in those cells, testing them all costs little.
+CHANCE_SHARE = (
+    0.01  # Under an exact mask, less than this share of the rays lies in cells that pass by chance.
+)
 
 _NOTHING_IGNORED = np.zeros((0, 0), np.uint8)
 _NOTHING_IGNORED.flags.writeable = False
@@ -59,6 +66,13 @@ class _Search:
         self.widths = np.zeros(cells, np.int8)
         self.evidence = np.empty((*cells, FIRST_PAIR + PAIR * self.image.shape[2]))
         self._wanted = np.zeros(cells, np.int8)
+
+    def keep_to_sample(self) -> None:
+        """Pass over all cells but those of every few diagonals, as if they had no holes."""
+        for row, widths in enumerate(self.widths):
+            widths[:] = NO_HOLES
+            widths[row % DIAGONALS :: DIAGONALS] = 0
+        self.evidence[...] = 0
 
     def _measure(self, ring: int, rows: int, first: int) -> None:
         """Gather a ring's evidence in this many rows of cells, from the row `first` on."""
@@ -130,6 +144,20 @@ def with_fringe(
     if fringe is not None:
         wider[fringe] = True
     return wider
+
+
+def is_plainly_exact(image: NDArray[Any], hole: NDArray[Any], workers: int) -> bool:
+    """Whether a sample of the cells shows that a large picture's many holes have no fringe to speak of.
+
+    It takes a quarter of the time of `fringe_pixels`. It is False for a small picture or a few holes.
+    """
+    if hole.size <= BAND_CELLS * CELL**2:
+        return False
+    search = _Search(image, hole, None, (0, 0))
+    search.keep_to_sample()
+    search.take_in(1, workers)
+    rays = search.evidence[..., RAYS]
+    return bool(rays.sum() >= SAMPLE_RAYS and rays[search.widths > 0].sum() < CHANCE_SHARE * rays.sum())
 
 
 def count_fringe(image: NDArray[Any], hole: NDArray[Any], ignore: Mask | None = None) -> tuple[int, int]:

@@ -55,6 +55,9 @@ LEAST_SHARE = 0.02
 # A large picture is measured in bands. Each has its own evidence, since a gap may end in any later one.
 BAND_PIXELS, MOST_BANDS = 1 << 20, 8
 
+# Before that, one row of cells in this many is measured. If those have this weight, they may settle it.
+SAMPLE_STEP, SAMPLE_WEIGHT = 8, 100
+
 SLOPE_PIXELS = 3  # A slope is measured over this distance, so that noise is not taken for one.
 
 
@@ -169,28 +172,42 @@ def judge_gaps(evidence: NDArray[np.float64], found: Mask) -> bool:
 _measure_gaps = unchecked(measure_gaps)
 
 
+def _measure_large(
+    image: NDArray[Any], hole: NDArray[np.uint8], evidence: NDArray[np.float64], found: Mask, workers: int
+) -> bool:
+    """Gather the evidence of a large picture, or return False if a sample shows that it is not worth it."""
+    height = len(hole)
+    sample = np.zeros_like(evidence)
+    for top in range(0, height, SAMPLE_STEP * CELL):
+        _measure_gaps(view_of(image), hole, top, min(top + CELL, height), sample)
+    settled = sample[..., WEIGHT].sum() >= SAMPLE_WEIGHT and sample[..., EXCESS].sum() <= 0
+    if settled and not judge_gaps(sample, found):
+        return False
+
+    bands = min(hole.size // BAND_PIXELS, MOST_BANDS)
+    parts = np.zeros((bands, *evidence.shape))
+
+    def measure(band: int) -> None:
+        top, bottom = height * band // bands, height * (band + 1) // bands
+        _measure_gaps(view_of(image), hole, top, bottom, parts[band])
+
+    for_each(range(bands), measure, workers)
+    parts.sum(axis=0, out=evidence)
+    return True
+
+
 def find_jumps(image: NDArray[Any], hole: NDArray[Any], workers: int = 1) -> Mask | None:
     """For each cell of CELL × CELL pixels, whether its holes hide jumps; or None if none do.
 
     `image` is (height, width, channels), of a dtype that the kernels read. Its holes are not read.
     """
     height, width = hole.shape
-    cells = cells_along(height), cells_along(width)
-    pixels = mask_bytes(hole)
-    bands = min(hole.size // BAND_PIXELS, MOST_BANDS)
-    if bands < 2:
-        evidence = np.zeros((*cells, ITEMS))
-        _measure_gaps(view_of(image), pixels, 0, height, evidence)
-    else:
-        parts = np.zeros((bands, *cells, ITEMS))
-
-        def measure(band: int) -> None:
-            top, bottom = height * band // bands, height * (band + 1) // bands
-            _measure_gaps(view_of(image), pixels, top, bottom, parts[band])
-
-        for_each(range(bands), measure, workers)
-        evidence = parts.sum(axis=0)
-    found = np.empty(cells, bool)
+    found = np.empty((cells_along(height), cells_along(width)), bool)
+    evidence = np.zeros((*found.shape, ITEMS))
+    if hole.size < 2 * BAND_PIXELS:
+        _measure_gaps(view_of(image), mask_bytes(hole), 0, height, evidence)
+    elif not _measure_large(image, mask_bytes(hole), evidence, found, workers):
+        return None
     return found if judge_gaps(evidence, found) else None
 
 

@@ -229,6 +229,17 @@ def test_windows_and_workers_give_the_result_of_the_whole_picture(monkeypatch):
     np.testing.assert_array_equal(with_fringe(image, hole, workers=3), whole)
 
 
+def test_a_sample_tells_exact_masks_from_those_with_one_tight_scratch():
+    photo = np.tile(PHOTO, (4, 3, 1))
+    y, x = np.indices(photo.shape[:2])
+    exact = (y % 41 < 4) & (x % 37 < 4)
+    assert finder.is_plainly_exact(photo, exact, workers=2)
+    assert not finder.is_plainly_exact(photo, exact & (y < 100), workers=2)
+    cover = ndimage.gaussian_filter((abs(y - 620) < 3) * (abs(x - 500) < 150) * np.float32(1), 1)[..., None]
+    scratched = np.uint8(photo * (1 - cover))
+    assert not finder.is_plainly_exact(scratched, exact | (cover[..., 0] > 0.5), workers=2)
+
+
 def test_masks_of_another_shape_are_refused():
     with pytest.raises(ValueError, match="height and width"):
         with_fringe(PHOTO, np.zeros((3, 3), bool))

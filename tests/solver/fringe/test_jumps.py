@@ -90,3 +90,13 @@ def test_a_slanted_plane_is_left_as_it_is():
     filled = plane.copy()
     sharpen_jumps(filled, np.hypot(Y - 60, X - 80) < 20, np.ones((5, 6), bool), 1)
     np.testing.assert_array_equal(filled, plane)
+
+
+def test_a_sample_of_a_large_picture_tells_an_atlas_from_a_photograph(monkeypatch):
+    monkeypatch.setattr(jumps, "BAND_PIXELS", 1000)
+    y, x = np.mgrid[:512, :512]
+    gutters = (y % 24 < 4) | (x % 24 < 4)
+    photo = data.astronaut()
+    assert find_jumps(photo, gutters) is None
+    photo[:, :130] = np.random.default_rng(0).integers(0, 256, (22, 22, 3))[y // 24, x // 24][:, :130]
+    assert find_jumps(photo, gutters)[:, :4].all()
