@@ -1,9 +1,14 @@
-"""The little of EXIF that is ever read or changed. A damaged block counts as an empty one, as in viewers."""
+"""The little of EXIF that is ever read or changed. A damaged block counts as an empty one, as in viewers.
+
+A block is laid out as a small TIFF file. A directory in it has a count, entries of twelve bytes, and a link
+to the next directory. An entry has the tag's code, its type, a count, and its value or where that is.
+"""
 
 import io
 import struct
 from contextlib import suppress
 from itertools import islice
+from typing import Literal
 
 import numpy as np
 
@@ -16,9 +21,16 @@ WIDTHS, HEIGHTS = (256, 40962), (257, 40963)
 DENSITIES = X_RESOLUTION, Y_RESOLUTION, 41486, 41487  # pixels to a length of paper, and of the sensor
 SUBJECT_PLACES = 37396, 41492  # in pixels
 MOST_DIRECTORIES = 16  # in a row; EXIF has two, and a few cameras add a third for a preview
+LINK_BYTES = 4
+_COUNT_BYTES, _ENTRY_BYTES, _CODE_BYTES, _VALUE_OFFSET = 2, 12, 2, 8
+_SIGNED_LONG = 9
+_INCH, _CENTIMETRE = 2, 3  # units of resolution
+_UNITS_PER_INCH = {_INCH: 1.0, _CENTIMETRE: 2.54}
+# Among TIFF's own tags, these tell of the picture, such as its name, camera, date, artist and colours.
+_DESCRIBING = {269, DESCRIPTION, 271, 272, ORIENTATION, 285, 305, 306, 315, 316, 318, 319}
 # The tags that belong to one TIFF page and its samples. Any other can move between a page and an EXIF block.
 _OF_THE_PAGE = {
-    *(set(range(254, 701)) - {269, DESCRIPTION, 271, 272, ORIENTATION, 285, 305, 306, 315, 316, 318, 319}),
+    *(set(range(254, 701)) - _DESCRIBING),
     *range(32995, 32999),  # volumes
     *range(33445, 34413),  # microscopes, GeoTIFF, IPTC and Photoshop
     *range(34675, 34738),  # the profile, microscopes and GeoTIFF
@@ -30,114 +42,139 @@ _OF_THE_PAGE = {
 
 
 def directories(exif: bytes | None) -> list[Directory]:
-    """The picture's own, and then those of its thumbnails, as far as they can be read."""
+    """Return the picture's own directory, and then those of its thumbnails, as far as they can be read."""
     found: list[Directory] = []
     with suppress(Refused):
-        found += islice(DirectoryReader(io.BytesIO(exif or b""), lenient=True).chain(), MOST_DIRECTORIES)
+        reader = DirectoryReader(io.BytesIO(exif or b""), lenient=True)
+        found.extend(islice(reader.chain(), MOST_DIRECTORIES))  # Those before any damage stay.
     return found
 
 
 def parse(exif: bytes | None) -> Directory:
+    """Return the picture's own directory, which is empty if the block is missing or damaged."""
     return next(iter(directories(exif)), Directory())
 
 
 def descriptive(directory: Directory) -> Directory:
-    """What a TIFF page and an EXIF block have in common."""
-    return Directory(
-        {code: tag for code, tag in directory.tags.items() if code not in _OF_THE_PAGE},
-        {code: found for code, found in directory.children.items() if code in (EXIF_IFD, GPS_IFD)},
-    )
+    """Return the part of a directory that can move between a TIFF page and an EXIF block."""
+    tags = {code: tag for code, tag in directory.tags.items() if code not in _OF_THE_PAGE}
+    children = {code: found for code, found in directory.children.items() if code in (EXIF_IFD, GPS_IFD)}
+    return Directory(tags, children)
+
+
+def byte_order(exif: bytes) -> str:
+    """Return the order of a block's bytes, as `struct` writes it."""
+    return "<" if exif[:2] == b"II" else ">"
 
 
 def _entries(exif: bytes, directory: Directory) -> list[tuple[int, int]]:
-    """The code and the place of each entry, which has 12 bytes."""
-    places = range(directory.offset + 2, directory.link - 11, 12)
-    return [
-        (int.from_bytes(exif[at : at + 2], "little" if exif[:2] == b"II" else "big"), at) for at in places
-    ]
+    """Return the code and the place of each entry of a directory."""
+    first = directory.offset + _COUNT_BYTES
+    places = range(first, directory.link - _ENTRY_BYTES + 1, _ENTRY_BYTES)
+    order: Literal["little", "big"] = "little" if byte_order(exif) == "<" else "big"
+    return [(int.from_bytes(exif[place : place + _CODE_BYTES], order), place) for place in places]
+
+
+def _with_camera_directory(exif: bytes) -> list[Directory]:
+    """Return the picture's own directory, and the one below it that has the camera's settings."""
+    first = parse(exif)
+    return [first, *first.children.get(EXIF_IFD, [])]
 
 
 def without(exif: bytes, code: int) -> bytes:
-    """The same block, less one tag of its first directory. No value moves."""
+    """Return the same block, less one tag of its first directory. No value moves."""
     changed, first = bytearray(exif), parse(exif)
-    kept = [exif[at : at + 12] for each, at in _entries(exif, first) if each != code]
-    place, length = first.places[code], first.tags[code].numbers.nbytes
-    changed[place : place + length] = bytes(length)
-    count = struct.pack("<H" if exif[:2] == b"II" else ">H", len(kept))
-    table = b"".join([count, *kept, exif[first.link : first.link + 4]])
+    value_start, value_bytes = first.places[code], first.tags[code].numbers.nbytes
+    changed[value_start : value_start + value_bytes] = bytes(value_bytes)
+    kept = [exif[place : place + _ENTRY_BYTES] for each, place in _entries(exif, first) if each != code]
+    count = struct.pack(byte_order(exif) + "H", len(kept))
+    link = exif[first.link : first.link + LINK_BYTES]
+    table = b"".join([count, *kept, link])
     changed[first.offset : first.offset + len(table)] = table
     return bytes(changed)
 
 
 def transposed(exif: bytes) -> bytes:
-    """The same block, for a picture whose rows have become its columns."""
-    changed, first = bytearray(exif), parse(exif)
-    for directory in (first, *first.children.get(EXIF_IFD, [])):
+    """Return the same block, for a picture whose rows have become its columns."""
+    changed = bytearray(exif)
+    pairs = [*zip(WIDTHS, HEIGHTS, strict=True), DENSITIES[:2], DENSITIES[2:]]
+    for directory in _with_camera_directory(exif):
         places = dict(_entries(exif, directory))
-        for codes in (*zip(WIDTHS, HEIGHTS, strict=True), DENSITIES[:2], DENSITIES[2:]):
-            if all(code in places for code in codes):
-                one, other = (slice(places[code] + 2, places[code] + 12) for code in codes)
+        for pair in pairs:
+            if all(code in places for code in pair):  # The two entries swap all but their codes.
+                one, other = (slice(places[code] + _CODE_BYTES, places[code] + _ENTRY_BYTES) for code in pair)
                 changed[one], changed[other] = exif[other], exif[one]
     return bytes(changed)
 
 
 def resized(exif: bytes, shape: tuple[int, int], factor: int) -> bytes:
-    """The same block, for a picture enlarged to `shape`. Nothing moves, as maker notes hold offsets."""
-    changed, first = bytearray(exif), parse(exif)
-    order = "<" if exif[:2] == b"II" else ">"
+    """Return the same block, for a picture enlarged to `shape`. No value moves."""
+    changed, order = bytearray(exif), byte_order(exif)
     sides = dict.fromkeys(HEIGHTS, shape[0]) | dict.fromkeys(WIDTHS, shape[1])
-    for directory in (first, *first.children.get(EXIF_IFD, [])):
+    for directory in _with_camera_directory(exif):
         for code, (kind, numbers) in directory.tags.items():
             place = directory.places[code]
             if code in sides and kind in (SHORT, LONG) and numbers.size == 1:
-                struct.pack_into(order + "HII", changed, place - 6, LONG, 1, sides[code])
+                entry = place - _VALUE_OFFSET  # One number is stored in its entry. It may no longer be short.
+                struct.pack_into(order + "HII", changed, entry + _CODE_BYTES, LONG, 1, sides[code])
             elif code in DENSITIES and kind == RATIONAL and numbers.size == 2:
-                top, bottom = int(numbers[0]) * factor, int(numbers[1])
-                excess = max(0, top.bit_length() - 32)
-                struct.pack_into(order + "II", changed, place, top >> excess, bottom >> excess)
+                numerator, denominator = int(numbers[0]) * factor, int(numbers[1])
+                excess = max(0, numerator.bit_length() - 32)
+                struct.pack_into(order + "II", changed, place, numerator >> excess, denominator >> excess)
             elif code in SUBJECT_PLACES and kind == SHORT:
                 moved = np.minimum(numbers.astype(int) * factor, 0xFFFF).astype(numbers.dtype)
                 changed[place : place + moved.nbytes] = moved.tobytes()
     return bytes(changed)
 
 
-def _orientation_field(exif: bytes) -> tuple[struct.Struct, int] | None:
-    """Looks at no other tag: a bad offset elsewhere does not stop a viewer from turning the picture."""
-    order = "<" if exif[:2] == b"II" else ">"
-    try:
+def _orientation_field(exif: bytes) -> tuple[str, int] | None:
+    """Return the `struct` format of the orientation and its place, if the block has one.
+
+    It looks at no other tag, since a bad offset elsewhere does not stop a viewer from turning the picture.
+    """
+    order = byte_order(exif)
+    with suppress(struct.error):
         (start,) = struct.unpack_from(order + "I", exif, 4)
-        for index in range(struct.unpack_from(order + "H", exif, start)[0]):
-            entry = start + 2 + 12 * index
+        (count,) = struct.unpack_from(order + "H", exif, start)
+        for index in range(count):
+            entry = start + _COUNT_BYTES + _ENTRY_BYTES * index
             code, kind, _, _ = struct.unpack_from(order + "HHII", exif, entry)
             if code == ORIENTATION:
-                return struct.Struct(order + ("I" if kind in (4, 9) else "H")), entry + 8
-    except struct.error:
-        pass
+                number = "I" if kind in (LONG, _SIGNED_LONG) else "H"
+                return order + number, entry + _VALUE_OFFSET
     return None
 
 
 def valid_orientation(value: int) -> int:
+    """Return the value if it is one of the eight orientations, and otherwise that of an upright picture."""
     return value if 1 <= value <= 8 else 1
 
 
 def orientation(exif: bytes | None) -> int:
-    if not exif or not (field := _orientation_field(exif)):
+    """Return how a viewer would turn the picture, from 1 to 8."""
+    field = _orientation_field(exif or b"")
+    if not exif or field is None:
         return 1
-    return valid_orientation(field[0].unpack_from(exif, field[1])[0])
+    layout, place = field
+    (value,) = struct.unpack_from(layout, exif, place)
+    return valid_orientation(value)
 
 
 def upright(exif: bytes) -> bytes:
-    """The same block, for pixels that have been turned the way it asked."""
-    changed = bytearray(exif)
-    if field := _orientation_field(exif):
-        field[0].pack_into(changed, field[1], 1)
+    """Return the same block, for pixels that have been turned the way it asked."""
+    changed, field = bytearray(exif), _orientation_field(exif)
+    if field is not None:
+        layout, place = field
+        struct.pack_into(layout, changed, place, 1)
     return bytes(changed)
 
 
 def dpi(directory: Directory) -> tuple[float, float] | None:
-    per_unit = {2: 1.0, 3: 2.54}.get(directory.number(RESOLUTION_UNIT, 2))
+    """Return the pixels to an inch, across and down, if a directory gives both in a known unit."""
+    units_per_inch = _UNITS_PER_INCH.get(directory.number(RESOLUTION_UNIT, _INCH))
     ratios = [directory.tags[code].numbers for code in (X_RESOLUTION, Y_RESOLUTION) if code in directory.tags]
-    if not per_unit or len(ratios) < 2 or not all(ratio.size == 2 and ratio.all() for ratio in ratios):
+    are_usable = len(ratios) == 2 and all(ratio.size == 2 and ratio.all() for ratio in ratios)
+    if units_per_inch is None or not are_usable:
         return None
-    across, down = (float(top / bottom) * per_unit for top, bottom in ratios)
+    across, down = (float(numerator / denominator) * units_per_inch for numerator, denominator in ratios)
     return across, down

@@ -5,9 +5,11 @@ from PIL import Image
 
 from .page import Model, Page
 
+_MODES = {1: "L", 2: "LA", 3: "RGB", 4: "RGBA"}  # by the number of channels
+
 
 def to_pillow(page: Page) -> Image.Image:
-    """For an 8-bit page with no palette."""
+    """Return a copy of an 8-bit page that has no palette."""
     height, width, channels = page.pixels.shape
-    mode = "CMYK" if page.model is Model.CMYK else ("L", "LA", "RGB", "RGBA")[channels - 1]
+    mode = "CMYK" if page.model is Model.CMYK else _MODES[channels]
     return Image.frombytes(mode, (width, height), np.ascontiguousarray(page.pixels).data)

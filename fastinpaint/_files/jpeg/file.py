@@ -1,6 +1,7 @@
 """A JPEG file: its picture, its metadata, and whatever a camera put after it."""
 
 import io
+import math
 import struct
 from collections.abc import Iterable
 from contextlib import suppress
@@ -20,7 +21,9 @@ from .markers import APP0, APP1, APP2, APP11, APP13, COMMENT
 from .picture import JpegPicture
 
 NEW_QUALITY = 95  # for a picture that was not a JPEG before
-LONGEST_SIDE = 65500
+LONGEST_SIDE = 65500  # that libjpeg takes
+_UNITS_PER_INCH = {1: 1, 2: 2.54}  # by JFIF's number for the unit
+USUAL_SCANS = 16  # The index to these fits in the memory that any file is allowed.
 
 
 class JpegFile(ImageFile):
@@ -29,11 +32,15 @@ class JpegFile(ImageFile):
         self._stream = stream = markers.parse(self._data)
         self._picture = JpegPicture(self._data, stream)
         orientation = exif.orientation(self._first(APP1, exif.PREFIX))
-        self.sizes = [
-            Size(stream.height, stream.width, len(stream.components), -(-stream.bits // 8), orientation)
-        ]
+        size = Size(
+            stream.height, stream.width, len(stream.components), math.ceil(stream.bits / 8), orientation
+        )
+        self.sizes = [size]
+        more_scans = max(0, len(stream.bodies(markers.SOS)) - USUAL_SCANS)
+        self.held_bytes = more_scans * size.nbytes // 16  # Each takes four bytes for a block of 64 samples.
 
     def _first(self, marker: int, prefix: bytes) -> bytes | None:
+        """Return what follows `prefix` in the first such segment, if there is one."""
         return next(iter(self._stream.bodies(marker, prefix)), None)
 
     def _decode(self, index: int) -> Page:
@@ -52,18 +59,27 @@ class JpegFile(ImageFile):
         return Following(self._data, self._stream)
 
     def companions(self, page: Page) -> list[Page]:
-        return [] if page.changed is None else self._following.companions(page)
+        if page.changed is None:
+            return []
+        return self._following.companions(page, page.changed)
 
-    def metadata(self) -> Metadata:
-        stream = self._stream
-        icc = b"".join(part[2:] for part in sorted(stream.bodies(APP2, records.ICC)))
-        found = Metadata(icc or None, self._first(APP1, exif.PREFIX), self._first(APP1, records.XMP))
-        found.dpi = exif.dpi(exif.parse(found.exif))
+    def _dpi(self) -> tuple[float, float] | None:
+        """Return the resolution that the JFIF segment gives, or failing that the EXIF."""
         with suppress(struct.error):
             unit, across, down = struct.unpack_from(">2xBHH", self._first(APP0, records.JFIF) or b"")
-            if unit in (1, 2) and across and down:
-                found.dpi = (across, down) if unit == 1 else (across * 2.54, down * 2.54)
-        if comment := self._first(COMMENT, b""):
+            if unit in _UNITS_PER_INCH and across and down:
+                return across * _UNITS_PER_INCH[unit], down * _UNITS_PER_INCH[unit]
+        return exif.dpi(exif.parse(self._first(APP1, exif.PREFIX)))
+
+    def metadata(self) -> Metadata:
+        stream, following = self._stream, self._following
+        # Each part of the profile starts with its number and the count of them all.
+        icc = b"".join(part[2:] for part in sorted(stream.bodies(APP2, records.ICC)))
+        found = Metadata(
+            icc or None, self._first(APP1, exif.PREFIX), self._first(APP1, records.XMP), self._dpi()
+        )
+        comment = self._first(COMMENT, b"")
+        if comment:
             found.text["Comment"] = comment.rstrip(b"\0").decode(errors="replace")
         if stream.bodies(APP13):
             found.stranded.append("Photoshop and IPTC records")
@@ -72,11 +88,10 @@ class JpegFile(ImageFile):
             found.stranded.append("extended XMP")
         if any(b"c2pa" in body for body in stream.bodies(APP11)):
             found.stranded.append("content credentials")
-        further = (
-            "gain map" if each.is_gain_map else "further pictures" for each in self._following.pictures
-        )
-        found.stranded += [*dict.fromkeys(further), *self._following.lost]
-        found.stranded += ["appended records"] if self._following.trailer else []
+        further = ("gain map" if each.is_gain_map else "further pictures" for each in following.pictures)
+        found.stranded += [*dict.fromkeys(further), *following.lost]
+        if following.trailer:
+            found.stranded.append("appended records")
         return found
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
@@ -109,7 +124,10 @@ class JpegFile(ImageFile):
             subsampling="4:4:4",
             icc_profile=metadata.icc,
             exif=exif.PREFIX + metadata.exif if metadata.exif else b"",
-            xmp=metadata.xmp,
             dpi=metadata.dpi or (0, 0),
         )
-        file.write(encoded.getbuffer())
+        segments = markers.parse(encoded.getvalue()).segments
+        if metadata.xmp:  # Pillow writes none before its version 11.
+            place = next(at for at, each in enumerate(segments) if each.marker not in (APP0, APP1))
+            segments.insert(place, markers.Segment(APP1, records.XMP + metadata.xmp))
+        file.writelines(markers.pieces(segments))

@@ -43,15 +43,15 @@ class JpegPicture:
     def decode_into(self, page: Page, wanted: np.ndarray | None, workers: int = 1) -> None:
         """Decode the `wanted` cells of 8×8 pixels into a `blank` page, or all of them for None."""
         from .coefficients import Coefficients
-        from .rendering import recipe_for, render
+        from .rendering import plan_rendering, render
 
         self._coefficients = Coefficients(self._stream, workers)
-        self._recipe = recipe_for(self._stream, self._coefficients.grid)
+        self._plan = plan_rendering(self._stream, self._coefficients.grid)
         if wanted is None:
             wanted = np.ones([math.ceil(side / 8) for side in page.shape], bool)
         else:
             self._undecoded = ~wanted
-        render(self._coefficients.coded, self._recipe, wanted, page.pixels, workers)
+        render(self._coefficients.coded, self._plan, wanted, page.pixels, workers)
 
     def decode(self, workers: int = 1) -> Page:
         """Return the whole picture."""
@@ -93,4 +93,4 @@ class JpegPicture:
         grid = self._coefficients.grid
         in_mcus = any_in_boxes(cells, grid.down, grid.across).repeat(grid.down, 0).repeat(grid.across, 1)
         missing = in_mcus[: undecoded.shape[0], : undecoded.shape[1]] & undecoded
-        render(self._coefficients.coded, self._recipe, missing, page.pixels, workers=1)
+        render(self._coefficients.coded, self._plan, missing, page.pixels, workers=1)

@@ -60,7 +60,7 @@ class Spreading(NamedTuple):
     bias: np.ndarray  # int16[component, 8, 8]: sixteenths that are added before rounding down
 
 
-class Recipe(NamedTuple):
+class RenderPlan(NamedTuple):
     """All that the kernel needs to know of a picture, beside its blocks."""
 
     planes: np.ndarray  # of `McuGrid`
@@ -113,17 +113,19 @@ def _spreading(shape: tuple[int, int], ratios: tuple[tuple[int, int], ...]) -> S
     return Spreading(first, last, patterns, weights, bias)
 
 
-def recipe_for(stream: Stream, grid: McuGrid) -> Recipe:
+def plan_rendering(stream: Stream, grid: McuGrid) -> RenderPlan:
     shape = stream.height, stream.width
     spreading = _spreading(shape, tuple(grid.planes[["tall", "wide"]].tolist()))
-    return Recipe(
+    return RenderPlan(
         grid.planes, quantisation_steps(stream), spreading, *shape, stream.colour_space in ("YCbCr", "YCCK")
     )
 
 
-def render(coded: CodedBlocks, recipe: Recipe, wanted: np.ndarray, pixels: np.ndarray, workers: int) -> None:
+def render(
+    coded: CodedBlocks, plan: RenderPlan, wanted: np.ndarray, pixels: np.ndarray, workers: int
+) -> None:
     """Put the `wanted` cells into the contiguous `pixels`. Four channels are inks, as in a `Page`."""
-    count, (rows, columns) = len(recipe.planes), wanted.shape
+    count, (rows, columns) = len(plan.planes), wanted.shape
     wanted = np.require(wanted, bool, "CW")
 
     def render_stripes(tops: list[int]) -> None:
@@ -139,7 +141,7 @@ def render(coded: CodedBlocks, recipe: Recipe, wanted: np.ndarray, pixels: np.nd
         )
         for top in tops:
             stripe.is_read.fill(False)
-            _render_stripe(coded, recipe, wanted, top, stripe, pixels.reshape(-1))
+            _render_stripe(coded, plan, wanted, top, stripe, pixels.reshape(-1))
 
     tops = [top for top in range(0, rows, STRIPE_CELLS) if wanted[top : top + STRIPE_CELLS].any()]
     share(tops, render_stripes, workers)  # type: ignore[arg-type]
@@ -156,22 +158,22 @@ def _samples(values: np.ndarray, block: int, steps: np.ndarray, component: int) 
 
 
 @inline
-def _origin(recipe: Recipe, component: int, row: int, top: int, stripe: Stripe) -> int:
+def _origin(plan: RenderPlan, component: int, row: int, top: int, stripe: Stripe) -> int:
     """Return where the first sample of a component would be in `stripe.samples`, for this row of cells."""
     _, rows, pitch = stripe.samples.shape
-    if recipe.planes[component].tall == 1:  # No other row needs these blocks, so all use the same memory.
+    if plan.planes[component].tall == 1:  # No other row needs these blocks, so all use the same memory.
         top = row
-    top_block = recipe.spreading.first[component, 0, top] >> 3
+    top_block = plan.spreading.first[component, 0, top] >> 3
     return (component * rows - 8 * top_block) * pitch  # type: ignore[no-any-return]
 
 
 @inline
 def _read_samples(
-    coded: CodedBlocks, recipe: Recipe, component: int, row: int, count: int, top: int, stripe: Stripe
+    coded: CodedBlocks, plan: RenderPlan, component: int, row: int, count: int, top: int, stripe: Stripe
 ) -> None:
     """Put what a row's `count` cells need of a component into `stripe.samples`, unless it is there."""
-    first, last = recipe.spreading.first[component], recipe.spreading.last[component]
-    plane, pitch = recipe.planes[component], stripe.samples.shape[2]
+    first, last = plan.spreading.first[component], plan.spreading.last[component]
+    plane, pitch = plan.planes[component], stripe.samples.shape[2]
     for block_row in range(first[0, row] >> 3, (last[0, row] >> 3) + 1):
         is_read, unread = stripe.is_read[component, block_row - (first[0, top] >> 3)], 0
         for number in range(count):
@@ -193,20 +195,22 @@ def _read_samples(
                 row_start + stripe.unread[number],
                 stripe.values[number],
             )
-        corner = _origin(recipe, component, row, top, stripe) + 8 * block_row * pitch
+        corner = _origin(plan, component, row, top, stripe) + 8 * block_row * pitch
         for number in range(unread):
-            samples = _samples(stripe.values, number, recipe.steps, component)
+            samples = _samples(stripe.values, number, plan.steps, component)
             store_rows(stripe.samples, corner + 8 * stripe.unread[number], pitch, (samples,))
 
 
 @inline
-def _cell_samples(recipe: Recipe, component: int, row: int, column: int, top: int, stripe: Stripe) -> Square:
+def _cell_samples(
+    plan: RenderPlan, component: int, row: int, column: int, top: int, stripe: Stripe
+) -> Square:
     """Return what a component has for each pixel of a cell."""
-    first, _, patterns, weights, bias = recipe.spreading
-    plane, pitch = recipe.planes[component], stripe.samples.shape[2]
+    first, _, patterns, weights, bias = plan.spreading
+    plane, pitch = plan.planes[component], stripe.samples.shape[2]
     y, x = first[component, 0, row], first[component, 1, column]
     patch = as_int16(
-        load_rows(stripe.samples, _origin(recipe, component, row, top, stripe) + y * pitch + x, pitch)
+        load_rows(stripe.samples, _origin(plan, component, row, top, stripe) + y * pitch + x, pitch)
     )
     if plane.tall == 1 and plane.wide == 1:
         return patch
@@ -228,38 +232,38 @@ def _rgb(luma: Square, blue: Square, red: Square) -> tuple[Square, Square, Squar
 
 
 @inline
-def _store_cell(recipe: Recipe, cell: np.ndarray, target: np.ndarray, start: int, pitch: int) -> None:
+def _store_cell(plan: RenderPlan, cell: np.ndarray, target: np.ndarray, start: int, pitch: int) -> None:
     """Turn the samples of a cell into pixels, and store them."""
     first = load_square(cell, 0)
-    if len(recipe.planes) == 1:
+    if len(plan.planes) == 1:
         store_rows(target, start, pitch, (first,))
         return
     second, third = load_square(cell, 64), load_square(cell, 128)
-    if recipe.is_ycc:
+    if plan.is_ycc:
         first, second, third = _rgb(first, second, third)
-    if len(recipe.planes) == 3:
+    if len(plan.planes) == 3:
         store_rows(target, start, pitch, (first, second, third))
         return
     white = first * 0 + 255
-    if not recipe.is_ycc:  # Adobe stores the complement of each ink, and YCCK takes the complement again.
+    if not plan.is_ycc:  # Adobe stores the complement of each ink, and YCCK takes the complement again.
         first, second, third = white - first, white - second, white - third
     store_rows(target, start, pitch, (first, second, third, white - load_square(cell, 192)))
 
 
 @kernel
 def _render_stripe(
-    coded: CodedBlocks, recipe: Recipe, wanted: np.ndarray, top: int, stripe: Stripe, pixels: np.ndarray
+    coded: CodedBlocks, plan: RenderPlan, wanted: np.ndarray, top: int, stripe: Stripe, pixels: np.ndarray
 ) -> None:
     """Put the `wanted` cells of the stripe that starts at row `top` into the flat `pixels`."""
-    channels = len(recipe.planes)
-    pitch = recipe.width * channels
+    channels = len(plan.planes)
+    pitch = plan.width * channels
     for row in range(top, min(top + STRIPE_CELLS, len(wanted))):
         count = 0
         for column in range(wanted.shape[1]):
             stripe.columns[np.uint64(count)] = column  # It stays only if it is counted.
             count += wanted[np.uint64(row), column]
         for component in range(channels):
-            _read_samples(coded, recipe, component, row, count, top, stripe)
+            _read_samples(coded, plan, component, row, count, top, stripe)
         for number in range(count):
             column = stripe.columns[number]
             coming = 8 * (row * pitch + stripe.columns[min(number + 4, count - 1)] * channels)
@@ -267,13 +271,13 @@ def _render_stripe(
                 prefetch(pixels, coming + y * pitch + 8 * channels - 1)
             for component in range(channels):
                 store_square(
-                    stripe.cell, 64 * component, _cell_samples(recipe, component, row, column, top, stripe)
+                    stripe.cell, 64 * component, _cell_samples(plan, component, row, column, top, stripe)
                 )
             start = 8 * (row * pitch + column * channels)
-            tall, wide = min(8, recipe.height - 8 * row), min(8, recipe.width - 8 * column)
+            tall, wide = min(8, plan.height - 8 * row), min(8, plan.width - 8 * column)
             if tall == 8 and wide == 8:
-                _store_cell(recipe, stripe.cell, pixels, start, pitch)
+                _store_cell(plan, stripe.cell, pixels, start, pitch)
             else:
-                _store_cell(recipe, stripe.cell, stripe.edge, 0, 8 * channels)
+                _store_cell(plan, stripe.cell, stripe.edge, 0, 8 * channels)
                 for y in range(tall):
                     copy_bytes(pixels, stripe.edge, start + y * pitch, y * 8 * channels, wide * channels)

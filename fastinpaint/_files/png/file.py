@@ -16,7 +16,7 @@ from ..problems import Refused
 from . import pixels
 from .chunks import Chunk, pieces, split, title
 from .pixels import GREY, GREY_ALPHA, PALETTE, RGB, RGB_ALPHA, PngHeader
-from .records import INCHES_PER_METRE, XMP_KEY, Records, text_chunk
+from .records import INCHES_PER_METRE, PER_METRE, XMP_KEY, PngRecords, text_chunk
 
 IDAT_BYTES = 1 << 18  # Shorter pieces of the stream share a chunk, to spare the twelve bytes of its frame.
 WORK_ROWS = 17  # that undoing the filters holds beside the page
@@ -45,7 +45,7 @@ class PngFile(ImageFile):
         if self._chunk(b"acTL") is not None:
             raise Refused("it is an animated PNG: save its frames as files, and fill those as a batch")
         self._pixel_bodies = [body for name, body in self._chunks if name == b"IDAT"]
-        self._records = Records(self._chunks)
+        self._records = PngRecords(self._chunks)
         damaged = [f"damaged {title(name)} (it fails its checksum)" for name in failed]
         self._damaged = list(dict.fromkeys([*damaged, *self._records.unreadable.values()]))
         orientation = exif.orientation(self._records.metadata().exif)
@@ -131,7 +131,7 @@ class PngFile(ImageFile):
             chunks.append((b"iCCP", b"ICC profile\0\0" + zlib.compress(metadata.icc)))
         if metadata.dpi:
             per_metre = (round(dots * INCHES_PER_METRE) for dots in metadata.dpi)
-            chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, 1)))
+            chunks.append((b"pHYs", struct.pack(">IIB", *per_metre, PER_METRE)))
         if metadata.exif:
             chunks.append((b"eXIf", metadata.exif))
         texts = {key: words.encode() for key, words in metadata.text.items()} | {XMP_KEY: metadata.xmp}
