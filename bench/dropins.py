@@ -4,7 +4,6 @@ import argparse
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from itertools import product
 from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,6 @@ from matplotlib.cbook import get_sample_data
 from numpy.typing import NDArray
 
 import fastinpaint
-from fastinpaint.compat.opencv import inpaint
 from fastinpaint.compat.rasterio import fillnodata
 from fastinpaint.compat.skimage import inpaint_biharmonic
 
@@ -36,20 +34,6 @@ FILLNODATA = {"rasterio": rasterio.fill.fillnodata, "drop-in": fillnodata}
 def damaged_photo(kind: str, folder: Path | None, shape: tuple[int, int] = SHAPE) -> tuple[Photo, Mask]:
     mask = MASKS[kind](shape, np.random.default_rng(0))
     return damage(large_photo(shape, folder), mask), mask
-
-
-def opencv(options: argparse.Namespace) -> None:
-    """The drop-in's time over fastinpaint.inpaint's: a median of pairs, since best times vary by 10%."""
-    for shape, kind in product([(512, 768), SHAPE], options.masks or ["dust", "scratches", "blobs"]):
-        image, hole = damaged_photo(kind, options.photos, shape)
-        mask = hole * np.uint8(255)
-        rivals = [
-            ("drop-in", partial(inpaint, image, mask, 3, cv2.INPAINT_NS)),
-            ("plain", partial(fastinpaint.inpaint, image, mask)),
-        ]
-        pairs = [race(dict(rivals[::order]), 1) for order in (1, -1) * 30]
-        ratio = np.median([pair["drop-in"] / pair["plain"] for pair in pairs])
-        print(f"{shape!s:14} {kind:10} {ratio - 1:+.1%}")
 
 
 def _biharmonic_memory(name: str, kind: str, folder: Path | None) -> float:
@@ -168,7 +152,7 @@ def one_core(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (opencv, biharmonic, terrain, tile, one_core)}
+    parts = {part.__name__: part for part in (biharmonic, terrain, tile, one_core)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("part", choices=parts, help=" ".join(f"{n}: {f.__doc__}" for n, f in parts.items()))
     parser.add_argument("--masks", nargs="+", choices=MASKS, help="the kinds of damage")

@@ -10,11 +10,23 @@ from .. import _api
 from .._methods import Method
 from .._solver.fringe import find_jumps, fringe_pixels, is_plainly_exact, sharpen_jumps
 
+STRIP = 128  # Rows of a tall mask that are passed over at once. It is a whole number of the finders' cells.
+
 
 @cache
 def _compile_ahead(kind: type[Method], dtype: np.dtype[Any], workers: int) -> None:
     """On a machine's first call, have other cores compile the method while this one compiles the finders."""
     kind()._compile_ahead(workers, dtype)
+
+
+def _rows_near_holes(mask: NDArray[Any]) -> slice:
+    """The rows from the first hole to the last, with a strip to spare at each end."""
+    top, bottom = 0, len(mask)
+    while top + 2 * STRIP < bottom and not np.count_nonzero(mask[top : top + 2 * STRIP]):
+        top += STRIP
+    while top + 2 * STRIP < bottom and not np.count_nonzero(mask[bottom - 2 * STRIP : bottom]):
+        bottom -= STRIP
+    return slice(top, bottom)
 
 
 def _fill(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int) -> NDArray[Any]:
@@ -33,17 +45,20 @@ def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, wor
     The fringe is filled too, so that the fill does not start from it, and is then put back as it was.
     """
     _compile_ahead(type(method), image.dtype, workers)
-    jumps = find_jumps(image, mask, workers)
+    rows = _rows_near_holes(mask)
+    part, holes = image[rows], mask[rows]
+    jumps = find_jumps(part, holes, workers)
     fringe = None
-    if not is_plainly_exact(image, mask, workers):
-        fringe = fringe_pixels(image, mask, workers=workers, jumps=jumps)
+    if not is_plainly_exact(part, holes, workers):
+        fringe = fringe_pixels(part, holes, workers=workers, jumps=jumps)
     if fringe is not None:
         mask = mask.view(np.uint8) != 0
-        mask[fringe] = True
-        jumps = find_jumps(image, mask, workers)  # A fringe makes the jumps behind it look smaller.
+        holes = mask[rows]
+        holes[fringe] = True
+        jumps = find_jumps(part, holes, workers)  # A fringe makes the jumps behind it look smaller.
     result = _fill(image, mask, method, workers)
     if jumps is not None:
-        sharpen_jumps(result, mask, jumps, workers)
+        sharpen_jumps(result[rows], holes, jumps, workers)
     if fringe is not None:
-        result[fringe] = image[fringe]
+        result[rows][fringe] = part[fringe]
     return result

@@ -200,7 +200,9 @@ print(descend_round.inspect_asm(signature).count("%zmm"))
 
 @pytest.mark.slow
 def test_awkward_masks_stay_in_bounds():
-    chosen = "random_cases or one_known or scattered_nans or frame or out_of_bounds"
+    chosen = (
+        "random_cases or one_known or scattered_nans or frame or out_of_bounds or tiny_pictures or evidence"
+    )
     arguments = (
         "-m",
         "pytest",
@@ -210,6 +212,7 @@ def test_awkward_masks_stay_in_bounds():
         "no:cacheprovider",
         "tests/test_api.py",
         "tests/solver/simd/test_spans.py",
+        "tests/solver/fringe",
     )
     assert not any("skipped" in word for word in python(*arguments, "-k", chosen, NUMBA_BOUNDSCHECK="1"))
 

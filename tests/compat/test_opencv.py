@@ -217,3 +217,9 @@ def test_the_charts_of_an_atlas_keep_their_colours_even_if_their_edges_are_soft(
     result = ours(np.rint(colours * cover[..., None]).astype(np.uint8), gutter, 3, 0)
     beside = gutter & ndimage.binary_dilation(~gutter, iterations=2)
     assert abs(result - colours)[beside].max() <= 8
+
+
+def test_rows_far_from_the_holes_make_no_difference():
+    image, mask = captioned(data.chelsea(), 255)
+    tall_image, tall_mask = np.pad(image, ((640, 700), (0, 0), (0, 0))), np.pad(mask, ((640, 700), (0, 0)))
+    np.testing.assert_array_equal(ours(tall_image, tall_mask, 3, 0)[640:-700], ours(image, mask, 3, 0))
