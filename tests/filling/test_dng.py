@@ -91,13 +91,13 @@ def test_a_tiff_made_from_it_is_upright_and_no_dng(fill_by_route):
         assert not file.is_dng and file.pages.first.tags[271].value == "A maker"
 
 
-def test_a_grey_scan_is_converted_too():
+def test_a_grey_scan_becomes_a_picture_on_the_curve_of_srgb():
     write_dng("a.dng", damaged(TRUTH[..., 0]), photometric="minisblack")
     with tifffile.TiffFile("a.dng", mode="r+b") as file:  # tifffile writes it only with three samples
         file.pages.first.pages[0].tags[262].overwrite(LINEAR_RAW)
     run("fill", "a.dng", mask(), "-o", "b.png")
-    result = load("b.png")
-    assert result.shape == SHAPE and result[holes(SHAPE)].min() >= result[~holes(SHAPE)].min()
+    expected = 1.055 * (TRUTH[..., 0] / 65535) ** (1 / 2.4) - 0.055
+    assert np.abs(load("b.png") / 65535 - expected).max() < 0.002
 
 
 def test_a_mosaic_is_refused_and_a_batch_passes_over_it():

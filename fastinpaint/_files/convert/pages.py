@@ -14,7 +14,7 @@ from ..page import Model, Page, as_shown, upside_down
 from ..pillow import to_pillow
 from ..problems import Refused
 from .metadata import METADATA_NAMES, fit_metadata, upright_metadata, without_layout
-from .tones import as_floats, as_shades
+from .tones import as_floats, as_shades, shade_table
 
 
 def convert(page: Page, metadata: Metadata, target: Format) -> tuple[Page, Metadata, list[str]]:
@@ -227,9 +227,9 @@ def _fit_depth(page: Page, metadata: Metadata, target: Format, lost: list[str]) 
     white = 2**depth - 1
     if kind not in "ub" or bits > 16:
         pixels = as_shades(page, white, lost)
-    elif page.white != white:
+    elif page.white != white or page.linear:
         if page.white > white:
             lost.append(f"depth ({bits} bits become {depth})")
-        shades = np.rint(np.arange(page.white + 1) * (white / page.white)).astype(np.min_scalar_type(white))
+        shades = shade_table(page, white, lost)
         pixels = shades.take(pixels.view(f"u{pixels.itemsize}"), mode="clip")
     return replace(page, pixels=pixels, bits=depth if depth < 8 * pixels.itemsize else 0, maximum=None)

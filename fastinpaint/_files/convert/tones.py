@@ -58,6 +58,17 @@ def as_floats(page: Page, metadata: Metadata, target: Format, lost: list[str]) -
     return Page(pixels, page.model, alpha=page.alpha, premultiplied=page.alpha is not None)
 
 
+def shade_table(page: Page, white: int, lost: list[str]) -> np.ndarray:
+    """Return the shade, from 0 to `white`, for each value that a page of whole numbers can have."""
+    values = np.arange(page.white + 1)
+    if page.linear:
+        lost.append("linear light (it takes sRGB's curve)")
+        shades = _srgb_from_light(values / page.white) * white
+    else:
+        shades = values * (white / page.white)
+    return np.rint(shades).astype(np.min_scalar_type(white))
+
+
 def as_shades(page: Page, white: int, lost: list[str]) -> np.ndarray:
     """Return the floats, or the signed or wide integers, of a page as whole numbers from 0 to `white`.
 

@@ -71,11 +71,15 @@ class SegmentGrid:
 
     def holding(self, wanted: np.ndarray, margin: int = 0) -> list[int]:
         """The segments within `margin` pixels of a true cell of `wanted`, as `ImageFile.read` gets it."""
-        found = []
-        for index in range(self.per_plane):
-            near = self.box(index).grown(margin).divided(WANTED_CELL)
-            if wanted[max(near.top, 0) : near.bottom, max(near.left, 0) : near.right].any():
-                found.append(index)
+        # Count the true cells above and to the left of each corner. Differences then give those in each box.
+        counts = np.zeros((wanted.shape[0] + 1, wanted.shape[1] + 1), np.int32)
+        counts[1:, 1:] = wanted.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
+        for axis, side in enumerate(self.shape):
+            starts = np.arange(self._counts[axis]) * side
+            first = np.maximum(starts - margin, 0) // WANTED_CELL
+            end = np.minimum(-(-(starts + side + margin) // WANTED_CELL), wanted.shape[axis])
+            counts = counts.take(end, axis) - counts.take(first, axis)
+        found = np.flatnonzero(counts).tolist()
         return [plane * self.per_plane + index for plane in range(self.planes) for index in found]
 
     def series(self, length: int) -> list[range]:
