@@ -128,3 +128,12 @@ def test_a_band_that_was_left_is_left_again_or_a_png_warns(fill_by_route, has_a_
     assert "will not repeat" not in fill_by_route("in.tif", "--grow", 1, "--save-mask", "saved.tif")
     fill_by_route("in.tif", "saved.tif", output="again.tif")
     np.testing.assert_array_equal(gdal_load("again.tif"), gdal_load("out.tif"))
+
+
+def test_the_colours_of_a_page_with_a_clear_colour_are_filled_together():
+    truth, flags, _ = cube(3, "u1")
+    joined = flags.any(axis=2)
+    save(Path("in.png"), np.where(joined[..., None], 0, truth), transparency=(1, 2, 3))
+    np.save("flags.npy", flags)
+    run("fill", "in.png", "flags.npy", "-o", "out.png")
+    np.testing.assert_allclose(load("out.png"), truth, atol=3)

@@ -18,7 +18,18 @@ from fastinpaint._filling.settings import FillSettings
 from fastinpaint._masks import mask as held_masks
 from fastinpaint._solver import region
 from tests.methods import every_method, flags_of
-from tests.pictures import assert_repaired, damaged, gdal_save, holes, load, noise, run, save, smooth
+from tests.pictures import (
+    assert_repaired,
+    damaged,
+    gdal_load,
+    gdal_save,
+    holes,
+    load,
+    noise,
+    run,
+    save,
+    smooth,
+)
 
 SHAPE = 100, 150
 ROWS, COLUMNS = np.indices(SHAPE)
@@ -209,3 +220,20 @@ def test_a_watcher_sees_each_repair_even_in_a_dry_run(streamed, dry_run):
     np.testing.assert_array_equal(found, SPOT[crop])
     np.testing.assert_array_equal(before, spoiled[crop])
     assert_repaired(after, PICTURE[crop], SPOT[crop])
+
+
+def test_pictures_that_share_a_mask_keep_their_own_protection_and_gaps():
+    for name in "abc":
+        save(Path(f"in/{name}.png"), damaged(PICTURE, SPOT))
+    save_mask("keep/a.png", KEEP), save_mask("keep/b.png", ROWS < 60)
+    gdal_save("in/d.tif", damaged(PICTURE, SPOT | KEEP), nodata=0)
+    a, b, c, d = fastinpaint.batch("in", "out", mask=SPOT, protect="keep", workers=1)
+    assert [a.pixels, b.pixels, c.pixels] == [(SPOT & ~KEEP).sum(), SPOT[60:].sum(), SPOT.sum()]
+    assert_repaired(gdal_load(d.output), damaged(PICTURE, KEEP & ~SPOT), SPOT, within=8)
+
+
+def test_the_most_opaque_pixel_of_a_page_may_lie_in_its_last_block(fill_by_route):
+    opacity = np.where((ROWS > 90) & (COLUMNS > 140), 250, 200).astype(np.uint8)
+    tifffile.imwrite("in.tif", np.dstack([PICTURE, opacity]), extrasamples=["unassalpha"], tile=(32, 32))
+    fill_by_route("in.tif", "--transparent", "--dry-run", "--save-mask", "saved.png")
+    np.testing.assert_array_equal(load("saved.png") > 0, opacity < 250)

@@ -131,3 +131,19 @@ def test_the_sample_is_spread_over_a_large_page():
     tifffile.imwrite("in.tif", spoiled)
     save(Path("mask.png"), tight)
     assert "--grow auto" in run("fill", "in.tif", "mask.png", "--dry-run", "-o", "out.tif").stderr
+
+
+def test_the_colour_under_transparent_pixels_is_no_fringe(fill_by_route):
+    opacity = np.where(ROWS < 5, 255, 0).astype(np.uint8)
+    tifffile.imwrite("in.tif", np.dstack([scratched(PHOTOGRAPH), opacity]), extrasamples=["unassalpha"])
+    fill_by_route("in.tif", "mask.png", "--grow", "auto", "--dry-run", "--save-mask", "saved.png")
+    np.testing.assert_array_equal(load("saved.png")[5:] > 0, TIGHT[5:])
+
+
+def test_each_picture_of_a_stack_has_a_fringe_of_its_own_even_if_they_are_joined():
+    grey = PHOTOGRAPH[..., 1:2]
+    stack = np.stack([scratched(grey)[..., 0], damaged(grey[..., 0], TIGHT)])
+    np.save("in.npy", stack[:, None])
+    run("fill", "in.npy", "mask.png", "--grow", "auto", "--save-mask", "saved.tif", "-o", "out.tif")
+    expected = np.dstack([with_fringe(picture, TIGHT) for picture in stack])
+    np.testing.assert_array_equal(gdal_load("saved.tif") > 0, expected)

@@ -3,6 +3,9 @@ import pytest
 import tifffile
 from PIL import Image, ImageOps
 
+from fastinpaint._files.options import OpenOptions
+from fastinpaint._masks.mask import PLANS_KEPT, HeldMask
+from fastinpaint._masks.options import HoleOptions
 from tests.pictures import SHAPE, assert_repaired, damaged, holes, load, run, save, smooth
 
 UNDO = {2: "FLIP_LEFT_RIGHT", 3: "ROTATE_180", 4: "FLIP_TOP_BOTTOM", 5: "TRANSPOSE", 6: "ROTATE_90"}
@@ -105,3 +108,19 @@ def test_a_mask_may_have_a_page_for_each_page(tmp_path):
         assert_repaired(page, smooth(), mask)
     write_pages(tmp_path / "a.tif", [smooth()] * 3)
     assert "has 2 pages and the picture has 3" in run(*command, status=1).stderr
+
+
+def test_a_mask_with_a_thin_border_is_not_taken_for_a_scaled_one(tmp_path):
+    picture = save(tmp_path / "a.png", np.zeros((400, 400), np.uint8))
+    mask = save(tmp_path / "m.png", np.eye(406, dtype=bool))
+    assert (
+        "give a mask of the same size"
+        in run("fill", picture, mask, "-o", tmp_path / "b.png", status=1).stderr
+    )
+
+
+def test_a_mask_keeps_the_plans_of_only_the_last_few_sizes():
+    mask, made = HeldMask(holes(), HoleOptions(), OpenOptions()), []
+    for key in [*range(PLANS_KEPT), 0, PLANS_KEPT, 0, 1]:
+        mask.planned(key, lambda key=key: made.append(key) or "plans")
+    assert made == [*range(PLANS_KEPT), PLANS_KEPT, 1]
