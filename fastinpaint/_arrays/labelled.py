@@ -101,6 +101,11 @@ def _meaning(image: xarray.DataArray, channels: int = 1) -> Meaning:
     return meaning
 
 
+def _no_samples(lazy: Any) -> NDArray[Any]:
+    """Return an empty array like a Dask array's chunks, by which Dask is told what a function returns."""
+    return np.empty((0,) * lazy.ndim, lazy.dtype)
+
+
 def _mask_missing(values: NDArray[Any], meaning: Meaning) -> NDArray[Any]:
     return np.ma.MaskedArray(values, meaning.missing(np.asarray(values)))  # it joins any mask that they have
 
@@ -149,7 +154,7 @@ def unlabel(image: Any, mask: Any, channel_axis: int | None) -> tuple[Any, Any, 
         return data, mask, axes
     mask_missing = partial(_mask_missing, meaning=meaning)
     if image.chunks is not None:
-        return data.map_blocks(mask_missing, meta=mask_missing(data._meta)), mask, axes
+        return data.map_blocks(mask_missing, meta=np.ma.MaskedArray(_no_samples(data))), mask, axes
     data = mask_missing(data)
     _require_some_valid(data, meaning)
     return data, mask, axes
@@ -173,7 +178,7 @@ def with_gap_values(given: xarray.DataArray, result: Any) -> Any:
     unmask = partial(_unmask, meaning=meaning)
     if isinstance(result, np.ndarray):
         return unmask(result)
-    return result.map_blocks(unmask, meta=np.asarray(result._meta))
+    return result.map_blocks(unmask, meta=_no_samples(result))
 
 
 def relabel(given: xarray.DataArray, result: Any, had_mask: bool) -> Any:

@@ -126,3 +126,13 @@ def test_solve_a_plan_and_upscale_take_stacks_too():
     np.testing.assert_array_equal(
         large[1, 2].filled(9), fi.upscale(np.ma.MaskedArray(STACK, HOLES)[1, 2], 2).filled(9)
     )
+
+
+def test_a_stack_that_is_wholly_empty_is_left_with_a_warning_on_every_route(held):
+    with pytest.warns(RuntimeWarning, match="no known value"):
+        assert np.isnan(np.asarray(fi.inpaint(held(STACK * np.nan)))).all()
+
+
+def test_one_mask_that_covers_every_picture_is_an_error_on_every_route(held):
+    with pytest.raises(ValueError, match="nothing to fill from.*invert"):
+        np.asarray(fi.inpaint(held(STACK), np.ones(STACK.shape[2:])))

@@ -93,6 +93,15 @@ def _(x, y, **names):
         assert np.abs(np.hstack([west.read(1), east.read(1)]) - (500 + y + 80 * np.sin(x / 30))).max() < 0.5
 
 
+@recipe("Clouds in a series of dates")
+def _(series, filled, truth, clouds, **names):
+    in_time, in_space = series.interpolate_na("time").data, names["fastinpaint"].inpaint(series).data
+    reached = clouds & np.isfinite(in_time)
+    alone = min(error(each[reached], truth[reached]) for each in (in_time, in_space))
+    assert error(filled.data[clouds], truth[clouds]) < alone / 5
+    assert np.array_equal(filled.data[~clouds], truth[~clouds])
+
+
 @recipe("A panorama or a globe that wraps around")
 def _(clean, **names):
     assert error(clean[100:140, 0], clean[100:140, -1]) < 2
