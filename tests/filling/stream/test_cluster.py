@@ -99,9 +99,12 @@ def test_a_batch_sends_its_files_to_the_workers(client, mask, monkeypatch):
     for name in "abc":
         save(Path(f"in/{name}.png"), NOISE)
     Path("in/bad.png").write_bytes(Path("in/a.png").read_bytes()[:-900])
-    monkeypatch.setattr("fastinpaint._batch.runner.fill_file", lambda *_: pytest.fail("it was filled here"))
+    monkeypatch.setattr("fastinpaint._batch.filler.fill_file", lambda *_, **__: pytest.fail("filled here"))
     method = fi.Harmonic(max_steps=1)
-    results = fi.batch("in", "out", mask=mask, method=method, scheduler=client.scheduler.address)
+    results = fi.batch(
+        "in", "out", mask=mask, method=method, review="a.html", scheduler=client.scheduler.address
+    )
+    assert Path("a.html").read_text().count('class="overview"') == 3
     assert [result.status for result in results] == ["filled", "filled", "failed", "filled"]
     assert results[0].output == Path("out/a.png") and "ran out of steps" in results[0].notes[0]
     assert "bad.png" not in results[2].error
