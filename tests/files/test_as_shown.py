@@ -27,7 +27,7 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 def convert(source, output):
     """With no holes, so that all that changes is the format. Returns the warnings."""
-    return run("fill", source, "--nodata=-1", "-o", output).stderr
+    return run("fill", source, "--nodata=-77", "-o", output).stderr
 
 
 @pytest.mark.parametrize("source", ["a.nc", "a.zarr"])

@@ -123,7 +123,7 @@ def test_an_xmp_sidecar_does_not_turn_a_converted_picture_again():
 
 @pytest.mark.parametrize("ending", ["_RPC.TXT", "_rpc.txt", ".RPC", ".IMD", ".tif.vat.dbf"])
 def test_a_satellites_model_and_a_table_of_classes_follow_the_image(ending):
-    Path(f"a{ending}").write_text("LINE_OFF: 32")
+    Path(f"in/a{ending}").write_text("LINE_OFF: 32")
     assert not fill()
     assert Path(f"b{ending}").read_text() == "LINE_OFF: 32"
-    assert f"a{ending} is not copied" in run("upscale", "a.tif", "--factor", 2, "-o", "c.tif").stderr
+    assert f"a{ending} is not copied" in run("upscale", "in/a.tif", "--factor", 2, "-o", "c.tif").stderr

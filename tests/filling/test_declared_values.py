@@ -73,16 +73,17 @@ def stored(name):
         return file.read().squeeze()
 
 
-def filled(way, samples, attributes, mask=None, *flags):
+def filled(way, samples, attributes, mask=None, *flags, method="viscous"):
     """Return the samples as they are stored after a fill, which must give no warning."""
     if way.endswith("xarray"):
         image = xarray.DataArray(samples, dims=("y", "x"), attrs=attributes)
         with warnings.catch_warnings(action="error"):
-            return fastinpaint.inpaint(image.chunk(32) if way == "lazy xarray" else image, mask).values
+            image = image.chunk(32) if way == "lazy xarray" else image
+            return fastinpaint.inpaint(image, mask, method=method).values
     source = write(way, samples, attributes)
     arguments = [] if mask is None else [save(Path("mask.png"), mask)]
     with mock.patch.object(route, "can_hold", lambda *_: way != "streamed tiff"):
-        said = run("fill", source, *arguments, *flags, "-o", f"b.{SUFFIXES[way]}").stderr
+        said = run("fill", source, *arguments, *flags, "--method", method, "-o", f"b.{SUFFIXES[way]}").stderr
     assert "Warning" not in said
     return stored(f"b.{SUFFIXES[way]}")
 
@@ -106,9 +107,9 @@ def test_a_named_code_is_neither_filled_nor_used(way):
 @pytest.mark.parametrize("way", ["netcdf", "streamed tiff", "xarray"])
 def test_a_fill_stays_within_the_valid_range(way):
     peak = (100 - 3 * np.hypot(Y - 22.5, X - 33.5)).astype(np.float32)
-    highest = peak[~HOLE].max()
-    assert fastinpaint.inpaint(peak, HOLE).max() > highest
-    assert filled(way, np.where(HOLE, np.nan, peak), {"valid_max": highest}).max() == highest
+    highest, attributes = peak[~HOLE].max(), {"valid_max": peak[~HOLE].max()}
+    assert filled(way, peak, {}, HOLE, method="biharmonic").max() > highest + 1
+    assert filled(way, peak, attributes, HOLE, method="biharmonic").max() == highest
 
 
 @pytest.mark.parametrize("way", EVERY_WAY)
@@ -202,8 +203,8 @@ def test_a_scale_is_never_applied_twice():
         '<PAMDataset><PAMRasterBand band="1"><Scale>0.5</Scale></PAMRasterBand></PAMDataset>'
     )
     run("upscale", "c.tif", "--factor", 2, "-o", "d.tif")
-    run("fill", "c.tif", save(Path("mask.png"), HOLE), "-o", "d.fits")
-    for name in ("d.tif", "d.fits"):
+    run("fill", "c.tif", save(Path("mask.png"), HOLE), "-o", "d.nc")
+    for name in ("d.tif", "d.nc"):
         with rasterio.open(name) as file:
             assert file.read(1)[0, 0] * file.scales[0] == 500
 

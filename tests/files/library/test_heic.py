@@ -115,9 +115,8 @@ def test_a_stereo_pair_stays_one_with_its_cameras(fill):
     views.save("a.heic", thumbnails=[32])
     old = parse(Path("a.heic").read_bytes())
     thumbnails = {each.source for each in old.references if each.name == b"thmb"}
-    _, right, left = sorted(
-        {target for each in old.references if each.source in thumbnails for target in each.targets}
-    )
+    shown_items = {number for number, item in old.items.items() if not item.is_hidden}
+    _, right, left = sorted(shown_items - thumbnails)
     old.groups.append(EntityGroup(b"ster", 99, [left, right]))
     old.properties[left].insert(0, camera := Property(b"uuid", b"a camera's place" + bytes(8)))
     Path("a.heic").write_bytes(serialise(old))
