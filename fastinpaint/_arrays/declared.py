@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from .._base.gaps import Meaning
+from .._base.meaning import Meaning
 from .._methods import DEFAULT, Method, Nearest
 from .._methods.schemes import Scheme
 

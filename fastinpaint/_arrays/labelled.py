@@ -9,7 +9,7 @@ import xarray
 from numpy.typing import NDArray
 
 from .._base.dimensions import Axes, is_spatial
-from .._base.gaps import Meaning, is_gap, read_meaning
+from .._base.meaning import Meaning, is_gap, read_meaning
 from .._base.warn import warn
 from .._methods import Method
 from .declared import suited_method

@@ -43,8 +43,7 @@ _row("HEIC", "library.heif.heic:HeicFile", ".heic .heif .hif",
      rb"....ftyp(?!.{8,20}avi[fs])(he[iv][cxms]|m[is]f1)", "alpha 12-bit icc exif xmp colour_space",
      lossy="always", needs=Library("pillow_heif", "pillow-heif", "1.9", "heic"))
 _row("AVIF", "library.heif.avif:AvifFile", ".avif", rb"....ftyp(m[is]f1.{4,20})?avi[fs]",
-     "alpha 12-bit icc exif xmp colour_space", lossy="always",
-     needs=Library("imagecodecs", "imagecodecs", "2026.1.14"))
+     "alpha 12-bit icc exif xmp colour_space", lossy="always")
 GIF = _row("GIF", "library.gif:GifFile", ".gif", rb"GIF8[79]a", "alpha")
 _row("Netpbm", "library.netpbm:NetpbmFile", ".pnm .pbm .pgm .ppm", rb"P[1-6]\s+[#\d]", "16-bit maximum")
 _row("PFM", "library.netpbm:NetpbmFile", ".pfm", rb"P[fF]\s+[#\d]", "float32")

@@ -10,7 +10,7 @@ from typing import BinaryIO, NamedTuple, Self
 import numpy as np
 
 from .._base.boxes import Box
-from .._base.gaps import PLAIN, Meaning
+from .._base.meaning import PLAIN, Meaning
 from .._base.memory import show_bytes
 from . import nodata
 from .directory import Tag

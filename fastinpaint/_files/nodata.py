@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.gaps import PLAIN, Meaning, describes_values, read_meaning
+from .._base.meaning import PLAIN, Meaning, describes_values, read_meaning
 from .page import BandNodata
 
 AUXILIARY = ".aux.xml"

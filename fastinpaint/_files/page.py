@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.gaps import PLAIN, Meaning, gap_values, is_gap
+from .._base.meaning import PLAIN, Meaning, gap_values, is_gap
 
 LONGEST_COORDINATE = 10_000_000  # A longer one is not read, as only a damaged header claims such a side.
 

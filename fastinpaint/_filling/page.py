@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays.holes import Holes, any_hole
-from .._base.gaps import step_off
+from .._base.meaning import step_off
 from .._files.page import Page
 from .._files.problems import Refused
 from .._methods import Method

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._arrays.holes import Holes, any_hole
-from .._base.gaps import gap_values, is_gap
+from .._base.meaning import gap_values, is_gap
 from .._files.page import Page
 from .holes import missing_by_channel
 from .marking import Marking, as_planes, fit_one_plane

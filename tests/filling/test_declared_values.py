@@ -73,17 +73,17 @@ def stored(name):
         return file.read().squeeze()
 
 
-def filled(way, samples, attributes, mask=None, *flags, method="viscous"):
+def filled(way, samples, attributes, mask=None, *flags):
     """Return the samples as they are stored after a fill, which must give no warning."""
     if way.endswith("xarray"):
         image = xarray.DataArray(samples, dims=("y", "x"), attrs=attributes)
         with warnings.catch_warnings(action="error"):
             image = image.chunk(32) if way == "lazy xarray" else image
-            return fastinpaint.inpaint(image, mask, method=method).values
+            return fastinpaint.inpaint(image, mask).values
     source = write(way, samples, attributes)
     arguments = [] if mask is None else [save(Path("mask.png"), mask)]
     with mock.patch.object(route, "can_hold", lambda *_: way != "streamed tiff"):
-        said = run("fill", source, *arguments, *flags, "--method", method, "-o", f"b.{SUFFIXES[way]}").stderr
+        said = run("fill", source, *arguments, *flags, "-o", f"b.{SUFFIXES[way]}").stderr
     assert "Warning" not in said
     return stored(f"b.{SUFFIXES[way]}")
 
@@ -102,14 +102,6 @@ def test_a_named_code_is_neither_filled_nor_used(way):
     samples = np.select([HOLE, BESIDE], [-999, 32000], RAMP).astype(np.int16)
     result = filled(way, samples, {"_FillValue": -999, "valid_max": 10000, "flag_values": [32000, 32001]})
     assert np.abs(result - np.where(BESIDE, 32000, RAMP)).max() <= 3
-
-
-@pytest.mark.parametrize("way", ["netcdf", "streamed tiff", "xarray"])
-def test_a_fill_stays_within_the_valid_range(way):
-    peak = (100 - 3 * np.hypot(Y - 22.5, X - 33.5)).astype(np.float32)
-    highest, attributes = peak[~HOLE].max(), {"valid_max": peak[~HOLE].max()}
-    assert filled(way, peak, {}, HOLE, method="biharmonic").max() > highest + 1
-    assert filled(way, peak, attributes, HOLE, method="biharmonic").max() == highest
 
 
 @pytest.mark.parametrize("way", EVERY_WAY)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.boxes import Box
-from ..._base.gaps import PLAIN
+from ..._base.meaning import PLAIN
 from ..embedded import clean_metadata
 from ..formats import GIF, NPY, TIFF, WEBP, Format
 from ..image_file import Metadata

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..._base.dimensions import find_axes, map_axis
-from ..._base.gaps import PLAIN, Meaning
+from ..._base.meaning import PLAIN, Meaning
 from ..image_file import ImageFile, Size
 from ..options import OpenOptions
 from ..page import LONGEST_COORDINATE, Coordinates, Model, Page, orientation_of

@@ -9,7 +9,7 @@ import numpy as np
 from tifffile import COMPRESSION, EXTRASAMPLE, FILLORDER, PHOTOMETRIC, PLANARCONFIG, PREDICTOR, TIFF
 
 from ..._base.boxes import Box
-from ..._base.gaps import PLAIN
+from ..._base.meaning import PLAIN
 from ..._base.threads import for_each
 from .. import exif, nodata
 from ..directory import Directory

@@ -8,7 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 import zarr
 
-from ..._base.gaps import Meaning
+from ..._base.meaning import Meaning
 from ..image_file import BANDS_TO_A_PIXEL, LEAST_STORED_SHARE, Metadata, Size, check_piece
 from ..library.planes import ArrayFile, Planes
 from ..page import Model, Page

@@ -10,7 +10,7 @@ import numpy as np
 import zarr
 
 from ..._base.boxes import Box
-from ..._base.gaps import Meaning
+from ..._base.meaning import Meaning
 from ..._base.pool import Pool
 from ..library.planes import Selection
 from ..page import Model, Page

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ..._base.gaps import Meaning, gap_values, read_meaning
+from ..._base.meaning import Meaning, gap_values, read_meaning
 from ..image_file import MOST_PIECE_BYTES
 from ..library.planes import Dimension
 from ..problems import Refused

@@ -111,3 +111,11 @@ def test_the_file_is_the_same_for_any_number_of_workers(fill):
     for workers in (1, 2, 5):
         fill("a.avif", "mask.png", "--workers", workers, "-o", f"{workers}.avif")
     assert Path("1.avif").read_bytes() == Path("2.avif").read_bytes() == Path("5.avif").read_bytes()
+
+
+def test_an_older_imagecodecs_reads_avif_and_names_the_version_that_writes_it(fill, monkeypatch):
+    Path("a.avif").write_bytes(imagecodecs.avif_encode(smooth(), 100, speed=10))
+    monkeypatch.setattr(imagecodecs, "__version__", "2025.8.2")
+    fill("a.avif", "mask.png", "-o", "b.png")
+    said = fill("a.avif", "mask.png", "-o", "b.avif", status=1)
+    assert 'run `pip install "imagecodecs>=2025.11.11"`' in said and "damaged" not in said

@@ -16,7 +16,7 @@ from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
 from ...._base.dimensions import MOST_COLOURS, is_spatial
-from ...._base.gaps import describes_values, gap_values, read_meaning
+from ...._base.meaning import describes_values, gap_values, read_meaning
 from ...image_file import ImageFile, Metadata, Size
 from ...page import BOTTOM_UP, Page
 from ...problems import Refused, cut_short

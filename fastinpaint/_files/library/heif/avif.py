@@ -9,6 +9,7 @@ import numpy as np
 
 from ... import exif
 from ...embedded import clean_metadata, dropped, search
+from ...format_spec import Library
 from ...image_file import ImageFile, Metadata, Size
 from ...page import Model, Page, View, as_shown, for_codec
 from ...problems import Refused, animated, encoded_again
@@ -30,6 +31,7 @@ LOSSLESS = 100  # as a quality
 SPEED = 8  # of 10, where the slower settings take many times as long to save a few percent
 # The encoder codes a picture in one way with one thread, and in another with any greater number.
 FEWEST_THREADS = 2
+_ENCODER = Library("imagecodecs", "imagecodecs", "2025.11.11")  # Earlier ones cannot be told a colour space.
 _COMMON_MATRICES = 1, 5, 6, 9  # those that any decoder has
 _XMP_TYPE = b"application/rdf+xml"
 # Properties that stay true of a filled picture: its pixel aspect, and what is known of its light.
@@ -120,6 +122,7 @@ def _add_metadata(container: Container, metadata: Metadata) -> None:
 
 
 def _encode(page: Page, metadata: Metadata, coding: Coding, workers: int) -> Container:
+    _ENCODER.require("writing AVIF")
     coded = imagecodecs.avif_encode(
         for_codec(np.minimum(page.pixels, int(page.white))),
         LOSSLESS if coding.matrix == RGB_MATRIX else QUALITY,

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
-from ...._base.gaps import Meaning, gap_values, read_meaning
+from ...._base.meaning import Meaning, gap_values, read_meaning
 from ...atomic import scratch_folder
 from ...image_file import Metadata, Size
 from ...page import BOTTOM_UP, Page

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastinpaint._base.gaps import gap_values, read_meaning
+from fastinpaint._base.meaning import gap_values, read_meaning
 
 
 @pytest.mark.parametrize(
