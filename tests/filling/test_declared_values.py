@@ -251,3 +251,46 @@ def test_a_photograph_in_an_array_has_a_gap_only_where_every_colour_does():
     photograph[HOLE, 0] = 0
     np.save("a.npy", photograph)
     assert "no holes" in run("fill", "a.npy", "--nodata", 0, "-o", "b.npy").stderr
+
+
+@pytest.mark.parametrize(
+    "listing",
+    [
+        "<CategoryNames><Category>water</Category></CategoryNames>",
+        '<GDALRasterAttributeTable tableType="thematic"></GDALRasterAttributeTable>',
+    ],
+)
+def test_classes_may_be_listed_beside_a_geotiff(listing):
+    classes = np.where(X < 34, 10, 200).astype(np.uint8)
+    Path("a.tif.aux.xml").write_text(
+        f'<PAMDataset><PAMRasterBand band="1">{listing}</PAMRasterBand></PAMDataset>'
+    )
+    tifffile.imwrite("a.tif", classes)
+    run("fill", "a.tif", save(Path("mask.png"), HOLE), "-o", "b.tif")
+    np.testing.assert_array_equal(stored("b.tif"), classes)
+
+
+def test_the_labels_of_a_microscopes_picture_are_classes():
+    labels = np.where(X < 34, 10, 200).astype(np.uint16)
+    pyramid = {"axes": ["y", "x"], "datasets": [{"path": "0"}]}
+    group = zarr.create_group("a.zarr", attributes={"ome": {"multiscales": [pyramid], "image-label": {}}})
+    group.create_array("0", data=labels)
+    run("fill", "a.zarr", save(Path("mask.png"), HOLE), "-o", "b.zarr")
+    np.testing.assert_array_equal(zarr.load("b.zarr/0"), labels)
+
+
+def test_a_geotiff_that_was_unpacked_ignores_the_attributes_that_it_kept():
+    kelvin = np.where(HOLE, np.nan, 280 + RAMP / 100).astype(np.float32)
+    with rasterio.open("a.tif", "w", "GTiff", 61, 41, 1, dtype="float32") as file:
+        file.write(kelvin, 1)
+        file.update_tags(1, scale_factor=0.02, valid_range="{7500,65535}")
+    run("fill", "a.tif", "-o", "b.npy")
+    assert np.abs(np.load("b.npy") - (280 + RAMP / 100)).max() < 0.02
+
+
+@pytest.mark.parametrize("way", ["zarr", "lazy xarray"])
+def test_a_wide_hole_in_a_mosaic_keeps_its_colours_across_blocks(way, monkeypatch):
+    monkeypatch.setattr("fastinpaint._blocks.sizes.LONGEST_SIDE", 64)
+    mosaic = np.tile(np.int16([[900, 2000], [2000, 400]]), (100, 100))
+    holes = np.pad(np.ones((90, 90), bool), 55)
+    np.testing.assert_array_equal(filled(way, mosaic * ~holes, {"BAYERPAT": "RGGB"}, holes), mosaic)
