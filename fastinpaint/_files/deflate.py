@@ -65,7 +65,7 @@ def deflate_each(
     """
     import imagecodecs
 
-    views = [memoryview(piece).cast("B") for piece in pieces]
+    views: list[Bytes] = [memoryview(piece).cast("B") for piece in pieces]
     if len(views) == 1 and len(views[0]) > 2 * BAND_BYTES:
         return [deflate(views[0], None if was_simpler else old_size, workers)]
     streams = [_quickest_stream(view) for view in views]

@@ -27,7 +27,9 @@ def pixel_centres(directory: Directory, height: int, width: int) -> Coordinates 
     numbers = {code: tag.numbers for code, tag in directory.tags.items() if code in PLACING}
     if not numbers or not 1 < min(height, width) <= max(height, width) <= LONGEST_COORDINATE:
         return None
-    matrix, tie_point, scale = (numbers.get(code, ()) for code in (TRANSFORMATION, TIE_POINTS, PIXEL_SCALE))
+    matrix, tie_point, scale = (
+        numbers.get(code, np.empty(0)) for code in (TRANSFORMATION, TIE_POINTS, PIXEL_SCALE)
+    )
     if len(matrix) == 16 and matrix[1] == matrix[4] == 0:
         across, west, down, north = (float(matrix[place]) for place in (0, 3, 5, 7))
     elif len(tie_point) == 6 and len(scale) >= 2:

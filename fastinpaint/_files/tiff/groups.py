@@ -98,7 +98,7 @@ def _owner_of_unmarked(small: StoredImage, groups: list[PageGroup], as_raster: A
 
 def _named_thumbnails(source: TiffSource) -> list[Directory]:
     """Return the directories that an OME-TIFF's description calls thumbnails."""
-    numbers = []
+    numbers: list[int] = []
     for image in _OME_IMAGE.split(source.tiff.pages.first.description)[1:]:
         if _OME_THUMBNAIL_NAME.match(image):
             numbers += map(int, _OME_DIRECTORY.findall(image))

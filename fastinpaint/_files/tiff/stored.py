@@ -68,7 +68,9 @@ class StoredImage:
         self.purpose = Purpose.PAGE
         self.retoned = False  # as for a `Page`
         self.mask: StoredImage | None = None
-        self.dtype = np.dtype(np.uint8 if header.dtype is None or header.dtype.kind == "b" else header.dtype)
+        self.dtype: np.dtype = np.dtype(
+            np.uint8 if header.dtype is None or header.dtype.kind == "b" else header.dtype
+        )
         orientation = exif.valid_orientation(directory.number(exif.ORIENTATION, 1))
         self.size = Size(
             header.imagelength, header.imagewidth, header.samplesperpixel, self.dtype.itemsize, orientation

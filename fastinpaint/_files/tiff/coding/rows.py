@@ -62,7 +62,7 @@ class RowCodec:
     def _stored_dtype(self) -> np.dtype:
         if self.predictor in FLOAT_PREDICTORS or self.dtype.itemsize == 1:
             return self.dtype
-        return self.dtype.newbyteorder(self.order)
+        return np.dtype(self.order + self.dtype.char)
 
     def row_bytes(self, samples: int) -> int:
         """The stored length of a row of this many samples. Each row starts on a new byte."""
@@ -95,12 +95,12 @@ class RowCodec:
             return lzw.decode(stored, most)
         return np.frombuffer(TIFF.DECOMPRESSORS[self.compression](stored, out=most), np.uint8)
 
-    def _unpack(self, data: np.ndarray, row_samples: int) -> np.ndarray:
+    def _unpack(self, data: Buffer, row_samples: int) -> np.ndarray:
         """Turn whole rows of bytes into a flat array of samples."""
         if self._fills_bytes:
             return data.view(self._stored_dtype).astype(self.dtype, copy=False)
         if self.dtype.kind == "f":
-            return imagecodecs.float24_decode(data, byteorder=self.order)
+            return imagecodecs.float24_decode(data, byteorder="<" if self.order == "<" else ">")
         if self.bits == 24:  # versions of imagecodecs disagree on these
             wide = np.zeros((len(data) // 3, 4), np.uint8)
             wide[:, 1:] = self._highest_byte_first(data).reshape(-1, 3)

@@ -98,7 +98,7 @@ def create(file: BinaryIO, page: Page, metadata: Metadata, workers: int) -> None
     """Write a new TIFF of one page, with a mask band if the page has hidden pixels."""
     pages = {new_tags.describe(page, metadata): page}
     if page.hidden is not None:
-        visible = ~page.hidden.all(axis=2, keepdims=True)
+        visible = np.atleast_3d(~page.hidden.all(axis=2))
         pages[new_tags.describe_mask()] = Page(visible.view(np.uint8), Model.GREY, bits=1)
     layout = TiffLayout("<", big=page.pixels.nbytes > SAFE_CLASSIC_BYTES)
     for directory, each in pages.items():  # with all their tags, the directories can come first

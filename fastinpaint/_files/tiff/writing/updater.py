@@ -95,7 +95,7 @@ class SegmentUpdater:
         old_size = sum(self._extents[index].length for index in changes)
         was_simpler = False
         if codec.compression in DEFLATES:
-            changed = sum(np.count_nonzero(change.changed) for change in changes.values())
+            changed = sum(int(np.count_nonzero(change.changed)) for change in changes.values())
             was_simpler = changed > FEW_CHANGED * sum(change.changed.size for change in changes.values())
         return codec.encode(pixels, old_size or None, workers, was_simpler)
 

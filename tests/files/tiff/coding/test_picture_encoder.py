@@ -58,3 +58,19 @@ def test_a_codec_that_would_lose_bits_gives_way_to_deflate(tmp_path, monkeypatch
     with tifffile.TiffFile(output) as file:
         np.testing.assert_array_equal(file.asarray(), expected)
         assert file.pages.first.compression == tifffile.COMPRESSION.ADOBE_DEFLATE
+
+
+@pytest.mark.parametrize(("channels", "dtype"), [(1, "u2"), (3, "u1"), (3, "u2"), (4, "u2")])
+@pytest.mark.parametrize("layout", [{"rowsperstrip": 4}, {"tile": (32, 32)}])
+def test_lossless_jpeg_stays_lossless(tmp_path, channels, dtype, layout):
+    picture = noise(channels if channels > 1 else 0, dtype, (22, 25))
+    bits = 8 * picture.itemsize
+    photometric = {1: "minisblack", 3: "linear_raw", 4: "linear_raw"}[channels]
+    options = {"compression": "jpeg", "compressionargs": {"lossless": True, "bitspersample": bits}}
+    options |= {"planarconfig": "contig"} if channels > 1 else {}
+    tifffile.imwrite(
+        tmp_path / "a.tif", picture, photometric=photometric, bitspersample=bits, **options, **layout
+    )
+    output, _ = repaint(tmp_path / "a.tif")
+    picture[holes(picture.shape[:2])] = picture[-1, -1]
+    np.testing.assert_array_equal(tifffile.imread(output), picture)
