@@ -117,7 +117,7 @@ def _open_route(
         return
     from .stream.streamed import Streamed
 
-    with Streamed(opened, _source(mask), output, pool, _source(protect), is_watched) as route:
+    with Streamed(opened, mask, output, pool, protect, is_watched) as route:
         yield route
 
 

@@ -79,6 +79,11 @@ class GivenMask(ABC):
     def _layer(self, layer: Layer, orientation: int) -> Marks:
         """Return a layer at the mask's own size, but turned as a picture with this orientation is stored."""
 
+    @property
+    def tells_pages_apart(self) -> bool:
+        """Whether it may give each page of a picture other holes."""
+        return len(self._shapes) > 1 or bool(self._bands)
+
     def _pages_for(self, index: int, sizes: Sequence[Size]) -> range:
         """Return the mask's page for a page of the picture, or one for each of its channels."""
         if len(self._shapes) == 1:

@@ -12,6 +12,7 @@ from PIL import Image
 import fastinpaint
 from fastinpaint._base.boxes import Box
 from fastinpaint._base.pool import Pool
+from fastinpaint._filling import route
 from fastinpaint._filling.file import fill_file
 from fastinpaint._filling.route import Memory, open_for_filling
 from fastinpaint._filling.settings import FillSettings
@@ -237,3 +238,13 @@ def test_the_most_opaque_pixel_of_a_page_may_lie_in_its_last_block(fill_by_route
     tifffile.imwrite("in.tif", np.dstack([PICTURE, opacity]), extrasamples=["unassalpha"], tile=(32, 32))
     fill_by_route("in.tif", "--transparent", "--dry-run", "--save-mask", "saved.png")
     np.testing.assert_array_equal(load("saved.png") > 0, opacity < 250)
+
+
+def test_streamed_files_of_a_batch_do_not_read_its_mask_again(monkeypatch):
+    monkeypatch.setattr(route, "can_hold", lambda *_: False)  # of the pictures
+    save_tiff("in/a.tif", damaged(PICTURE))
+    save_tiff("in/b.tif", damaged(PICTURE, holes(SHAPE)[::-1, ::-1]), orientation=3)
+    mask = save_mask("mask.png", holes(SHAPE))
+    a, b = fastinpaint.batch("in", "out", mask=mask, workers=1, callback=lambda _: mask.write_bytes(b""))
+    assert_repaired(tifffile.imread(a.output), PICTURE)
+    assert_repaired(tifffile.imread(b.output), PICTURE, holes(SHAPE)[::-1, ::-1])

@@ -132,8 +132,7 @@ class StreamedMask(GivenMask):
 
     @property
     def tells_pages_apart(self) -> bool:
-        """Whether it may give each page of a picture other holes."""
-        return len(self._shapes) > 1 or self._may_have_bands
+        return super().tells_pages_apart or self._may_have_bands  # its bands are not yet read
 
     def _layer(self, layer: Layer, orientation: int) -> Bits:
         return self._bits[layer, orientation]

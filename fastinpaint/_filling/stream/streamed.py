@@ -21,6 +21,7 @@ from ..._files.parts.scratch import Scratch
 from ..._files.problems import blame
 from ..._masks.fitting import GivenMask, MaskSource
 from ..._masks.marking import Marking, mark_page
+from ..._masks.mask import HeldMask
 from ..._masks.sweep import Marks
 from ..finders import finders_for
 from ..fringe import fringe_notes, may_leave_fringe
@@ -40,18 +41,18 @@ class Streamed(ExitStack):
     def __init__(
         self,
         opened: OpenedFile,
-        mask: MaskSource | None,
+        mask: MaskSource | HeldMask | None,
         output: Path,
         pool: Pool,
-        protect: MaskSource | None = None,
+        protect: MaskSource | HeldMask | None = None,
         is_watched: bool = False,
     ) -> None:
         """Check all that headers can tell, and only then make the scratch folder."""
         super().__init__()
         settings = self._settings = opened.settings
         self._opened, self._output, self._is_watched = opened, output, is_watched
-        self._mask = None if mask is None else StreamedMask(mask, settings, opened.memory)
-        self._protect = None if protect is None else StreamedMask(protect, settings, opened.memory, True)
+        self._mask = self._for_streaming(mask, pool, protects=False)
+        self._protect = self._for_streaming(protect, pool, protects=True)
         self.finders = finders_for(opened)
         if not (opened.is_converted or self._tells_pages_apart()):
             opened.image.join_chunks(most_pixel_bytes(pool.memory, settings.method))
@@ -66,6 +67,18 @@ class Streamed(ExitStack):
         self._scratch = Scratch(self.enter_context(scratch_folder(output)))
         self._last_page: Scratch | None = None
         self._checks_fringe = mask is not None  # until a page has been checked
+
+    def _for_streaming(
+        self, mask: MaskSource | HeldMask | None, pool: Pool, protects: bool
+    ) -> HeldMask | StreamedMask | None:
+        """A batch's held mask serves as it is, unless tasks would carry it away or it needs the picture."""
+        if mask is None:
+            return None
+        if isinstance(mask, HeldMask):
+            if pool.cluster is None and not mask.may_be_copy:
+                return mask
+            mask = mask.source
+        return StreamedMask(mask, self._settings, self._opened.memory, protects)
 
     def _tells_pages_apart(self) -> bool:
         """Whether the planes of a stack must stay pages, and not be joined for speed into one page."""
@@ -128,11 +141,13 @@ class Streamed(ExitStack):
     def _mark(self, index: int, sweep: StreamedSweep, notes: list[str]) -> Marking:
         """Read the masks of a page, and run the passes that settle its holes."""
 
-        def read(mask: StreamedMask | None) -> Marks | None:
+        def read(mask: HeldMask | StreamedMask | None) -> Marks | None:
             if mask is None:
                 return None
+            sizes = self._opened.image.sizes
+            if isinstance(mask, HeldMask):
+                return mask.laid(mask.layers(index, sizes, notes), sizes[index])
             with blame(self._output, "it cannot be written"):
-                sizes = self._opened.image.sizes
                 return mask.marks(index, sizes, sweep.raster, self._scratch, self._mask_pool, notes)
 
         return mark_page(
