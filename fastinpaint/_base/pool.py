@@ -62,9 +62,9 @@ class Pool:
     cluster: Remote | None = None
     progress: ShowPass = no_progress
 
-    def reaching(self, travels: bool) -> "Pool":
+    def reaching(self, is_on_disk: bool) -> "Pool":
         """This pool, or only this machine for data that is in its memory."""
-        return self if travels else replace(self, cluster=None)
+        return self if is_on_disk else replace(self, cluster=None)
 
     @contextmanager
     def phase(self, name: str, total: int) -> Iterator["Pool"]:

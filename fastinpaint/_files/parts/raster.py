@@ -22,7 +22,7 @@ class Raster(ABC):
     size: Size
     segment: tuple[int, int]  # the rows and columns that are decoded together
     is_overview = False
-    travels = True  # whether a cluster's workers can read it
+    is_on_disk = True  # so that the workers of a cluster can read it
 
     def __init__(self, path: Path, number: tuple[int, int] = (0, 0), options: OpenOptions = DEFAULTS) -> None:
         """`number` says where `rasters_of` lists it: its page, and its place in the list of that page."""
@@ -63,7 +63,7 @@ class Raster(ABC):
 class HeldRaster(Raster):
     """A page that is in memory, as one in a format with no strips or tiles must be."""
 
-    segment, travels = (1, 1), False
+    segment, is_on_disk = (1, 1), False
 
     def __init__(self, path: Path, page: Page) -> None:
         super().__init__(path)
@@ -79,7 +79,7 @@ class DirectRaster(Raster):
 
     def __init__(self, indexed: Raster) -> None:
         super().__init__(indexed.path)
-        self._indexed, self.segment, self.travels = indexed, indexed.segment, indexed.travels
+        self._indexed, self.segment, self.is_on_disk = indexed, indexed.segment, indexed.is_on_disk
         pixels = indexed.template().direct().pixels
         self.size = indexed.size._replace(channels=pixels.shape[2], itemsize=pixels.itemsize)
 

@@ -174,7 +174,7 @@ class StreamedMask(GivenMask):
             sample = mask.sample()
             if mask.size.shown == picture.size.shown and edited.has_shades(sample):
                 noise = edited.copy_noise(sample, picture.sample())
-        pool = pool.reaching(mask.raster.travels and (noise is None or picture.raster.travels))
+        pool = pool.reaching(mask.raster.is_on_disk and (noise is None or picture.raster.is_on_disk))
         passes = 2 if noise is None else 1
         with pool.phase("Reading the mask", passes * len(grid.blocks())) as phase:
             find: FindHoles

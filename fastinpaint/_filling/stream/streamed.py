@@ -63,7 +63,7 @@ class Streamed(ExitStack):
                 for page, *_ in self._rasters
             ]
         self._mask_pool = pool  # a cluster may be able to read the mask, and yet not the picture
-        self._pool = pool.reaching(self._rasters[0][0].travels)
+        self._pool = pool.reaching(self._rasters[0][0].is_on_disk)
         self._scratch = Scratch(self.enter_context(scratch_folder(output)))
         self._last_page: Scratch | None = None
         self._checks_fringe = mask is not None  # until a page has been checked

@@ -60,7 +60,7 @@ class StreamedSweep:
 
     def also_reading(self, rasters: Sequence[Raster]) -> "StreamedSweep":
         decoding = SEGMENT_COPIES * sum(raster.segment_bytes for raster in rasters)
-        pool = self.pool.reaching(all(raster.travels for raster in rasters))
+        pool = self.pool.reaching(all(raster.is_on_disk for raster in rasters))
         return replace(self, task_bytes=self.task_bytes + decoding, pool=pool)
 
     def windows(self, margin: int) -> Callable[[Index], PageWindow]:
