@@ -20,7 +20,7 @@ GAP = 8  # pixels between the pictures
 BLOTS = [(52, 150, 24), (325, 95, 22), (190, 48, 13), (75, 385, 20)]
 
 
-class Repair(NamedTuple):
+class TimedFill(NamedTuple):
     seconds: float
     psnr: float
 
@@ -29,7 +29,7 @@ class Demo(NamedTuple):
     before_and_after: np.ndarray
     hole_pixels: int
     damaged_psnr: float
-    repairs: list[Repair]
+    repairs: list[TimedFill]
 
 
 def _photograph() -> np.ndarray:
@@ -89,6 +89,6 @@ def run_demo(methods: list[Method], workers: int | None) -> Demo:
     for method in methods:
         started = time.perf_counter()
         repaired = fill_region(damaged, Region(mask), method, workers)
-        repairs.append(Repair(time.perf_counter() - started, psnr(repaired)))
+        repairs.append(TimedFill(time.perf_counter() - started, psnr(repaired)))
         pictures += [np.full((len(original), GAP, 3), 255, np.uint8), repaired]
     return Demo(np.hstack(pictures), int(mask.sum()), psnr(damaged), repairs)
