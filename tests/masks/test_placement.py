@@ -35,7 +35,7 @@ def write_exr(name, pixels, corner, display):
 
 def changed_in_exr(mask, *flags):
     said = run("fill", "a.exr", mask, *flags, "-o", "b.exr").stderr
-    return OpenEXR.File("b.exr").channels()["Y"].pixels != NOISE, said
+    return OpenEXR.File("b.exr").channels()["Y"].pixels != NOISE, "".join(re.findall("Warning.*", said))
 
 
 def displayed(corner, display):

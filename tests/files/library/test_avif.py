@@ -36,7 +36,13 @@ def test_exif_profile_and_orientation_are_kept(fill, orientation, channels):
 @pytest.mark.parametrize(("bits", "channels"), [(10, 3), (12, 4), (10, 2)])
 def test_depth_and_an_hdr_colour_space_are_kept(fill, bits, channels):
     truth = smooth(channels, np.uint16, white=2**bits - 1)
-    options = {"bitspersample": bits, "pixelformat": "420", "primaries": 9, "transfer": 16, "matrix": 9}
+    options = {
+        "bitspersample": bits,
+        "pixelformat": imagecodecs.AVIF.PIXEL_FORMAT.YUV420,
+        "primaries": 9,
+        "transfer": 16,
+        "matrix": 9,
+    }
     Path("a.avif").write_bytes(imagecodecs.avif_encode(damaged(truth), 95, speed=9, **options))
     fill("a.avif", "mask.png", "--grow", 2, "-o", "b.avif")
     assert np.abs(decoded("b.avif").astype(int) - truth).max() < 0.04 * 2**bits
