@@ -39,6 +39,11 @@ def _fill(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int)
     return np.ascontiguousarray(result)
 
 
+def _pixel_list(image: NDArray[Any]) -> NDArray[np.void]:
+    """An image with one item for each pixel, which NumPy indexes much faster. It is a view if contiguous."""
+    return np.ascontiguousarray(image).reshape(-1).view((np.void, image.shape[2] * image.itemsize))
+
+
 def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, workers: int) -> NDArray[Any]:
     """A copy of a (height, width, channels) image, in which only the pixels of the mask are filled.
 
@@ -52,13 +57,14 @@ def fill_tight_mask(image: NDArray[Any], mask: NDArray[Any], method: Method, wor
     if not is_plainly_exact(part, holes, workers):
         fringe = fringe_pixels(part, holes, workers=workers, jumps=jumps)
     if fringe is not None:
-        mask = mask.view(np.uint8) != 0
+        places = np.ravel_multi_index(fringe, holes.shape)
+        mask = np.not_equal(mask.view(np.uint8), 0, order="C")
         holes = mask[rows]
-        holes[fringe] = True
+        holes.put(places, True)
         jumps = find_jumps(part, holes, workers)  # A fringe makes the jumps behind it look smaller.
     result = _fill(image, mask, method, workers)
     if jumps is not None:
         sharpen_jumps(result[rows], holes, jumps, workers)
     if fringe is not None:
-        result[rows][fringe] = part[fringe]
+        _pixel_list(result[rows]).put(places, _pixel_list(part).take(places))
     return result

@@ -223,3 +223,9 @@ def test_rows_far_from_the_holes_make_no_difference():
     image, mask = captioned(data.chelsea(), 255)
     tall_image, tall_mask = np.pad(image, ((640, 700), (0, 0), (0, 0))), np.pad(mask, ((640, 700), (0, 0)))
     np.testing.assert_array_equal(ours(tall_image, tall_mask, 3, 0)[640:-700], ours(image, mask, 3, 0))
+
+
+def test_the_layout_of_a_tight_mask_and_its_image_makes_no_difference():
+    image, mask = captioned(data.chelsea(), 255)
+    result = ours(np.asfortranarray(image), np.asfortranarray(mask), 3, 0)
+    np.testing.assert_array_equal(result, ours(image, mask, 3, 0))

@@ -100,3 +100,12 @@ def test_a_sample_of_a_large_picture_tells_an_atlas_from_a_photograph(monkeypatc
     assert find_jumps(photo, gutters) is None
     photo[:, :130] = np.random.default_rng(0).integers(0, 256, (22, 22, 3))[y // 24, x // 24][:, :130]
     assert find_jumps(photo, gutters)[:, :4].all()
+
+
+def test_one_jump_among_the_specks_of_a_large_picture_is_put_down_to_chance():
+    y, x = np.mgrid[:2000, :1000]
+    image = np.random.default_rng(0).random((2000, 1000, 1), np.float32)
+    image[:100, :50] += 9
+    shadow, specks = (abs(x - 50) < 2) & (y < 100), (y % 20 < 3) & (x % 20 < 3)
+    assert find_jumps(image, shadow) is not None
+    assert find_jumps(image, shadow | specks) is None
