@@ -150,6 +150,14 @@ def test_a_fringe_is_clear_only_along_a_good_share_of_the_holes():
     assert not is_clear_fringe(20, 20)
 
 
+def test_a_fringe_that_the_grain_hides_is_taken_in_but_is_not_clear():
+    hole = (X % 20 < 4) & (X > 10)
+    ring = ndimage.binary_dilation(hole) & ~hole
+    image = np.random.default_rng(0).normal(size=hole.shape) + 0.8 * ring
+    assert with_fringe(image, hole)[ring].mean() > 0.5
+    assert not is_clear_fringe(*count_fringe(image, hole))
+
+
 @pytest.mark.parametrize("value", [0, -1e30, np.nan, np.inf])
 def test_holes_and_ignored_pixels_are_not_read(value):
     image, hole, _ = soft_damage()

@@ -57,7 +57,8 @@ def test_damage_that_falls_by_chance_hides_no_jumps():
 def test_a_slope_and_a_spot_on_an_edge_hide_no_jumps():
     assert find_jumps((X * 0.37)[..., None], abs(X - 80) < 6) is None
     assert find_jumps((X // 8).astype(np.uint8)[..., None], abs(X - 79.5) < 1) is None
-    assert find_jumps((X + Y > 150)[..., None] * 1.0, np.hypot(Y - 60, X - 90) < 25) is None
+    for radius in 4, 7, 25:
+        assert find_jumps((X + Y > 150)[..., None] * 1.0, np.hypot(Y - 60, X - 90) < radius) is None
 
 
 def test_only_the_cells_near_a_jump_are_marked_whatever_the_bands(monkeypatch):
