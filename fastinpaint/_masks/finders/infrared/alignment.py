@@ -73,11 +73,3 @@ def overlap(shape: tuple[int, ...], shift: tuple[int, int]) -> tuple[tuple[slice
         in_picture.append(slice(max(-step, 0), max(-step, 0) + length))
         in_infrared.append(slice(max(step, 0), max(step, 0) + length))
     return tuple(in_picture), tuple(in_infrared)
-
-
-def aligned(infrared: np.ndarray, shift: tuple[int, int]) -> np.ndarray:
-    """Return the infrared moved onto the picture. Where it does not reach, its edge is repeated."""
-    if not any(shift):
-        return infrared
-    _, covered = overlap(infrared.shape, shift)
-    return np.pad(infrared[covered], [(max(-step, 0), max(step, 0)) for step in shift], "edge")

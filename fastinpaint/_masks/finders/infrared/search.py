@@ -13,7 +13,7 @@ from ..scans.filters import CELL
 from ..scans.planes import in_bands
 from ..scans.scales import Scale, dip
 from ..scans.tones import LEVEL, read_grey
-from .alignment import MOST_SHIFT, aligned
+from .alignment import MOST_SHIFT, overlap
 from .film import NO_FILM, FilmModel, Flattened, flatten
 from .ghost import LOG_UNIT
 from .light import LIGHT_CELL, LIGHT_MARGIN, WIDE, closed, mean_cells
@@ -24,7 +24,7 @@ SPECK, SUSPECT, LINE, RIDGE = 5.2, 2.5, 2.4, 1.8
 PLAIN_SPECK = 3.2  # is enough where the picture dips twice as far as it needs to show
 EDGE_ERROR = 0.3  # of an edge in the ghost, which never quite cancels: the alignment is by whole pixels
 DEEP = 0.2  # in log units: a mark that takes so much of the infrared is dust, even amid detail
-DENSE = 0.5  # in log units: around such a mark, what the infrared misses is still dark enough to show
+DENSE = 0.3  # in log units: around such a mark, what the infrared misses is still dark enough to show
 THICK = 3  # pixels from the middle of a mark to its sides, beyond which the picture's median follows it
 
 # In the picture, a mark shows if it dips by so many times the grain, and by so many levels out of 255.
@@ -190,12 +190,15 @@ def search(
 ) -> np.ndarray:
     """Return the mask of the dust in a window, whose first pixel lies at `origin` in the scan.
 
-    It is the mask of the whole scan, except within MARGIN of the sides where the window was cut.
+    It is the mask of the whole scan, except within MARGIN of the sides where the window was cut. Nothing is
+    marked along the edges that a shifted infrared does not cover.
     """
     mask = np.zeros(infrared.shape, bool)
+    in_picture, in_infrared = overlap(infrared.shape, model.alignment.shift)
     top, left = -origin[0] % CELL, -origin[1] % CELL  # the cells must be those of the whole scan
-    colours = [plane[top:, left:] for plane in colours]
-    infrared = aligned(infrared, model.alignment.shift)[top:, left:]
+    part = np.s_[top:, left:]
+    colours = [plane[in_picture][part] for plane in colours]
+    infrared = infrared[in_infrared][part]
 
     flattened = flatten(model, colours, infrared, workers)
     grey = read_grey(colours, model.tones, model.alignment.dust_is_light, (0, 0), workers)
@@ -209,5 +212,5 @@ def search(
 
     # A soft scan leaves a fringe that is too faint or too wide to be seen pixel by pixel.
     corner = origin[0] + top, origin[1] + left
-    mask[top:, left:] = fringe.with_fringe(grey, dust, origin=corner, workers=workers)
+    mask[in_picture][part] = fringe.with_fringe(grey, dust, origin=corner, workers=workers)
     return mask

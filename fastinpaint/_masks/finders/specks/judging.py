@@ -11,6 +11,7 @@ import numpy as np
 
 ROUNDING = 0.3  # levels of grain that even the cleanest picture has
 CURL = 0.7  # a picture seldom has a thin curl, so a hair needs only this share of the depth of a speck
+MOST_STRENGTH = 60  # levels: more depth counts for less and less, since a glint is deep too
 LINE = 2  # a mark that is straighter than this may be a wire, a stripe or a twig
 
 
@@ -35,7 +36,8 @@ def alone_in_calm(marks: np.ndarray) -> np.ndarray:
     detail = 14 * _excess(marks["mean_bend"], 0.35 * roughness)
     attachment = 1.2 * _excess(marks["most_bend"], roughness)
     limit = (grain + detail + attachment) * np.clip(marks["straightness"], CURL, 1)
-    return marks["depth"] / (limit * _likeness_to_picture(marks, for_a_line=0.3, for_rivals=6))
+    strength = marks["depth"] / np.hypot(1, marks["depth"] / MOST_STRENGTH)
+    return strength / (limit * _likeness_to_picture(marks, for_a_line=0.3, for_rivals=6))
 
 
 def sharper_than_picture(marks: np.ndarray, fine_grain: np.ndarray) -> np.ndarray:
@@ -58,5 +60,6 @@ def thick_and_alone(marks: np.ndarray, finer_grain: np.ndarray) -> np.ndarray:
     detail = 8 * marks["mean_bend"] + 0.5 * marks["most_bend"]
     limit = (grain + detail) * (1 + marks["radius"] / 5)
     # The shadow of dust on a sensor is faint, and to remove so faint a mark by mistake does little harm.
-    limit *= np.interp(marks["depth"], [10, 25], [0.5, 1])
+    faintness = np.interp(marks["depth"], [10, 25], [1, 0])
+    limit *= faintness * 0.5 + (1 - faintness) * 0.7 * (1 + marks["area"] / 30)
     return marks["depth"] / (limit * _likeness_to_picture(marks, for_a_line=0.3, for_rivals=6))

@@ -18,6 +18,7 @@ MEASURES = np.dtype(
     [
         ("is_traced", bool),  # if not, the rest is zero
         ("depth", np.float32),  # of the peak below the background
+        ("area", np.float32),  # of the body
         ("radius", np.float32),  # from the peak to the furthest pixel of the body
         ("straightness", np.float32),  # 1 for a disc, length over width for a line, and less for a curl
         ("most_sharpness", np.float32),  # how much darker than its neighbours any pixel of the body is
@@ -33,8 +34,8 @@ MEASURES = np.dtype(
 
 @routine
 def _measure_shape(trail: Trail, mark: np.record) -> None:
-    """Set the radius and the straightness of the body in `trail`."""
-    area = trail.ends[0]
+    """Set the area, the radius and the straightness of the body in `trail`."""
+    area = mark["area"] = trail.ends[0]
     y = x = yy = xx = yx = 0.0
     for at in range(area):
         down, across = trail.rows[at] - trail.rows[0], trail.columns[at] - trail.columns[0]

@@ -21,6 +21,7 @@ BLURRED, BLURRED_FRINGE = 0.2, 3
 THICK_FRINGE = 2  # rings of a coarse scale in which a thick mark may end
 # A thick mark ends where it has faded to this share of its depth, and to this many levels.
 FADED_SHARE, FADED_LEVELS = 0.08, 1.5
+AVERAGED_GRAIN = 0.8  # of the grain: a mean over several clean pixels seldom strays further
 
 
 @routine
@@ -68,26 +69,46 @@ def _mean_around(plane: np.ndarray, y: int, x: int, radius: int) -> float:
     return total / square.size
 
 
+@routine
+def _mean_background(scale: Scale, trail: Trail, first_ring: int, last_ring: int) -> float:
+    """Return the mean background of some rings of the mark in `trail`."""
+    first, last = trail.ends[first_ring - 1], trail.ends[last_ring]
+    total = 0
+    for at in range(first, last):
+        total += scale.background[trail.rows[at], trail.columns[at]]
+    return total / max(last - first, 1)
+
+
+@routine
+def _least_shade(scale: Scale, trail: Trail, full_grain: float) -> float:
+    """Return how far below the background a pixel must lie to be part of the thick mark in `trail`."""
+    y, x = trail.rows[0], trail.columns[0]
+    depth = dip(scale, y, x)
+    faded = max(min(FADED_SHARE * depth, FADED_LEVELS * LEVEL), AVERAGED_GRAIN * full_grain)
+    # The background sinks a little under a mark that is almost too thick for it.
+    sinking = _mean_background(scale, trail, RINGS - 2, RINGS) - _mean_background(scale, trail, 1, 1)
+    return faded - min(max(sinking, 0.0), depth / 4)
+
+
 @kernel
 def outline_thick(
-    scale: Scale, peaks: PeakList, trail: Trail, step: int, picture: np.ndarray, mask: np.ndarray
+    scale: Scale, peaks: PeakList, trail: Trail, step: int, full: Scale, mask: np.ndarray
 ) -> None:
-    """Mark the pixels of the full `picture`, in and beside each body, that are darker than its background.
+    """Mark the pixels of the `full` scale, in and beside each body, that are darker than its background.
 
-    A pixel of the scale is `step` of the picture's wide. The picture is averaged first, which steadies the
-    outline of a faint shadow, and gives a deep speck a fringe.
+    A pixel of `scale` is `step` of those wide. They are averaged first, which steadies the outline of a faint
+    shadow, and gives a deep speck a fringe.
     """
     radius = 1 + step // 3
     for number in range(len(peaks.rows)):
         trace(scale, peaks, number, trail)
-        y, x = peaks.rows[number], peaks.columns[number]
-        grain = scale.grain[y // CELL, x // CELL]
-        clean = _mean_dip(scale, trail, THICK_FRINGE + 1, RINGS, grain)
-        faded = min(FADED_SHARE * dip(scale, y, x), FADED_LEVELS * LEVEL)
-        least = clean + max(faded, grain / 2)
+        full_grain = full.grain[step * peaks.rows[number] // CELL, step * peaks.columns[number] // CELL]
+        least = _least_shade(scale, trail, full_grain)
         for at in range(trail.ends[THICK_FRINGE]):
+            if at == trail.ends[THICK_FRINGE - 1]:  # so far out, only a clear shade belongs to the mark
+                least = max(least, 0.0) + full_grain
             y, x = trail.rows[at], trail.columns[at]
             for row in range(step * y, step * (y + 1)):
                 for column in range(step * x, step * (x + 1)):
-                    if scale.background[y, x] - _mean_around(picture, row, column, radius) > least:
+                    if scale.background[y, x] - _mean_around(full.soft, row, column, radius) > least:
                         mask[row, column] = True

@@ -34,6 +34,7 @@ SPECKS_AND_HAIRS = Sought(1, longest=256, least_depth=7, most_depth=math.inf, bo
 BLOTS = Sought(SHRINK, longest=40, least_depth=2.5, most_depth=math.inf, body_shares=(0.25,))
 # Dust on a sensor casts a wide shadow, which is faint. Anything as wide that is dark belongs to the picture.
 SHADOWS = Sought(SHRINK**2, longest=14, least_depth=2, most_depth=25, body_shares=(0.25,))
+COARSE = {"dark": (BLOTS, SHADOWS), "light": (BLOTS,)}  # what is light, wide and faint is a cloud
 
 # In deviations of the grain: how deep a peak must be to be measured at all, and a pixel to join a body.
 PEAK_GRAINS, BODY_GRAINS = 3.0, 2.0
@@ -65,6 +66,7 @@ class _ScaleSearch(NamedTuple):
     sought: Sought
     scale: Scale
     finer: Scale | None  # the scale before it
+    full: Scale  # the finest
     sensitivity: float
     workers: int
 
@@ -92,6 +94,12 @@ class _ScaleSearch(NamedTuple):
 
         share(range(0, count, PEAKS_IN_A_TASK), work, self.workers)
 
+    def _full_depths(self, peaks: PeakList) -> np.ndarray:
+        """Return how deep the peaks are at full size, in levels. A coarse scale sees only a part of that."""
+        step = self.sought.step
+        middles = self.full.soft[step * peaks.rows + step // 2, step * peaks.columns + step // 2]
+        return (self.scale.background[peaks.rows, peaks.columns].astype(float) - middles) / LEVEL
+
     def _judge(self, peaks: PeakList) -> np.ndarray:
         """Return which of the peaks are dust."""
         marks = np.zeros(len(peaks.rows), MEASURES)
@@ -104,11 +112,11 @@ class _ScaleSearch(NamedTuple):
         else:
             finer_grain = _at_peaks(self.finer.grain, SHRINK * peaks.rows, SHRINK * peaks.columns)
             scores = judging.thick_and_alone(marks, finer_grain)
-        is_sought = marks["is_traced"] & (marks["depth"] <= self.sought.most_depth)
+        is_sought = marks["is_traced"] & (self._full_depths(peaks) <= self.sought.most_depth)
         return is_sought & (scores > 1 / self.sensitivity)
 
-    def mark(self, picture: np.ndarray, mask: np.ndarray) -> None:
-        """Add this scale's dust to the mask of the full `picture`."""
+    def mark(self, mask: np.ndarray) -> None:
+        """Add this scale's dust to the mask, which has the size of the finest scale."""
         scale = self.scale
         rows, columns = self._find_peaks()
         for body_share in self.sought.body_shares:
@@ -116,15 +124,15 @@ class _ScaleSearch(NamedTuple):
             grains = scale.grain[rows // CELL, columns // CELL]
             peaks = PeakList(rows, columns, np.maximum(body_share * depths, BODY_GRAINS * grains))
             is_dust = self._judge(peaks)
-            self._outline(peaks.chosen(is_dust), picture, mask)
+            self._outline(peaks.chosen(is_dust), mask)
             rows, columns = rows[~is_dust], columns[~is_dust]
 
-    def _outline(self, dust: PeakList, picture: np.ndarray, mask: np.ndarray) -> None:
+    def _outline(self, dust: PeakList, mask: np.ndarray) -> None:
         def outline(part: slice, trail: Trail) -> None:
             if self.finer is None:
                 outline_thin(self.scale, dust.chosen(part), trail, mask)
             else:
-                outline_thick(self.scale, dust.chosen(part), trail, self.sought.step, picture, mask)
+                outline_thick(self.scale, dust.chosen(part), trail, self.sought.step, self.full, mask)
 
         self._in_tasks(len(dust.rows), outline)
 
@@ -144,11 +152,11 @@ def search(
     top, left = origin[0] % ALIGNMENT, origin[1] % ALIGNMENT
     full = scales.split(read_grey(colours, tones, shade == "light", (top, left), workers), workers)
     mask = np.zeros(full.soft.shape, bool)
-    _ScaleSearch(SPECKS_AND_HAIRS, full, None, sensitivity, workers).mark(full.soft, mask)
+    _ScaleSearch(SPECKS_AND_HAIRS, full, None, full, sensitivity, workers).mark(mask)
     scale = full
-    for sought in (BLOTS, SHADOWS):
+    for sought in COARSE[shade]:
         if min(scale.soft.shape) < SHRINK * MEDIAN_RADIUS:
             break
         finer, scale = scale, scales.coarser(scale, workers)
-        _ScaleSearch(sought, scale, finer, sensitivity, workers).mark(full.soft, mask)
+        _ScaleSearch(sought, scale, finer, full, sensitivity, workers).mark(mask)
     return mask[top:, left:]

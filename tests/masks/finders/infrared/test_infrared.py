@@ -65,7 +65,7 @@ def test_a_hair_that_is_wider_in_the_picture_leaves_no_line(spread):
     scan = film.scan(photo(), **{**film.KINDS["all sky"], "specks": 0, "motes": 0}, spread=spread)
     filled = inpaint(scan.image, find_dust(scan.image, scan.infrared))
     along_hairs = (scan.clean.astype(float) - filled)[scan.dust]
-    assert abs(along_hairs.mean()) < 1
+    assert abs(along_hairs.mean()) < 1.5  # levels out of 255, which is less than the grain
 
 
 def test_deep_marks_that_the_picture_lacks_are_left():

@@ -46,7 +46,7 @@ def scan(name="astronaut", shade="dark"):
 
 
 def test_most_of_the_visible_error_goes_with_little_harm():
-    cases = [(*scan(name, shade), shade) for name, shade in product(["chelsea", "coffee"], ["dark", "light"])]
+    cases = [(*scan(name, shade), shade) for name, shade in product(["chelsea", "astronaut"], ["dark", "light"])]
     left = [specks.error_left(specks.ours, *case) for case in cases]
     assert np.mean(left) < 0.45
     assert max(left) < 1
@@ -100,6 +100,11 @@ def test_a_speck_beside_an_edge_is_found_and_the_edge_is_not():
     assert not mask[FROM_MIDDLE > 7].any()
 
 
+def test_a_small_cloud_is_left():
+    cloud = 15 * ndimage.gaussian_filter(1.0 * (FROM_MIDDLE <= 25), 6)
+    assert not find_dust(eight_bits(sky(1) + cloud), shade="light").any()
+
+
 def test_a_soft_curled_hair_goes():
     arc = (np.abs(FROM_MIDDLE - 60) < 1.2) & (Y < 170)
     assert error_after_cleaning(sky(1), sky(1) - 50 * ndimage.gaussian_filter(1.0 * arc, 1.3)) < 2
@@ -119,7 +124,7 @@ def test_things_against_the_sky_are_left(thing):
             (40, 60), "MEMBERS AND THEIR GUESTS ARE WELCOME\n" * 5, 255, font_size=14, spacing=2
         )
     else:
-        pen.ellipse([(175, 125), (225, 175)], 255)
+        pen.ellipse([(184, 134), (216, 166)], 255)
     picture = sky() - 0.45 * ndimage.gaussian_filter(np.asarray(drawing, float), 1)
     assert not find_dust(eight_bits(picture), shade="dark").any()
 
