@@ -46,7 +46,9 @@ def scan(name="astronaut", shade="dark"):
 
 
 def test_most_of_the_visible_error_goes_with_little_harm():
-    cases = [(*scan(name, shade), shade) for name, shade in product(["chelsea", "astronaut"], ["dark", "light"])]
+    cases = [
+        (*scan(name, shade), shade) for name, shade in product(["chelsea", "astronaut"], ["dark", "light"])
+    ]
     left = [specks.error_left(specks.ours, *case) for case in cases]
     assert np.mean(left) < 0.45
     assert max(left) < 1
