@@ -31,9 +31,20 @@ Each method gives a `Scheme`, from `_methods/schemes.py`. It sets the halo, the 
 and which of two kinds of `sharing` makes the pieces. With `pyramid` they hold averaged pixels, and a guide is
 a coarse fill. With `nearest` they hold lists of known pixels, since classes must not be averaged.
 
+=============  =============  ==========================================================================
+Method         Scheme         Why no seam shows between blocks
+=============  =============  ==========================================================================
+Viscous        OwnPyramid     They take the inside of a wide hole from the same guides, and see the same
+                              rim through their halos. So they agree closely, but not to the bit.
+Texture        InTurns        They are filled in four turns, and each takes what earlier neighbours have
+                              filled for known pixels. Only a block that sees none uses its guides.
+Nearest        NearestPixels  Each finds the very pixels that a fill in memory finds.
+All others     Scheme         As for Viscous, but even a hole of middling width takes a guide.
+=============  =============  ==========================================================================
+
 Who runs it
 -----------
-Nothing here reads a file or starts a thread. `BlockFill`, in `fill`, offers the three passes as pure
-functions of a `Window` and of pieces. `dask` turns them into a Dask graph, and `_filling.stream` runs them on
-a file. Start reading at `BlockFill`.
+`BlockFill`, in `fill`, offers the three passes as functions of a `Window` and of pieces. They read no file,
+start no thread, and change nothing but the pixels of the window that they are given. Two drivers run them:
+`dask`, in this folder, as a Dask graph, and `_filling.stream` on a file. Start reading at `BlockFill`.
 """

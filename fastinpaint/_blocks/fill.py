@@ -56,7 +56,10 @@ class BlockFill:
     # Pass 3
 
     def turns(self) -> list[list[Index]]:
-        """The blocks of each turn. Those of one turn can be filled side by side."""
+        """The blocks of each turn. Those of one turn can be filled side by side.
+
+        Most schemes have one turn. Texture's has four, which is how it avoids seams: see `InTurns`.
+        """
         scheme = self.method._scheme
         turns: list[list[Index]] = [[] for _ in range(scheme.turns)]
         for index in self.grid.blocks():
@@ -94,13 +97,13 @@ class BlockFill:
 
         `finished` are the changes of the blocks that it `waits_for`, which it takes for known pixels.
         """
-        groups = _taking_in(window, finished) if finished else window.groups
+        groups = _taking_in(window, finished) if finished else window.channel_groups
         return self._sharing.fill(window, groups, self.grid.block(index), guides)
 
 
 def _taking_in(window: Window, finished: Sequence[Changes]) -> list[Holes]:
     """Put the pixels that other blocks have filled into a window, and return the holes that are left."""
-    groups = [replace(holes, mask=holes.mask.copy()) for holes in window.groups]
+    groups = [replace(holes, mask=holes.mask.copy()) for holes in window.channel_groups]
     for changes in finished:
         stretches = changes.stretches_in(window.box)
         put(window.pixels, stretches, changes.values)

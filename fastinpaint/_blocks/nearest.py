@@ -50,14 +50,14 @@ class SharedNearest(Sharing):
         return [Box(0, 0, *holes.mask.shape)] * levels
 
     def ascend_from_picture(self, need: Need, window: Window) -> tuple[KnownPixels | None, ...]:  # type: ignore[override]
-        knowns = [holes.known() for holes in window.groups]
+        knowns = [holes.known() for holes in window.channel_groups]
         points = np.concatenate([_ends_of_lines(known) for known in knowns])
         if not points.size:
             return None, None
         rows, columns = points.T
         values = window.pixels[rows, columns]
         usable = np.zeros(values.shape, bool)
-        for holes, known in zip(window.groups, knowns, strict=True):
+        for holes, known in zip(window.channel_groups, knowns, strict=True):
             usable[:, holes.index] = known[rows, columns, None]
         corner = window.box.top, window.box.left
         return self.ascend(need, KnownPixels(points + corner, usable, values))

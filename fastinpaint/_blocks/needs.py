@@ -8,7 +8,7 @@ from .._base.boxes import BlockGrid, Box, Index
 from .._solver.simd.lanes import SIDE
 
 # Both are in the pixels of a level, around the parents of the box that it guides. A survey sees only its own
-# block, and so can miss the outermost tile of a core.
+# block, and so its box may lack the outermost tile of a core. These borders make up for that.
 GUIDE_BORDER = 4  # That tile, and the taps of the cubic that enlarges the guide.
 OUTLINE_BORDER = 14  # That tile, the two that are solved around it, and one more of known pixels to read.
 
@@ -16,10 +16,10 @@ OUTLINE_BORDER = 14  # That tile, the two that are solved around it, and one mor
 class Need(NamedTuple):
     """The parts of one block of a coarse level that have work to do, in that level's pixels."""
 
-    made: Box = Box()  # is put together from the level below, for its outline or for the level above
+    to_assemble: Box = Box()  # from the level below, for its outline or for its half
     outline: Box = Box()  # is kept until the way down
     guide: Box = Box()  # is filled on the way down
-    above: Box = Box()  # is `made` in the block above it, and so is counted in that level's pixels
+    in_parent: Box = Box()  # is what its parent block has `to_assemble`, counted in that level's pixels
 
 
 Needs = dict[tuple[int, Index], Need]
@@ -34,7 +34,7 @@ def find_needs(grid: BlockGrid, guided: Sequence[list[Box]]) -> Needs:
     """The needs of a picture, from `Survey.guided` of each of its blocks."""
     if not any(boxes and boxes[0] for boxes in guided):
         return {}
-    made: dict[tuple[int, Index], Box] = defaultdict(Box)
+    assembled: dict[tuple[int, Index], Box] = defaultdict(Box)
     outlines: dict[tuple[int, Index], Box] = defaultdict(Box)
     guides: dict[tuple[int, Index], Box] = defaultdict(Box)
 
@@ -44,20 +44,20 @@ def find_needs(grid: BlockGrid, guided: Sequence[list[Box]]) -> Needs:
         for index in grid.touching(box, level):
             table[level, index] |= box & grid.block(index, level)
 
-    for level in range(grid.top, 0, -1):
+    for level in range(grid.coarsest, 0, -1):
         for boxes in guided:
             if boxes[level - 1]:
                 parents = boxes[level - 1].divided(1 << level)
                 add(guides, level, parents.grown(GUIDE_BORDER))
                 add(outlines, level, parents.grown(OUTLINE_BORDER))
-                add(made, level, parents.grown(OUTLINE_BORDER))
-        for index in grid.blocks(level + 1):  # what is made above is made from this level
-            if (level + 1, index) in made:
-                add(made, level, made[level + 1, index].times(2))
+                add(assembled, level, parents.grown(OUTLINE_BORDER))
+        for index in grid.blocks(level + 1):  # what the next level assembles comes from this one
+            if (level + 1, index) in assembled:
+                add(assembled, level, assembled[level + 1, index].times(2))
 
     needs = {}
-    for place, box in made.items():
+    for place, box in assembled.items():
         level, (row, column) = place
-        above = made.get((level + 1, (row // 2, column // 2)), Box())
-        needs[place] = Need(box, outlines[place], guides[place], above)
+        in_parent = assembled.get((level + 1, (row // 2, column // 2)), Box())
+        needs[place] = Need(box, outlines[place], guides[place], in_parent)
     return needs

@@ -33,7 +33,7 @@ class Sharing(ABC):
         """For up to so many levels, from 0, the box of a block where holes may be too deep for a halo.
 
         `tiles` is the solver's map of these holes. The boxes are in the picture's pixels, and counted from
-        the block's corner. They may be too large, but never too small.
+        the block's corner. They may be too large, or too small by one tile of their level, as `needs` allows.
         """
 
     @abstractmethod
@@ -46,7 +46,10 @@ class Sharing(ABC):
 
     @abstractmethod
     def descend(self, level: int, need: Need, *pieces: Piece) -> tuple[Piece]:
-        """The guide of a block of a coarse level, from the outlines around it and the guides above it."""
+        """The guide of a block of a coarse level, from the outlines around it and the next level's guides.
+
+        They come in any order. It passes over each None, be that a piece or a task that it waited for.
+        """
 
     @abstractmethod
     def fill(self, window: Window, groups: list[Holes], block: Box, guides: Sequence[Piece]) -> bool:

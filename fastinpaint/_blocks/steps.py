@@ -41,12 +41,12 @@ class Step(NamedTuple):
 
     def is_needed(self, needs: Needs) -> bool:
         need = self.need(needs)
-        return bool(need.guide if self.descends else need.made)
+        return bool(need.guide if self.descends else need.to_assemble)
 
 
 def guides_above(grid: BlockGrid, level: int, block: Box) -> list[PieceName]:
     """The guides of the next level that lie over a block of this level, or over its halo."""
-    if level == grid.top:
+    if level == grid.coarsest:
         return []
     parents = block.grown(grid.halo).divided(2)
     return [PieceName("guide", level + 1, *index) for index in grid.touching(parents, level + 1)]
@@ -77,7 +77,7 @@ def list_stages(grid: BlockGrid, sharing: Sharing, needs: Needs | None) -> Itera
     """
     if needs is not None and not needs:
         return
-    levels = range(1, grid.top + 1)
+    levels = range(1, grid.coarsest + 1)
     stages = [(_step_up, level) for level in levels] + [(_step_down, level) for level in reversed(levels)]
     made: set[PieceName] = set()
     for make_step, level in stages:

@@ -1,4 +1,7 @@
-"""Pass 1: what the holes of each block are like. It looks at masks alone, so it is cheap."""
+"""Pass 1: what the holes of each block are like. It solves nothing, and keeps no pixels.
+
+A window may still have to read its pixels to know its holes, as for NaNs, masked samples or a fringe.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -24,16 +27,16 @@ class Survey(NamedTuple):
 
 def survey_block(grid: BlockGrid, scheme: Scheme, sharing: Sharing, channels: int, window: Window) -> Survey:
     """Survey the one block that `window` holds, with no halo, of a picture with so many `channels`."""
-    guided = [Box()] * grid.top
+    guided = [Box()] * grid.coarsest
     has_holes, has_known = np.zeros(channels, bool), np.ones(channels, bool)
-    for holes in window.groups:
+    for holes in window.channel_groups:
         any_holes = holes.mask.any()
         if not any_holes and holes.ignore is None:
             continue
         tiles = map_mask(holes.mask, holes.ignore)
         has_holes[holes.index] = any_holes
         has_known[holes.index] = tiles.any_known()
-        for level, box in enumerate(sharing.deep_boxes(holes, tiles, grid.top)):
+        for level, box in enumerate(sharing.deep_boxes(holes, tiles, grid.coarsest)):
             guided[level] |= box.moved(window.box.top, window.box.left) & window.box
     if guided:
         guided[0] = scheme.guided_box(guided)

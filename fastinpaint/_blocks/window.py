@@ -16,7 +16,7 @@ class Window(Protocol):
         """Where it lies in the picture."""
 
     @property
-    def groups(self) -> list[Holes]:
+    def channel_groups(self) -> list[Holes]:
         """Its holes, for each group of channels. Every known sample is finite: any other is ignored."""
 
     @property

@@ -19,7 +19,7 @@ CORE_OVERHANG = 32
 
 @dataclass(frozen=True)
 class Scheme:
-    """The scheme that suits any method that solves for a hole from the pixels around it.
+    """The plain scheme, which suits any method that solves for a hole from the pixels around it.
 
     All blocks are filled at once. They share a pyramid of coarse levels, from which each wide hole takes
     its core, so that the method itself has only the rim to solve.
@@ -32,7 +32,7 @@ class Scheme:
     """The memory that the method needs for each pixel of a block, as a multiple of the default method's."""
 
     shares: ClassVar[str] = "pyramid"
-    """What the blocks share: a row of the table in `_blocks/sharing.py`."""
+    """What the blocks share: a row of the table in `_blocks/fill.py`."""
 
     stored_samples: ClassVar[bool] = False
     """Whether the method is given a file's samples as they are stored, such as the indices of a palette."""
@@ -65,7 +65,7 @@ class Scheme:
 
 
 class OwnPyramid(Scheme):
-    """For a method that halves a wide hole by itself. The blocks share levels only for the widest holes."""
+    """For a method that halves a wide hole by itself, as the default does. Only the widest need sharing."""
 
     thin_holes_share_nothing = True
 
@@ -79,7 +79,7 @@ class OwnPyramid(Scheme):
 
 
 class InTurns(OwnPyramid):
-    """For a method that invents detail, so that two blocks would fill a shared hole differently.
+    """For a method that invents detail, as Texture does: two blocks would fill a shared hole differently.
 
     No two blocks of one turn touch, so they run side by side. Each takes what its neighbours have filled in
     earlier turns for known pixels, and so meets them as it meets the picture: without a seam.

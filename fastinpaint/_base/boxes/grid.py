@@ -6,7 +6,7 @@ from .box import Box, Index
 
 # The pyramid ends at a level of this side, which is one tile of the solver. That tile has a known pixel,
 # so it needs no level above it.
-TOP_SIDE = 4
+COARSEST_SIDE = 4
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,8 @@ class BlockGrid:
         return self.touching(self.whole(level), level)
 
     @property
-    def top(self) -> int:
+    def coarsest(self) -> int:
         """The number of the coarsest level. It is 0 for a picture of one block, which shares no levels."""
         if self.block((0, 0)) == self.whole():
             return 0
-        return ((max(self.shape) - 1) // TOP_SIDE).bit_length()
+        return ((max(self.shape) - 1) // COARSEST_SIDE).bit_length()

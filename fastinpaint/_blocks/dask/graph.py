@@ -44,12 +44,12 @@ def fill_picture(
     method: Method,
     workers: int,
     grow: Grow = 0,
-    plane: tuple[int, ...] = (),
+    place_in_stack: tuple[int, ...] = (),
     together: int = 1,
 ) -> Array:
     """The lazy fill of one picture, whose channels are on `axis`, with a 2-D mask or with none.
 
-    For a picture of a stack, `plane` is its place, and so many pictures lie `together` in one chunk.
+    A picture of a stack has a `place_in_stack`, and so many pictures lie `together` in one chunk.
     `workers` threads look at a mask that is in memory. Nothing else is computed.
     """
     if isinstance(mask, np.ndarray):
@@ -61,7 +61,7 @@ def fill_picture(
     fill = BlockFill(grid, method, channels)
     picture = LazyPicture(grid.whole(), axis, channels, image.dtype, grow)
 
-    is_large = grid.top > 0 and together * image.nbytes > HELD_SHARE * available_memory()
+    is_large = grid.coarsest > 0 and together * image.nbytes > HELD_SHARE * available_memory()
     mask_name = mask.digests if isinstance(mask, PackedMask) else mask
     graph = TaskGraph(tokenize(image, mask_name, axis, method, grow, side, is_large))
     passes = _Passes(graph, LazyInputs(graph, grid, picture, image, mask, is_large), fill)
@@ -72,10 +72,11 @@ def fill_picture(
     if isinstance(mask, PackedMask) and not survey_reads_image:
         if mask.surveys is None:
             mask.surveys = _survey_now(fill, picture, mask, workers)
-        needs, empty = conclude_survey(fill, plane, *mask.surveys)
+        needs, empty = conclude_survey(fill, place_in_stack, *mask.surveys)
     else:
-        needs, empty = passes.add_surveys(survey_reads_image, plane)
-    pieces = passes.add_levels(needs)
+        needs, empty = passes.add_surveys(survey_reads_image, place_in_stack)
+    pieces, late_steps = passes.add_levels(needs)
+    passes.begin_fill_pass(late_steps, needs, pieces)
     all_changes = passes.add_blocks(pieces)
     name = passes.add_result(all_changes, empty)
     return graph.as_array(name, image, [each for each in (image, mask) if isinstance(each, Array)])
@@ -99,7 +100,7 @@ class _Passes:
     def __init__(self, graph: TaskGraph, inputs: LazyInputs, fill: BlockFill) -> None:
         self._graph, self._inputs, self._fill = graph, inputs, fill
 
-    def add_surveys(self, reads_image: bool, plane: tuple[int, ...]) -> tuple[TaskRef, Any]:
+    def add_surveys(self, reads_image: bool, place_in_stack: tuple[int, ...]) -> tuple[TaskRef, Any]:
         """Pass 1. Returns the tasks that give the needs, and the empty channels."""
         graph, grid = self._graph, self._fill.grid
         self._inputs.begin_pass([], reads_image)
@@ -108,13 +109,15 @@ class _Passes:
             window = self._inputs.window(index, grid.block(index), reads_image)
             surveys[index] = graph.add(graph.key("survey", *index), self._fill.survey, window)
         self._inputs.end_pass(surveys)
-        both = graph.add(graph.key("surveyed", 0), conclude_survey, self._fill, plane, *surveys.values())
+        both = graph.add(
+            graph.key("surveyed", 0), conclude_survey, self._fill, place_in_stack, *surveys.values()
+        )
         needs = graph.add(graph.key("needs", 0), getitem, both, 0)
         empty = graph.add(graph.key("empty", 0), getitem, both, 1)
         return needs, empty
 
-    def add_levels(self, needs: Needs | TaskRef) -> dict[PieceName, TaskRef]:
-        """Pass 2, and the beginning of pass 3, during which the late guides are made. Returns the pieces."""
+    def add_levels(self, needs: Needs | TaskRef) -> tuple[dict[PieceName, TaskRef], list[Step]]:
+        """Pass 2. Returns its pieces, and the steps for the LATE_LEVELS, which it has not added."""
         if isinstance(needs, TaskRef):
             self._inputs.begin_pass([needs])
             stages = self._fill.stages(None)
@@ -132,17 +135,26 @@ class _Passes:
                 if step.window is not None:
                     readers[step.place] = pieces[step.outputs[0]]
         self._inputs.end_pass(readers)
+        return pieces, late
 
-        # Dask starts whatever is ready, so pass 3 must not become ready before all else that it needs.
+    def begin_fill_pass(
+        self, late: list[Step], needs: Needs | TaskRef, pieces: dict[PieceName, TaskRef]
+    ) -> None:
+        """Open pass 3, and add the late steps behind its first gate. Their guides join the `pieces`.
+
+        Dask starts whatever is ready, so this pass must not become ready before all else that it needs.
+        """
         gate = self._inputs.begin_pass([piece for name, piece in pieces.items() if name.kind != "half"])
         for step in late:
             self._add_step(step, needs, pieces, gate)
-        return pieces
 
     def _add_step(
         self, step: Step, needs: Needs | TaskRef, pieces: dict[PieceName, TaskRef], after: list[TaskRef]
     ) -> None:
-        """Add a step, and put its outputs in `pieces`. It waits for the gates `after`, which give None."""
+        """Add a step, and put its outputs in `pieces`.
+
+        It waits for the gates `after` by taking them as more inputs. A step passes over the None they give.
+        """
         graph = self._graph
         need: Any
         if isinstance(needs, TaskRef):
@@ -168,6 +180,7 @@ class _Passes:
             for index in filter(self._inputs.may_have_holes, turn):
                 guides = [pieces[name] for name in fill.guide_names(index, None) if name in pieces]
                 finished = [all_changes[other] for other in fill.waits_for(index) if other in all_changes]
+                # Any guide may turn out to be None, so this is the widest window. `fill_block` may shrink it.
                 window = self._inputs.window(index, fill.window_box(index, has_guides=True))
                 arguments = fill, index, window, List(*guides), List(*finished)
                 all_changes[index] = graph.add(graph.key("block", *index), fill_block, *arguments)

@@ -23,8 +23,8 @@ def inpaint_lazily(image: Array, mask: Any, method: Method, axes: Axes, workers:
     elif is_stack:
         mask = stacked_mask(mask, image.shape, axes)
     else:
-        plane = fit_mask(mask.shape, image.shape, axes.channels)
-        if mask.shape == (*plane, 1):
+        height_and_width = fit_mask(mask.shape, image.shape, axes.channels)
+        if mask.shape == (*height_and_width, 1):
             mask = mask.squeeze(2)
         elif mask.ndim == 3:
             mask = mask.squeeze(axes.channels)

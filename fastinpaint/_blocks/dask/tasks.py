@@ -28,7 +28,7 @@ def survey_mask(fill: BlockFill, window: ChunkWindow, bits: NDArray[np.uint8]) -
     may_glance = fill.method._scheme.thin_holes_share_nothing and not window.picture.grow
     if may_glance and is_plainly_thin(bits, window.box.shape[1]):
         has_holes = np.full(fill.channels, bits.any())
-        return Survey([Box()] * fill.grid.top, has_holes, np.full(fill.channels, True))
+        return Survey([Box()] * fill.grid.coarsest, has_holes, np.full(fill.channels, True))
     return fill.survey(window)
 
 
@@ -45,13 +45,13 @@ def is_plainly_thin(bits: NDArray[np.uint8], width: int) -> bool:
     return not (is_blank[:, 1:] & is_blank[:, :-1]).any()
 
 
-def conclude_survey(fill: BlockFill, plane: tuple[int, ...], *surveys: Survey) -> tuple[Needs, Mask]:
+def conclude_survey(fill: BlockFill, place_in_stack: tuple[int, ...], *surveys: Survey) -> tuple[Needs, Mask]:
     """The needs of a picture, and which of its channels are empty. It raises or warns for those.
 
-    `plane` is the picture's place in a stack, or () if it is in none.
+    `place_in_stack` is the picture's place in a stack, or () if it is in none.
     """
     empty = empty_channels_of(surveys)
-    report_empty(empty.reshape(*[1] * len(plane), -1), plane)
+    report_empty(empty.reshape(*[1] * len(place_in_stack), -1), place_in_stack)
     if empty.all():
         return {}, empty
     return fill.needs(surveys), empty
@@ -66,7 +66,7 @@ def fill_block(
     """
     guides = [guide for guide in guides if guide is not None]
     window = replace(window, box=fill.window_box(index, has_guides=bool(guides)))
-    changed = any_hole(window.groups)
+    changed = any_hole(window.channel_groups)
     if not changed.any():
         return None
     if not fill.fill(index, window, guides, [changes for changes in finished if changes is not None]):
@@ -76,7 +76,7 @@ def fill_block(
     if window.masked is None:
         return changes
     still_masked = window.masked.copy()
-    for holes in window.groups:
+    for holes in window.channel_groups:
         still_masked[..., holes.index] &= ~holes.mask[..., None]
     flags = cut_changes(still_masked, changed, window.box, block).values
     return changes._replace(values=np.ma.MaskedArray(changes.values, flags))

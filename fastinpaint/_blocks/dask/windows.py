@@ -152,7 +152,7 @@ class ChunkWindow:
         return split_channels(holes if masked is None else holes | masked)
 
     @cached_property
-    def groups(self) -> list[Holes]:
+    def channel_groups(self) -> list[Holes]:
         groups, grow = self._marked_holes(), self.picture.grow
         if grow:
             pixels = self._outer_pixels if grow == "auto" else None

@@ -30,12 +30,12 @@ class SharedPyramid(Sharing):
         return core_boxes(tiles, levels, has_ignored=holes.ignore is not None)
 
     def ascend_from_picture(self, need: Need, window: Window) -> tuple[Outline | None, Half | None]:
-        if not need.made:
+        if not need.to_assemble:
             return None, None
         return from_picture(need, window)
 
     def ascend(self, need: Need, *halves: Half | None) -> tuple[Outline | None, Half | None]:
-        if not need.made:
+        if not need.to_assemble:
             return None, None
         return from_halves(need, [half for half in halves if half is not None])
 

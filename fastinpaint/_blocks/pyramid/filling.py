@@ -1,4 +1,7 @@
-"""Filling a box of any level: its cores come from the level above, and the method solves the rims."""
+"""Filling a box of any level: its cores come from the next coarser level, and the method solves the rims.
+
+A scheme may turn the cores down, as Texture's nearly always does. The method then fills the whole hole.
+"""
 
 from collections.abc import Sequence
 from typing import Any
@@ -29,11 +32,11 @@ def fill_box(
     """
     solved = wanted.grown(method._scheme.reach) & box
     crop = solved.within(box)
-    above = box.divided(2)
-    guides = [guide for guide in guides if guide.box & above]
+    coarse_box = box.divided(2)
+    guides = [guide for guide in guides if guide.box & coarse_box]
     if guides:
-        parents = np.empty((*above.shape, pixels.shape[2]), guides[0].pixels.dtype)
-        paste(parents, above, guides)
+        parents = np.empty((*coarse_box.shape, pixels.shape[2]), guides[0].pixels.dtype)
+        paste(parents, coarse_box, guides)
         guided = guided_tiles(box, solved, guides)
 
     converged = True
@@ -71,32 +74,33 @@ def fill_level(
     pixels = assemble(box, outlines[0].tiles, outlines)
 
     has_offsets = level >= FIRST_CENTRED
-    count = pixels.shape[2] // (1 + OFFSETS) if has_offsets else pixels.shape[2]
-    values = pixels[..., :count]
+    value_channels = pixels.shape[2] // (1 + OFFSETS) if has_offsets else pixels.shape[2]
+    values = pixels[..., :value_channels]
     groups = split_channels(np.isnan(values))
     lowest, highest = -np.inf, np.inf
     if has_offsets:
         fill_box(values, box, groups, wanted, guides, TRIAL)
         crop = (wanted.grown(TRIAL._scheme.reach) & box).within(box)
-        lowest, highest = _centre_rims(pixels[crop], count, [holes.cropped(crop) for holes in groups])
+        lowest, highest = _centre_rims(
+            pixels[crop], value_channels, [holes.cropped(crop) for holes in groups]
+        )
     fill_box(values, box, groups, wanted, guides, method)
     return Guide(wanted, values[wanted.within(box)].clip(lowest, highest))
 
 
-def _centre_rims(pixels: NDArray[Any], count: int, groups: list[Holes]) -> tuple[Any, Any]:
+def _centre_rims(pixels: NDArray[Any], value_channels: int, groups: list[Holes]) -> tuple[Any, Any]:
     """Move the known values beside the holes to their pixels' centres, along the slope of a trial fill.
 
-    `pixels` has `count` channels of values and then their offsets. A value that has moved may lie beyond
+    `pixels` has so many `value_channels` and then their offsets. A value that has moved may lie beyond
     every true one, so this returns each channel's lowest and highest from before.
     """
-    planes = [pixels[..., c] for c in range(count)]
-    lowest = np.array([plane.min() for plane in planes])
-    highest = np.array([plane.max() for plane in planes])
+    lowest = np.array([pixels[..., c].min() for c in range(value_channels)])
+    highest = np.array([pixels[..., c].max() for c in range(value_channels)])
     for holes in groups:
         tiles = map_mask(holes.mask, None)
-        own = pixels[..., with_offsets(holes, count)]
+        own = pixels[..., with_offsets(holes, value_channels)]
         cells = np.flatnonzero(cells_near_holes(tiles))
         every_tile = np.ones(tiles.words.size, np.uint8)
         centre_rim(own, tiles.words, every_tile, cells[tiles.has_known(cells)])
-        pixels[..., holes.channel_list(count)] = own[..., :-OFFSETS]
+        pixels[..., holes.channel_list(value_channels)] = own[..., :-OFFSETS]
     return lowest, highest

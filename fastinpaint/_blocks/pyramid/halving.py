@@ -24,42 +24,43 @@ FIRST_HALO = 2  # These pixels of the picture become the frame of one pixel on l
 
 def from_picture(need: Need, window: Window) -> tuple[Outline | None, Half | None]:
     """Make what is needed of a block of level 1, by halving the picture. Returns its outline and its half."""
-    box = need.made.times(2).grown(FIRST_HALO) & window.box
+    box = need.to_assemble.times(2).grown(FIRST_HALO) & window.box
     crop = box.within(window.box)
-    count = window.pixels.shape[2]
-    groups = [holes.cropped(crop) for holes in window.groups]
-    pixels = _halved(window.pixels[crop], groups, count, offsets=False)
-    return _outline_and_half(need, pixels, box.divided(2), count)
+    value_channels = window.pixels.shape[2]
+    groups = [holes.cropped(crop) for holes in window.channel_groups]
+    pixels = _halved(window.pixels[crop], groups, value_channels, offsets=False)
+    return _outline_and_half(need, pixels, box.divided(2), value_channels)
 
 
 def from_halves(need: Need, halves: Sequence[Half]) -> tuple[Outline | None, Half | None]:
     """The same for a block of any later level, which is made by joining the halves of the blocks below."""
-    box = need.made.grown(1) & around(half.box for half in halves)
+    box = need.to_assemble.grown(1) & around(half.box for half in halves)
     pixels = assemble(box, halves[0].pixels, [half.unframed() for half in halves], under=halves)
     return _outline_and_half(need, pixels, box, pixels.shape[2] // (1 + OFFSETS))
 
 
 def _outline_and_half(
-    need: Need, pixels: NDArray[Any], box: Box, count: int
+    need: Need, pixels: NDArray[Any], box: Box, value_channels: int
 ) -> tuple[Outline | None, Half | None]:
-    """The `pixels` have `count` channels of values. Their `box` is `need.made`, in a frame of one pixel."""
+    """The `pixels` hold `box`, which is `need.to_assemble` in a frame of one pixel."""
     outline = half = None
     if need.outline:
         outline = outline_of(pixels[need.outline.within(box)], need.outline)
-    own = need.made.divided(2)
-    if need.above & own:
-        # A frame of two pixels halves to a frame of one. It only has to show holes, so it can be repeated.
-        top, left = need.made.top - box.top, need.made.left - box.left
-        bottom, right = box.bottom - need.made.bottom, box.right - need.made.right
+    own = need.to_assemble.divided(2)
+    if need.in_parent & own:
+        # Halving makes a frame of two pixels into one of one. The frame only has to show holes, so it is
+        # doubled by repeating it: each side is padded by the frame that it has, which is none at an edge.
+        top, left = need.to_assemble.top - box.top, need.to_assemble.left - box.left
+        bottom, right = box.bottom - need.to_assemble.bottom, box.right - need.to_assemble.right
         pixels = np.pad(pixels, [(top, bottom), (left, right), (0, 0)], "edge")
         box = Box(box.top - top, box.left - left, box.bottom + bottom, box.right + right)
-        groups = split_channels(np.isnan(pixels[..., :count]))
-        half = Half(box.divided(2), _halved(pixels, groups, count, offsets=True), own)
+        groups = split_channels(np.isnan(pixels[..., :value_channels]))
+        half = Half(box.divided(2), _halved(pixels, groups, value_channels, offsets=True), own)
     return outline, half
 
 
-def _halved(pixels: NDArray[Any], groups: list[Holes], count: int, offsets: bool) -> NDArray[Any]:
-    """Pixels with `count` channels of values at half their resolution, as floats, with `offsets` if asked.
+def _halved(pixels: NDArray[Any], groups: list[Holes], value_channels: int, offsets: bool) -> NDArray[Any]:
+    """Pixels with so many `value_channels` at half their resolution, as floats, with `offsets` if asked.
 
     The pyramid's own rule, `halve`, is needed only around holes. Most pixels are far from any, and there a
     plain mean gives the same several times as fast.
@@ -68,7 +69,7 @@ def _halved(pixels: NDArray[Any], groups: list[Holes], count: int, offsets: bool
     if not is_native(pixels):
         with np.errstate(all="ignore"):  # whatever lies under the mask may overflow
             pixels = pixels.astype(dtype)
-    result = _plain_half(pixels[..., :count], dtype)
+    result = _plain_half(pixels[..., :value_channels], dtype)
     if not offsets:
         for holes in groups:
             coarse = result[..., holes.index]
@@ -77,11 +78,12 @@ def _halved(pixels: NDArray[Any], groups: list[Holes], count: int, offsets: bool
                 result[..., holes.channels] = coarse
         return result
 
-    result = np.pad(result, [(0, 0), (0, 0), (0, OFFSETS * count)])
-    by_kind = result.reshape(*result.shape[:2], 1 + OFFSETS, count)  # values, offsets down, offsets across
-    has_offsets_already = pixels.shape[2] > count
+    result = np.pad(result, [(0, 0), (0, 0), (0, OFFSETS * value_channels)])
+    # Its third axis is the values, the offsets down and the offsets across.
+    by_kind = result.reshape(*result.shape[:2], 1 + OFFSETS, value_channels)
+    has_offsets_already = pixels.shape[2] > value_channels
     for holes in groups:
-        channels = with_offsets(holes, count)
+        channels = with_offsets(holes, value_channels)
         fine = pixels[..., channels if has_offsets_already else holes.index]
         coarse = result[..., channels]
         _halve_around_holes(fine, holes, coarse, offsets)

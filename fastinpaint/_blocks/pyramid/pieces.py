@@ -107,10 +107,10 @@ def _any_in_tiles(flags: Mask) -> Mask:
     return found.reshape(height // SIDE, -1)
 
 
-def with_offsets(holes: Holes, count: int) -> list[int]:
-    """In a piece with `count` channels of values: a group's own, and then one pair of offsets for them."""
-    own = holes.channel_list(count)
-    return [*own, count + own[0], 2 * count + own[0]]
+def with_offsets(holes: Holes, value_channels: int) -> list[int]:
+    """In a piece with so many `value_channels`: a group's own, and then one pair of offsets for them."""
+    own = holes.channel_list(value_channels)
+    return [*own, value_channels + own[0], 2 * value_channels + own[0]]
 
 
 def paste(target: NDArray[Any], box: Box, pieces: Sequence[Guide | Half | Outline]) -> None:

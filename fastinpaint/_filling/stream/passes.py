@@ -165,7 +165,7 @@ def _fill_block(
         earlier = [scratch.load(("work", *other), Changes) for other in fill.waits_for(index)]
         converged = fill.fill(index, window, guides, [each for each in earlier if each])
         if fill.is_waited_for(index):  # its neighbours need the working samples, and not the stored ones
-            for_neighbours = cut_changes(window.pixels, any_hole(window.groups), window.box, block)
+            for_neighbours = cut_changes(window.pixels, any_hole(window.channel_groups), window.box, block)
         changed = store_filled(window.page, window.work, window.holes, page.method, classes)
         changes = cut_changes(window.page.pixels, changed, window.box, block)
     if fill.is_waited_for(index):

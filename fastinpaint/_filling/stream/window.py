@@ -69,7 +69,7 @@ class FileWindow:
         return without_channels(groups, np.isin(range(marking.channels), self._source.empty))
 
     @cached_property
-    def groups(self) -> list[Holes]:
+    def channel_groups(self) -> list[Holes]:
         """The same holes, with all else that the method must not read."""
         groups, template = self.holes, self._source.working_template
         if self._source.hides_unseen and has_unseen(template):
