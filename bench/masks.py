@@ -21,11 +21,15 @@ def _holes(picture: Image.Image) -> Mask:
     return np.asarray(picture).view(np.uint8) != 0  # Pillow's True is the byte 255
 
 
+def _circle(pen: ImageDraw.ImageDraw, x: int, y: int, radius: int) -> None:
+    pen.ellipse((x - radius, y - radius, x + radius, y + radius), 1)
+
+
 def _spots(shape: Shape, rng: np.random.Generator, area_each: int, smallest: int, largest: int) -> Mask:
     picture, pen = _canvas(shape)
     count = max(math.prod(shape) // area_each, 1)
     for y, x, radius in rng.integers([0, 0, smallest], [*shape, largest + 1], (count, 3)).tolist():
-        pen.circle((x, y), radius, 1)
+        _circle(pen, x, y, radius)
     return _holes(picture)
 
 
@@ -67,7 +71,8 @@ def text(shape: Shape, rng: np.random.Generator) -> Mask:
 def disc(shape: Shape, rng: np.random.Generator) -> Mask:
     """One hole near the middle, a fifth of the shorter side across."""
     picture, pen = _canvas(shape)
-    pen.circle([round(size * rng.uniform(0.3, 0.7)) for size in shape[::-1]], min(shape) // 10, 1)
+    x, y = (round(size * rng.uniform(0.3, 0.7)) for size in shape[::-1])
+    _circle(pen, x, y, min(shape) // 10)
     return _holes(picture)
 
 

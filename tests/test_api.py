@@ -26,6 +26,8 @@ def limits(dtype):
 
 @pytest.mark.parametrize("kind", MASKS)
 def test_a_photograph_comes_out_better_than_from_opencv(kind):
+    if kind == "text":
+        pytest.importorskip("PIL", "10.1", "older ones have no font that can be scaled")
     photo = data.astronaut()
     mask = MASKS[kind](photo.shape[:2], np.random.default_rng(3))
     theirs = cv2.inpaint(damage(photo, mask), mask.view(np.uint8), 3, cv2.INPAINT_NS)

@@ -48,6 +48,8 @@ ACCEPTED = {
 def test_the_result_has_opencvs_form(case):
     image, mask = ACCEPTED[case]
     result, expected = ours(image, mask, 3, 0), cv2.inpaint(image, mask, 3, 0)
+    if expected is None:  # as OpenCV 4 gives any empty array
+        expected = image
     assert (type(result), result.shape, result.dtype) == (type(expected), expected.shape, expected.dtype)
     assert result.flags.c_contiguous and not np.shares_memory(result, image)
     kept = np.asarray(mask).reshape(result.shape[:2]) == 0
@@ -69,7 +71,7 @@ def test_takes_more_channels_than_opencv_and_a_bool_mask(dtype, channels):
 @pytest.mark.parametrize("value", [np.uint8(77), np.float32(0.37), np.float32(-1e6)])
 def test_a_constant_comes_back_exact_up_to_the_border(value, flags):
     mask = np.pad(MASK, 3, constant_values=1)
-    assert (ours(np.where(mask, 0, value), mask, 3, flags) == value).all()
+    assert (ours(np.where(mask, 0, value).astype(value.dtype), mask, 3, flags) == value).all()
 
 
 @both

@@ -37,7 +37,8 @@ def test_gives_scikit_images_answer_on_random_cases(split):
         before = image.copy()
         result = ours(image, mask, channel_axis=axis, split_into_regions=split)
         expected = theirs(before, np.ascontiguousarray(mask), channel_axis=axis, split_into_regions=split)
-        np.testing.assert_allclose(result, expected, rtol=0, atol=1e-9, strict=True, err_msg=f"seed {seed}")
+        assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
+        np.testing.assert_allclose(result, expected, rtol=0, atol=1e-9, err_msg=f"seed {seed}")
         np.testing.assert_array_equal(image, before)
 
 
@@ -46,12 +47,13 @@ def test_gives_scikit_images_answer_on_random_cases(split):
 )
 def test_converts_each_type_as_scikit_image_does(dtype):
     rng = np.random.default_rng(0)
-    image, mask = rng.normal(size=(12, 13)).clip(0 if dtype == "?" else None), rng.random((12, 13)) < 0.2
+    image, mask = rng.normal(size=(12, 13)).clip(0 if dtype == "?" else -np.inf), rng.random((12, 13)) < 0.2
     if np.dtype(dtype).kind in "iu":
         image = np.frombuffer(rng.bytes(image.size * np.dtype(dtype).itemsize), dtype).reshape(12, 13).copy()
         image[0, 0], mask[0, 0] = np.iinfo(dtype).min, False
     result, expected = ours(image.astype(dtype), mask), theirs(image.astype(dtype), mask)
-    np.testing.assert_allclose(result, expected, atol=1e-5 if expected.itemsize == 4 else 1e-12, strict=True)
+    assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
+    np.testing.assert_allclose(result, expected, atol=1e-5 if expected.itemsize == 4 else 1e-12)
     np.testing.assert_array_equal(result[~mask], expected[~mask])
 
 

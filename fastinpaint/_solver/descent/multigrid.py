@@ -18,6 +18,7 @@ from ..simd.stencils import EAST, NORTH, SOUTH, WEST
 from ..tiles.grid import GridStore
 from ..tiles.team import Team, shared
 
+BITS_IN_BYTE = np.array([byte.bit_count() for byte in range(256)], np.uint8)
 THIN = 3  # tiles; holes no deeper converge as soon on the first level alone
 FEWEST_TO_COARSEN = 8  # unknowns; two sweeps solve so few
 # A constant on each tile overstates the energy of a smooth error, so its correction is stretched.
@@ -77,6 +78,11 @@ def _placed(blocks: Sequence[Any], tops: NDArray[np.int32], lefts: NDArray[np.in
     )
 
 
+def _count_bits(words: NDArray[Any]) -> NDArray[np.uint8]:
+    """How many of its LANES lowest bits each word has set. NumPy 1.26 has no `bitwise_count`."""
+    return BITS_IN_BYTE[words & 0xFF] + BITS_IN_BYTE[(words >> 8) & 0xFF]
+
+
 def _tile_laplacian(store: GridStore, words: NDArray[np.uint32], tiles: NDArray[np.intp]) -> Any:
     """The Galerkin product of −Δ for a constant on each of `tiles`."""
     from scipy import sparse
@@ -90,7 +96,7 @@ def _tile_laplacian(store: GridStore, words: NDArray[np.uint32], tiles: NDArray[
             words.take(cells + down * pitch + across) >> LANES,
             (SIDE - 1) * (down * SIDE + across),
         )
-        links = np.bitwise_count(hole & edge & ~(outside << lanes if lanes > 0 else outside >> -lanes))
+        links = _count_bits(hole & edge & ~(outside << lanes if lanes > 0 else outside >> -lanes))
         beside = number[store.near[tiles, side]]
         values[:, 0] += links
         values[:, k] -= links * (beside >= 0)
@@ -127,7 +133,7 @@ class Hierarchy:
             return
         cells = store.cells[self.tiles]
         self.laplacians = [_tile_laplacian(store, words, self.tiles)]
-        self.areas = [np.bitwise_count(words.take(cells) & ALL_LANES).astype(np.float32)]
+        self.areas = [_count_bits(words.take(cells) & ALL_LANES).astype(np.float32)]
         if _is_thin(self.laplacians[0]):
             return
         while not walled and cells.size > MOST_FOR_PYAMG and len(self.prolongations) < MOST_MERGES:
