@@ -167,6 +167,7 @@ class _Copying:
             self.notes.append(f"{name} is removed, as it described the earlier {output_name}")
 
     def _may_change(self, new: Sidecar, would_remove: bool, is_the_old_one: bool) -> bool:
+        """Whether what has a sidecar's name is the output's own, and so may be replaced or removed."""
         if not os.path.lexists(new.path):
             return True
         if new.path.is_symlink() or not new.path.is_file() or identity(new.path) in self._protected:

@@ -66,6 +66,7 @@ class GifFile(ImageFile):
         self.sizes = [Size(image.height, image.width, 4)]
 
     def _decode(self, index: int) -> Page:
+        """Return its indices with their palette, which has alpha if one entry is transparent."""
         image = self._image
         if self._has_margin and "transparency" not in image.info:
             self.notes.append("its picture covers only part of its canvas: the rest takes its first colour")
@@ -87,6 +88,7 @@ class GifFile(ImageFile):
         return Metadata(text={"Comment": comment} if comment else {}, stranded=stranded)
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        """Pillow writes the same palette and indices again, with the comment and the timing."""
         (page,) = pages
         names = "comment", "background", "duration", "loop"
         kept = {name: self._image.info[name] for name in names if name in self._image.info}

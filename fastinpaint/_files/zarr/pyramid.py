@@ -24,7 +24,7 @@ COPIES = 4  # A task holds what it reads of the finer level as old, as new, as a
 
 
 @dataclass(frozen=True)
-class _Level:
+class _ReducedLevel:
     """One reduced level, and the `finer` one that it shows. A *unit* is the part that one task writes."""
 
     array: Any  # in the input, like `finer`, so that a task may run twice
@@ -132,7 +132,7 @@ class _Level:
 def refresh_levels(image: ZarrFile, output: Path, changed: list[Selection], copied: bool, pool: Pool) -> None:
     """Update the reduced levels in `output`, a copy of the store whose first level has `changed` parts."""
     for finer, array in pairwise(image.levels):
-        level = _Level(array, finer, output, image.planes.plane, image.meaning, copied)
+        level = _ReducedLevel(array, finer, output, image.planes.plane, image.meaning, copied)
         units = level.units_showing(changed)
         if not units:
             continue

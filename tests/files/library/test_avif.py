@@ -7,7 +7,9 @@ import pytest
 from PIL import Image, ImageCms, ImageOps
 from skimage import data
 
-from fastinpaint._files.library.heif.container import Property, parse, serialise
+from fastinpaint._files.library.heif.container import Property
+from fastinpaint._files.library.heif.parsing import parse
+from fastinpaint._files.library.heif.serialising import serialise
 from tests.pictures import assert_repaired, damaged, holes, load, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

@@ -6,7 +6,9 @@ import pillow_heif
 import pytest
 from PIL import Image, ImageCms
 
-from fastinpaint._files.library.heif.container import Container, EntityGroup, Property, parse, serialise
+from fastinpaint._files.library.heif.container import Container, EntityGroup, Property
+from fastinpaint._files.library.heif.parsing import parse
+from fastinpaint._files.library.heif.serialising import serialise
 from tests.pictures import assert_repaired, damaged, holes, load, noise, run, save, smooth
 
 PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()

@@ -54,6 +54,7 @@ def _main_layer(names: list[str]) -> str | None:
 
 
 def _channels(part: Any) -> _Channels:
+    """Return the channels of a part that are filled, in the order of its page."""
     names = _fillable(part)
     layer = _main_layer(names)
     if layer is not None:
@@ -114,6 +115,7 @@ class ExrFile(ImageFile):
         return data | display if self.options.is_mask else data
 
     def _open(self) -> None:
+        """Read the headers alone, and refuse a part that is not one flat picture at full resolution."""
         self._file: Any = None
         self._tile_sizes, self.sizes = [], []
         for part in self._read(header_only=True).parts:
@@ -141,6 +143,7 @@ class ExrFile(ImageFile):
         return [*self.sizes, *self._tile_sizes, all_parts, *displays]
 
     def _decode(self, index: int) -> Page:
+        """The library decodes all parts at the first call. A page takes the widest dtype of its channels."""
         if self._file is None:
             self._file = self._read(header_only=False)
         if len(self._file.parts) < len(self.sizes):  # the library leaves out what it cannot decode
@@ -168,6 +171,7 @@ class ExrFile(ImageFile):
         return Metadata(stranded=[name for name, is_present in stranded.items() if is_present])
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        """Put the pages back into the parts that were read, which keep their headers, and write those."""
         lost: list[str] = []
         for index, page in enumerate(pages):
             part = self._file.parts[index]
@@ -187,6 +191,7 @@ class ExrFile(ImageFile):
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        """Name the channels as viewers expect if they are colours, and number them if they are bands."""
         names = [f"band{index + 1:04}" for index in range(page.pixels.shape[2])]
         if page.model is Model.RGB:
             names[:3] = "RGB"

@@ -165,6 +165,7 @@ class FitsFile(ImageFile):
             raise
 
     def _list_pictures(self) -> None:
+        """Read every header, and choose the units to fill. No data is read."""
         units = fits.open(self._source, memmap=False, do_not_scale_image_data=True, ignore_missing_end=True)
         self._units = []
         for unit in units:
@@ -222,6 +223,7 @@ class FitsFile(ImageFile):
         return Metadata(stranded=stranded)
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        """Copy each unit byte for byte, unless one of its pages has changed."""
         for (picture, plane), page in zip(self._pages, pages, strict=True):
             if page.changed is not None:
                 picture.store(plane, page)
@@ -241,6 +243,7 @@ class FitsFile(ImageFile):
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        """Write one primary unit. Its gaps are NaN among floats, and BLANK among integers."""
         planes = planes_first(page)
         if planes.dtype.kind == "f":
             unit = fits.PrimaryHDU(np.where(page.missing(planes), np.nan, planes))

@@ -13,18 +13,9 @@ from ...format_spec import Library
 from ...image_file import ImageFile, Metadata, Size
 from ...page import Model, Page, View, as_shown, for_codec
 from ...problems import Refused, animated, encoded_again
-from .container import (
-    BT601_MATRIX,
-    RGB_MATRIX,
-    SRGB,
-    Container,
-    Item,
-    Property,
-    Reference,
-    colour_space,
-    parse,
-    serialise,
-)
+from .container import BT601_MATRIX, RGB_MATRIX, SRGB, Container, Item, Property, Reference, colour_space
+from .parsing import parse
+from .serialising import serialise
 
 QUALITY = 90  # A file does not record its own setting, so this errs towards a larger file.
 LOSSLESS = 100  # as a quality
@@ -108,6 +99,7 @@ def _read_metadata(container: Container, file_bytes: int) -> Metadata:
 
 
 def _add_metadata(container: Container, metadata: Metadata) -> None:
+    """Give the main picture of a new file its profile, its EXIF and its XMP."""
     main, items = container.primary, []
     if metadata.icc:
         container.properties[main].append(Property(b"colr", b"prof" + metadata.icc))
@@ -122,6 +114,7 @@ def _add_metadata(container: Container, metadata: Metadata) -> None:
 
 
 def _encode(page: Page, metadata: Metadata, coding: Coding, workers: int) -> Container:
+    """Return a new file that holds the page and its metadata, with no crop or rotation."""
     _ENCODER.require("writing AVIF")
     coded = imagecodecs.avif_encode(
         for_codec(np.minimum(page.pixels, int(page.white))),
@@ -177,6 +170,7 @@ class AvifFile(ImageFile):
         return metadata
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        """Encode the whole picture again, and give it the old one's crop, rotation and light levels."""
         (page,) = pages
         lost = list(self._lost)
         new = _encode(page, clean_metadata(self.metadata(), lost), self._coding, workers)

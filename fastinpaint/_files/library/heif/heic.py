@@ -13,8 +13,10 @@ from ...embedded import clean_metadata, dropped, search
 from ...image_file import ImageFile, Metadata, Size
 from ...page import Page, as_stored, swaps_axes
 from ...problems import animated, encoded_again
-from .container import BT601_MATRIX, RGB_MATRIX, SRGB, Container, colour_space, parse, serialise
+from .container import BT601_MATRIX, RGB_MATRIX, SRGB, Container, colour_space
 from .hevc import is_lossless
+from .parsing import parse
+from .serialising import serialise
 
 QUALITY = 75  # A file does not record its own setting, so this errs towards a larger file.
 LOSSLESS = -1  # as a quality
@@ -94,9 +96,9 @@ def _with_groups(encoded: bytes, old: Container, notes: list[str]) -> bytes:
         return encoded
     new = parse(encoded)
     old_numbers, new_numbers = _top_level(old), _top_level(new)
-    renumbered = (
-        dict(zip(old_numbers, new_numbers, strict=True)) if len(old_numbers) == len(new_numbers) else {}
-    )
+    renumbered = {}
+    if len(old_numbers) == len(new_numbers):  # or else the library has counted its pictures otherwise
+        renumbered = dict(zip(old_numbers, new_numbers, strict=True))
     grouped = set()
     for group in old.groups:
         if not set(group.members) <= renumbered.keys():
@@ -168,6 +170,7 @@ class HeicFile(ImageFile):
         return metadata
 
     def rewrite(self, file: BinaryIO, pages: Iterable[Page], workers: int = 1) -> None:
+        """Encode every picture again in the old order, without loss if the main one had none."""
         new, lost = pillow_heif.HeifFile(), list(self._lost)
         by_index = dict(zip(self._order, pages, strict=True))
         for index, page in sorted(by_index.items()):

@@ -119,6 +119,7 @@ class NetcdfFile(ArrayFile):
             self._held = stack.pop_all()
 
     def _describe(self, dataset: Any) -> None:
+        """Choose the variable of an open dataset, and find how it lies and what its values mean."""
         self._is_classic = dataset.disk_format == "NETCDF3"
         if self._is_classic:
             classic.require_whole(self.path)
@@ -197,6 +198,7 @@ class NetcdfFile(ArrayFile):
             _rename_attributes(copy, self._name, {alias: name for name, alias in aliases.items()})
 
     def _write_pages(self, dataset: Any, pages: Iterable[Page]) -> None:
+        """Write the pages that have changed into a dataset that is a copy of this one."""
         with _LIBRARY:
             variable = self._raw_variable(dataset)
         for index, page in enumerate(pages):
@@ -212,6 +214,7 @@ class NetcdfFile(ArrayFile):
 
     @classmethod
     def create(cls, file: BinaryIO, page: Page, metadata: Metadata, workers: int = 1) -> None:
+        """Write one compressed variable called "image", with its bands first."""
         planes = planes_first(page)
         names = ("band", "y", "x")[-planes.ndim :]
         gap = next(iter(gap_values({"nodata": page.nodata}, planes.dtype)), None)

@@ -1,0 +1,10 @@
+"""What an array's attributes say of its values: its gaps, its packing, and whether it holds classes.
+
+`read_meaning` is the one place that reads them. NetCDF, Zarr, GeoTIFF, FITS and xarray each hand it their own
+attributes, header cards or metadata as a mapping, so a convention that one of them knows holds in all.
+"""
+
+from .attributes import describes_values, gap_values, read_meaning
+from .values import PLAIN, Meaning, is_gap, step_off
+
+__all__ = ["PLAIN", "Meaning", "describes_values", "gap_values", "is_gap", "read_meaning", "step_off"]
