@@ -1,11 +1,14 @@
 """What must be known of a whole scan before any window of it is searched. It is measured on patches."""
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ...._base.jit import kernel
 from ..scans.patches import PatchGrid
+from ..scans.planes import in_bands
 from ..scans.scales import softened
 from ..scans.tones import EIGHT_BITS, Tones, measure_tones
 from .alignment import MOST_SHIFT, Alignment, find_alignment, overlap
@@ -19,7 +22,8 @@ GHOST_ERROR = 0.015  # of the ghost's contrast: what its curves miss in saturate
 # A wide mark must be this deep, in log units, and this share of the ghost's contrast.
 LEAST_BLOT, BLOT_IN_GHOST = 0.07, 0.4
 PLAIN_MARK = 10  # times the noise: an infrared with such marks has something by which to align it
-NO_FILM = LOG_UNIT * math.log(OPAQUE)  # a clean level below this is the holder's
+NO_FILM = round(LOG_UNIT * math.log(OPAQUE))  # a clean level below this is the holder's
+ON_HOLDER = -LOG_UNIT  # the shortfall that the holder is given, so that nothing is marked on it
 
 
 class FilmModel(NamedTuple):
@@ -29,25 +33,37 @@ class FilmModel(NamedTuple):
     alignment: Alignment
     bright: float  # the infrared's level on the clearest film, or on bare glass
     ghost: Ghost
-    bias: float = 0  # the shortfall of clean film, in LOG_UNITs, which noise gives it
+    bias: int = 0  # the shortfall of clean film, in LOG_UNITs, which noise gives it
     noise: float = LOG_UNIT * LEAST_NOISE  # the standard deviation about that
 
 
 class Flattened(NamedTuple):
     """An infrared, ready to be searched. Its planes are int16, in LOG_UNITs."""
 
-    soft: np.ndarray  # without its ghost, and slightly blurred
+    shortfall: np.ndarray  # how much darker it is than clean film, slightly blurred; or ON_HOLDER
     ghost: np.ndarray
-    clean: np.ndarray  # for each cell, what `soft` would be with no dust
+
+
+@kernel
+def _to_shortfall(clean: np.ndarray, bias: int, plane: np.ndarray, top: int, bottom: int) -> None:
+    """Replace some rows of a plane by how far they lie below the `clean` level of their cells."""
+    for y in range(top, bottom):
+        row, levels = plane[y], clean[y // LIGHT_CELL]
+        for x in range(len(row)):
+            level = levels[x // LIGHT_CELL]
+            row[x] = level - row[x] - bias if level > NO_FILM else ON_HOLDER
 
 
 def flatten(model: FilmModel, colours: list[np.ndarray], infrared: np.ndarray, workers: int) -> Flattened:
-    """Take the ghost of the colours out of an aligned infrared, and find the level of its clean film."""
+    """Take the ghost of the colours and the uneven light out of an aligned infrared."""
     ghost = ghost_of(model.ghost, colours, workers)
     flat = logarithm(infrared, model.bright, workers)
     flat -= ghost
     least_blot = LOG_UNIT * max(LEAST_BLOT, BLOT_IN_GHOST * model.ghost.contrast)
-    return Flattened(softened(flat, 1, workers), ghost, clean_level(mean_cells(flat, workers), least_blot))
+    clean = clean_level(mean_cells(flat, workers), least_blot)
+    shortfall = softened(flat, 1, workers)
+    in_bands(shortfall.shape, partial(_to_shortfall, clean, model.bias, shortfall), workers)
+    return Flattened(shortfall, ghost)
 
 
 def patch_grid(shape: tuple[int, ...]) -> PatchGrid:
@@ -59,13 +75,10 @@ def _shortfalls(
     model: FilmModel, colours: list[np.ndarray], infrared: np.ndarray, workers: int
 ) -> np.ndarray:
     """Return by how much each pixel of the film in an aligned infrared falls short of the clean level."""
-    flattened = flatten(model, colours, infrared, workers)
-    height, width = infrared.shape
-    clean = flattened.clean.repeat(LIGHT_CELL, axis=0).repeat(LIGHT_CELL, axis=1)[:height, :width]
-    shortfalls = clean - flattened.soft
+    shortfalls = flatten(model, colours, infrared, workers).shortfall
     # Bare glass may be so bright that it is clipped, and then it has no noise.
     is_clipped = infrared == np.fmax.reduce(infrared, axis=None)
-    return shortfalls[(clean > NO_FILM) & ~is_clipped]
+    return shortfalls[(shortfalls != ON_HOLDER) & ~is_clipped]
 
 
 def measure_film(patches: np.ndarray, is_eight_bits: bool, notes: list[str], workers: int = 1) -> FilmModel:
@@ -81,7 +94,7 @@ def measure_film(patches: np.ndarray, is_eight_bits: bool, notes: list[str], wor
 
     alignment = find_alignment(colours.sum(axis=0), infrared)
     in_picture, in_infrared = overlap(infrared.shape[1:], alignment.shift)
-    patches = np.concatenate([colours[..., *in_picture], infrared[None, :, *in_infrared]])
+    patches = np.concatenate([colours[:, :, *in_picture], infrared[None][:, :, *in_infrared]])
     ghost = fit_ghost(patches, bright, alignment.dust_is_light)
     *strips, infrared_strip = patches.reshape(len(patches), -1, patches.shape[-1])  # each under the last
     ghost = with_focus(ghost, strips, logarithm(infrared_strip, bright, workers))
@@ -89,7 +102,7 @@ def measure_film(patches: np.ndarray, is_eight_bits: bool, notes: list[str], wor
 
     # Dust only adds to the shortfall, so the noise is measured on the other side.
     shortfalls = _shortfalls(model, strips, infrared_strip, workers)
-    bias = quantile(shortfalls, 0.5)
+    bias = round(quantile(shortfalls, 0.5))
     least_noise = LOG_UNIT * (LEAST_NOISE + GHOST_ERROR * model.ghost.contrast)
     noise = max(bias - quantile(shortfalls, 0.16), least_noise)
 

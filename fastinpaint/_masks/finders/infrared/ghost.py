@@ -209,11 +209,12 @@ def _look_up(ghost: Ghost, colours: np.ndarray, logs: np.ndarray, sums: np.ndarr
 
 def ghost_of(ghost: Ghost, colours: list[np.ndarray], workers: int) -> np.ndarray:
     """Return the logarithm of the ghost that these planes of the picture cast, as int16 in LOG_UNITs."""
-    logs = np.empty(colours[0].shape, np.int16)
+    height, width = colours[0].shape
+    logs = np.empty((height, width), np.int16)
 
     def look_up(top: int, bottom: int) -> None:
         rows = slice(top, bottom)
-        _look_up(ghost, as_floats(colours, rows), logs[rows], np.empty(logs.shape[1], np.float32))
+        _look_up(ghost, as_floats(colours, rows), logs[rows], np.empty(width, np.float32))
 
     in_bands(logs.shape, look_up, workers)
     return softened(logs, ghost.blurs, workers)
@@ -226,8 +227,8 @@ def logarithm(infrared: np.ndarray, bright: float, workers: int) -> np.ndarray:
     def convert(top: int, bottom: int) -> None:
         passed = as_floats([infrared], slice(top, bottom))[0]
         passed /= np.float32(bright)
-        np.fmin(passed, 2, out=passed)  # what is not a number counts as bright, and so as clean
-        np.maximum(passed, DIMMEST, out=passed)
+        passed[np.isnan(passed)] = 1  # as bright, and so as clean
+        np.clip(passed, DIMMEST, 2, out=passed)
         logs[top:bottom] = np.log(passed, out=passed) * np.float32(LOG_UNIT)
 
     in_bands(infrared.shape, convert, workers)

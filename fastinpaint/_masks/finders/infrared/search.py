@@ -9,12 +9,12 @@ import numpy as np
 from ...._base.jit import inline, kernel, routine
 from ...._solver import fringe
 from ..scans import scales
-from ..scans.filters import CELL
+from ..scans.filters import CELL, mirrored
 from ..scans.planes import in_bands
 from ..scans.scales import Scale, dip
 from ..scans.tones import LEVEL, read_grey
 from .alignment import MOST_SHIFT, overlap
-from .film import NO_FILM, FilmModel, Flattened, flatten
+from .film import FilmModel, Flattened, flatten
 from .ghost import LOG_UNIT
 from .light import LIGHT_CELL, LIGHT_MARGIN, WIDE, closed, mean_cells
 
@@ -52,7 +52,6 @@ class _Evidence(NamedTuple):
     """All that is known of a window."""
 
     infrared: Flattened
-    bias: float
     noise: float  # of the infrared, over the sensitivity
     picture: Scale
     picture_clean: np.ndarray  # for each cell of the light, the picture with even its thick marks filled in
@@ -61,11 +60,7 @@ class _Evidence(NamedTuple):
 
 @inline
 def _shortfall(evidence: _Evidence, y: int, x: int) -> float:
-    """Return how much darker the infrared is than clean film, or 0 on the holder."""
-    clean = evidence.infrared.clean[y // LIGHT_CELL, x // LIGHT_CELL]
-    if clean < NO_FILM:
-        return 0.0
-    return clean - evidence.infrared.soft[y, x] - evidence.bias
+    return evidence.infrared.shortfall[np.uint64(y), np.uint64(x)]  # unsigned: no check for a negative index
 
 
 @inline
@@ -90,7 +85,7 @@ def _least_shown(evidence: _Evidence, y: int, x: int) -> float:
 @inline
 def _is_thick(evidence: _Evidence, y: int, x: int) -> bool:
     """Return whether the infrared is suspect on every side of a pixel."""
-    height, width = evidence.infrared.soft.shape
+    height, width = evidence.infrared.shortfall.shape
     north = _shortfall(evidence, max(y - THICK, 0), x)
     south = _shortfall(evidence, min(y + THICK, height - 1), x)
     west = _shortfall(evidence, y, max(x - THICK, 0))
@@ -119,7 +114,7 @@ def _speck_shows(evidence: _Evidence, y: int, x: int, shortfall: float) -> bool:
 @routine
 def _is_on_line(evidence: _Evidence, y: int, x: int) -> bool:
     """Return whether a faint hair runs through a pixel: a line that is darker than both its flanks."""
-    height, width = evidence.infrared.soft.shape
+    height, width = evidence.infrared.shortfall.shape
     if not (LINE_RADIUS <= y < height - LINE_RADIUS and LINE_RADIUS <= x < width - LINE_RADIUS):
         return False
     points, noise, least = LINES.shape[2], evidence.noise, _least_shown(evidence, y, x)
@@ -149,12 +144,13 @@ def _mark_around(evidence: _Evidence, y: int, x: int, shortfall: float, mask: np
     least = max(SUSPECT * evidence.noise, JOINED_SHARE * shortfall)
     is_dense = shortfall > DENSE * LOG_UNIT
     for row in range(max(y - JOINED, 0), min(y + JOINED + 1, height)):
+        above, level, below = mask[mirrored(row - 1, height)], mask[row], mask[mirrored(row + 1, height)]
         for column in range(max(x - JOINED, 0), min(x + JOINED + 1, width)):
             if _shortfall(evidence, row, column) > least:
-                mask[row, column] = True
+                level[column] = True
                 if is_dense:
-                    mask[max(row - 1, 0), column] = mask[min(row + 1, height - 1), column] = True
-                    mask[row, max(column - 1, 0)] = mask[row, min(column + 1, width - 1)] = True
+                    above[column] = below[column] = True
+                    level[max(column - 1, 0)] = level[min(column + 1, width - 1)] = True
 
 
 @routine
@@ -164,19 +160,21 @@ def _examine(evidence: _Evidence, y: int, x: int, mask: np.ndarray) -> None:
     if shortfall <= SUSPECT * noise + EDGE_ERROR * _ghost_edge(evidence, y, x):
         return
     is_speck = shortfall > SPECK * noise and _speck_shows(evidence, y, x, shortfall)
-    is_plain = dip(evidence.picture, y, x) > 2 * _least_shown(evidence, y, x)
-    if is_speck or (is_plain and shortfall > PLAIN_SPECK * noise) or _is_on_line(evidence, y, x):
+    is_plain = shortfall > PLAIN_SPECK * noise and dip(evidence.picture, y, x) > 2 * _least_shown(
+        evidence, y, x
+    )
+    if is_speck or is_plain or _is_on_line(evidence, y, x):
         _mark_around(evidence, y, x, shortfall, mask)
 
 
 @kernel
 def _mark_rows(evidence: _Evidence, mask: np.ndarray, top: int, bottom: int) -> None:
     """Examine the suspects of some rows. It only ever sets pixels of the mask, so threads may overlap."""
-    suspect = int(min(evidence.bias + SUSPECT * evidence.noise, 1e6))
+    suspect = int(min(SUSPECT * evidence.noise, 1e6))
     for y in range(top, bottom):
-        soft, clean = evidence.infrared.soft[y], evidence.infrared.clean[y // LIGHT_CELL]
-        for x in range(len(soft)):
-            if clean[x // LIGHT_CELL] - soft[x] > suspect:
+        row = evidence.infrared.shortfall[y]
+        for x in range(len(row)):
+            if row[x] > suspect:
                 _examine(evidence, y, x, mask)
 
 
@@ -202,15 +200,14 @@ def search(
 
     flattened = flatten(model, colours, infrared, workers)
     grey = read_grey(colours, model.tones, model.alignment.dust_is_light, (0, 0), workers)
-    picture = scales.split(grey.copy(), workers)
+    picture = scales.split(grey, workers)
     picture_clean = closed(mean_cells(picture.soft, workers), WIDE)
-    evidence = _Evidence(
-        flattened, float(model.bias), model.noise / sensitivity, picture, picture_clean, float(sensitivity)
-    )
+    evidence = _Evidence(flattened, model.noise / sensitivity, picture, picture_clean, float(sensitivity))
     dust = np.zeros(infrared.shape, bool)
     in_bands(dust.shape, partial(_mark_rows, evidence, dust), workers)
 
     # A soft scan leaves a fringe that is too faint or too wide to be seen pixel by pixel.
     corner = origin[0] + top, origin[1] + left
-    mask[in_picture][part] = fringe.with_fringe(grey, dust, origin=corner, workers=workers)
+    green = colours[len(colours) // 2]
+    mask[in_picture][part] = fringe.with_fringe(green, dust, origin=corner, workers=workers)
     return mask

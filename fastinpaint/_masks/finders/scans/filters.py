@@ -1,8 +1,10 @@
 """The filters that split a picture into a background and what dips below it.
 
-Each kernel takes whole planes of int16, and writes the rows from `top` to `bottom` of its last plane. Beyond
+Each kernel takes whole planes of int16, and writes the rows from `top` to `bottom` of the last. Beyond
 its edges a plane is taken to be mirrored.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -16,10 +18,10 @@ CELL = 8  # pixels along the side of a square in which the grain is summed
 
 
 @inline
-def mirrored(index: int, size: int) -> int:
+def mirrored(index: int, size: int) -> Any:
     """Return the index within an axis that stands for one beyond it."""
     index = abs(index)
-    return max(min(index, 2 * (size - 1) - index), 0)
+    return np.uint64(max(min(index, 2 * (size - 1) - index), 0))  # unsigned, so indexing needs no check
 
 
 @kernel
@@ -129,7 +131,7 @@ def shrink(plane: np.ndarray, small: np.ndarray, top: int, bottom: int) -> None:
 
 
 @inline
-def _sharpness(above: np.ndarray, row: np.ndarray, below: np.ndarray, x: int) -> float:
+def _sharpness(above: np.ndarray, row: np.ndarray, below: np.ndarray, x: int) -> np.float32:
     """Return how much darker the pixel at x + 1 is than the mean of its eight neighbours."""
     around = above[x] + above[x + 1] + above[x + 2] + row[x] + row[x + 2]
     around += below[x] + below[x + 1] + below[x + 2]
@@ -137,7 +139,7 @@ def _sharpness(above: np.ndarray, row: np.ndarray, below: np.ndarray, x: int) ->
 
 
 @inline
-def sharpness_at(plane: np.ndarray, y: int, x: int) -> float:
+def sharpness_at(plane: np.ndarray, y: int, x: int) -> Any:
     """Return the same for any pixel of a plane. It is 0 in the first and last columns."""
     height, width = plane.shape
     if not 0 < x < width - 1:

@@ -4,8 +4,8 @@ The background of one scale, shrunk, is the picture of the next. So each scale s
 too thick for the one before.
 """
 
-from functools import partial
-from typing import NamedTuple
+from functools import partial, reduce
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,9 +27,10 @@ class Scale(NamedTuple):
 
 
 @inline
-def dip(scale: Scale, y: int, x: int) -> int:
+def dip(scale: Scale, y: Any, x: Any) -> int:
     """Return how much darker a pixel is than the background."""
-    return scale.background[y, x] - scale.soft[y, x]
+    pixel = np.uint64(y), np.uint64(x)  # unsigned, so that no check for a negative index is compiled
+    return scale.background[pixel] - scale.soft[pixel]
 
 
 def _pooled(mean_squares: np.ndarray) -> np.ndarray:
@@ -37,8 +38,8 @@ def _pooled(mean_squares: np.ndarray) -> np.ndarray:
     side = 2 * GRAIN_CELLS + 1
     height, width = mean_squares.shape
     padded = np.pad(mean_squares, GRAIN_CELLS, "symmetric")
-    down = sum(padded[k : k + height] for k in range(side))
-    total = sum(down[:, k : k + width] for k in range(side))
+    down = reduce(np.add, [padded[k : k + height] for k in range(side)])
+    total = reduce(np.add, [down[:, k : k + width] for k in range(side)])
     return np.sqrt(total * np.float32(2 / side**2))
 
 

@@ -15,6 +15,8 @@ from ..scans.scales import Scale, dip
 
 RINGS = 7  # enough to show what a mark lies on, and few enough to keep clear of an edge nearby
 MOST_AREA = 4000  # pixels in a body: a tangle of hairs has fewer
+NEIGHBOURS = np.array([(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])  # corners last
+ANY_DIP = -np.inf
 
 
 class PeakList(NamedTuple):
@@ -80,13 +82,16 @@ def _add_neighbours(scale: Scale, trail: Trail, at: int, count: int, least: floa
     y, x = trail.rows[at], trail.columns[at]
     middle = len(trail.seen) // 2
     top, left = trail.rows[0] - middle, trail.columns[0] - middle
-    for row in range(max(y - 1, 0), min(y + 2, height)):
-        for column in range(max(x - 1, 0), min(x + 2, width)):
-            is_neighbour = corners or row == y or column == x
-            if is_neighbour and not trail.seen[row - top, column - left] and dip(scale, row, column) > least:
-                trail.seen[row - top, column - left] = True
-                trail.rows[count], trail.columns[count] = row, column
-                count += 1
+    for number in range(8 if corners else 4):
+        down, across = NEIGHBOURS[number, 0], NEIGHBOURS[number, 1]
+        row, column = np.uint64(y + down), np.uint64(x + across)  # unsigned: -1 too lies beyond the far edge
+        place = np.uint64(y + down - top), np.uint64(x + across - left)
+        if trail.seen[place] or row >= np.uint64(height) or column >= np.uint64(width):
+            continue
+        if least == ANY_DIP or dip(scale, row, column) > least:
+            trail.seen[place] = True
+            trail.rows[count], trail.columns[count] = row, column
+            count += 1
     return count
 
 
@@ -127,7 +132,7 @@ def trace(scale: Scale, peaks: PeakList, number: int, trail: Trail) -> bool:
     for ring in range(1, RINGS + 1):
         corners = ring % 2 == 1  # by turns, which makes the rings round
         while at < trail.ends[ring - 1]:
-            count = _add_neighbours(scale, trail, at, count, -np.inf, corners)
+            count = _add_neighbours(scale, trail, at, count, ANY_DIP, corners)
             at += 1
         trail.ends[ring] = count
     _forget(trail, count)

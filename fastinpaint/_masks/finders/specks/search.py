@@ -119,13 +119,16 @@ class _ScaleSearch(NamedTuple):
         """Add this scale's dust to the mask, which has the size of the finest scale."""
         scale = self.scale
         rows, columns = self._find_peaks()
+        depths = scale.background[rows, columns].astype(float) - scale.soft[rows, columns]
+        in_grain = BODY_GRAINS * scale.grain[rows // CELL, columns // CELL]
+        is_dust, tried = np.zeros(len(rows), bool), np.full(len(rows), -np.inf)
         for body_share in self.sought.body_shares:
-            depths = scale.background[rows, columns].astype(float) - scale.soft[rows, columns]
-            grains = scale.grain[rows // CELL, columns // CELL]
-            peaks = PeakList(rows, columns, np.maximum(body_share * depths, BODY_GRAINS * grains))
-            is_dust = self._judge(peaks)
-            self._outline(peaks.chosen(is_dust), mask)
-            rows, columns = rows[~is_dust], columns[~is_dust]
+            limits = np.maximum(body_share * depths, in_grain)
+            is_open = ~is_dust & (limits > tried)  # the same limit would give the same body again
+            peaks = PeakList(rows, columns, limits).chosen(is_open)
+            accepted = self._judge(peaks)
+            self._outline(peaks.chosen(accepted), mask)
+            is_dust[is_open], tried = accepted, limits
 
     def _outline(self, dust: PeakList, mask: np.ndarray) -> None:
         def outline(part: slice, trail: Trail) -> None:
