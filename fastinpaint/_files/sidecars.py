@@ -48,6 +48,7 @@ def _endings(suffix: str) -> list[tuple[str, str, bool]]:
         for ending, kind in after_stem
         for spelling in (ending.lower(), ending.upper())
     ]
+    found.append(("_RPC.txt", "_rpc.txt", False))  # as some vendors spell it
     after_name = AUXILIARY, XMP, MASK, *OVERVIEWS, *CLASS_TABLES
     return found + [(suffix + kind, kind, bool(letters)) for kind in after_name]
 

@@ -121,7 +121,7 @@ def test_an_xmp_sidecar_does_not_turn_a_converted_picture_again():
     assert Path("d.xmp").read_bytes() == packet(b'tiff:Orientation="1"')
 
 
-@pytest.mark.parametrize("ending", ["_RPC.TXT", "_rpc.txt", ".RPC", ".IMD", ".tif.vat.dbf"])
+@pytest.mark.parametrize("ending", ["_RPC.TXT", "_rpc.txt", "_RPC.txt", ".RPC", ".IMD", ".tif.vat.dbf"])
 def test_a_satellites_model_and_a_table_of_classes_follow_the_image(ending):
     Path(f"in/a{ending}").write_text("LINE_OFF: 32")
     assert not fill()

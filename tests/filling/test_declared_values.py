@@ -294,3 +294,10 @@ def test_a_wide_hole_in_a_mosaic_keeps_its_colours_across_blocks(way, monkeypatc
     mosaic = np.tile(np.int16([[900, 2000], [2000, 400]]), (100, 100))
     holes = np.pad(np.ones((90, 90), bool), 55)
     np.testing.assert_array_equal(filled(way, mosaic * ~holes, {"BAYERPAT": "RGGB"}, holes), mosaic)
+
+
+def test_a_tiff_of_a_colour_filter_array_is_a_mosaic():
+    mosaic = np.uint16([[900, 2000], [2000, 400]])[Y % 2, X % 2]
+    tifffile.imwrite("a.tif", mosaic, photometric="cfa")
+    run("fill", "a.tif", save(Path("mask.png"), HOLE), "-o", "b.tif")
+    np.testing.assert_array_equal(tifffile.imread("b.tif"), mosaic)

@@ -4,10 +4,12 @@ import errno
 import os
 from pathlib import Path
 
+import numcodecs
 import numpy as np
 import pytest
 import xarray as xr
 import zarr
+from imagecodecs.numcodecs import Lerc
 from zarr.storage import LocalStore
 
 from tests.pictures import SHAPE, damaged, holes, run, save, smooth
@@ -130,3 +132,20 @@ def test_a_disk_that_fills_up_gives_one_line_and_leaves_nothing(monkeypatch):
     said = run("fill", "in.zarr", "-o", "out.zarr", status=1).stderr
     assert said.splitlines()[-1].startswith("Error: out.zarr")
     assert sorted(os.listdir()) == ["in.zarr", "mask.png"]
+
+
+@pytest.mark.parametrize("rounding", [numcodecs.BitRound(7), numcodecs.Quantize(2, "f4"), None])
+def test_rounded_samples_stay_as_they_are_and_a_lossy_codec_is_named(rounding):
+    samples = np.random.default_rng(0).random((40, 50), np.float32)
+    samples[9:12, 9:12] = np.nan
+    codecs = {"filters": [rounding]}
+    if rounding is None:
+        numcodecs.register_codec(Lerc)
+        codecs = {"compressors": Lerc(level=0.01)}
+        samples[9:12, 9:12] = -9
+    zarr.create_array("a.zarr", data=samples, zarr_format=2, attributes={"nodata": -9}, **codecs)
+    said = run("fill", "a.zarr", "--nodata", "-9", "-o", "b.zarr").stderr
+    assert ("may be lossy" in said) == (rounding is None)
+    if rounding is not None:
+        known = np.isfinite(samples)
+        np.testing.assert_array_equal(zarr.load("b.zarr")[known], zarr.load("a.zarr")[known])

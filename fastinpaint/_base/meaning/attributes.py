@@ -105,7 +105,9 @@ def _numbers(value: Any) -> list[Any]:
         if isinstance(item, bytes):
             item = item.decode("latin-1")
         if isinstance(item, str):
-            words = re.split(r"[\s{}\[\]()]+|,(?=\s)|,(?=.*[}\])])", item)
+            if item.startswith(("{", "[", "(")):  # without brackets, a comma might be a decimal one
+                item = item[1:-1].replace(",", " ")
+            words = item.replace(", ", " ").split()
             found += [number for number in map(_parse_number, words) if number is not None]
         elif isinstance(item, int | float | np.integer | np.floating) and not isinstance(item, bool):
             found.append(item)

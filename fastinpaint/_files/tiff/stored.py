@@ -87,6 +87,8 @@ class StoredImage:
         xml = auxiliary + (self.directory.raw(tags.GDAL_METADATA) or b"")
         self.nodata, self.band_nodata = nodata.declared(xml, self.size.channels, self.nodata)
         self.meaning = nodata.meaning_in(xml, self.dtype, self.size.channels)
+        if self.header.photometric == PHOTOMETRIC.CFA:  # one that gives its pattern is a camera's raw file
+            self.meaning = replace(self.meaning, mosaic_side=2)
 
     def inherit_nodata(self, page: "StoredImage") -> None:
         """An overview that states no nodata value has that of its page, and its valid range."""

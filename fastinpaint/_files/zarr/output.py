@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -22,6 +23,9 @@ from .file import ZarrFile
 from .internals import write
 from .pyramid import refresh_levels
 from .raster import ZarrRaster
+
+# Filters that only round, such as BitRound and Quantize, leave a rounded sample as it is.
+_LOSSY_CODECS = re.compile(r"(?i)\b(zfpy?|sz3|sperr|jpeg\w*|webp|avif|lerc)\(")
 
 
 def _units(whole: Box, file_shape: tuple[int, int], filled: Filled) -> list[Box]:
@@ -96,6 +100,15 @@ def _left_alone(image: ZarrFile) -> list[str]:
     return []
 
 
+def _loss_in_codecs(image: ZarrFile) -> list[str]:
+    """Return a warning if the array has a codec that may change known samples each time that it runs."""
+    array = image.array
+    described = repr([array.filters, array.serializer, array.compressors])
+    if _LOSSY_CODECS.search(described):
+        return ["its codec may be lossy, so known samples in the chunks that hold a hole may change a little"]
+    return []
+
+
 def rewrite(
     place: Path,
     image: ZarrFile,
@@ -128,7 +141,7 @@ def rewrite(
     if not changed:
         return image.notes
     refresh_levels(image, place, changed, copied, pool)
-    return image.notes + _left_alone(image)
+    return image.notes + _left_alone(image) + _loss_in_codecs(image)
 
 
 def _write_chunks(source: ConvertedPage, place: Path, box: Box) -> None:

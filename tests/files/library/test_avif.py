@@ -7,7 +7,7 @@ import pytest
 from PIL import Image, ImageCms, ImageOps
 from skimage import data
 
-from fastinpaint._files.library.heif.container import Property
+from fastinpaint._files.library.heif.container import EntityGroup, Property
 from fastinpaint._files.library.heif.parsing import parse
 from fastinpaint._files.library.heif.serialising import serialise
 from tests.pictures import assert_repaired, damaged, holes, load, save, smooth
@@ -127,3 +127,12 @@ def test_an_older_imagecodecs_reads_avif_and_names_the_version_that_writes_it(fi
     fill("a.avif", "mask.png", "-o", "b.png")
     said = fill("a.avif", "mask.png", "-o", "b.avif", status=1)
     assert 'run `pip install "imagecodecs>=2025.11.11"`' in said and "damaged" not in said
+
+
+@pytest.mark.parametrize(("groups", "named"), [([], "further pictures"), ([b"ster"], "stereo pair")])
+def test_a_second_picture_is_named_as_it_is_dropped(fill, groups, named):
+    container = parse(imagecodecs.avif_encode(smooth(), 100, speed=10))
+    container.items[2], container.properties[2] = container.items[1], container.properties[1]
+    container.groups = [EntityGroup(name, 3, [1, 2]) for name in groups]
+    Path("a.avif").write_bytes(serialise(container))
+    assert named in fill("a.avif", "mask.png", "-o", "b.avif")

@@ -192,3 +192,16 @@ except ValueError as problem:
     said = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, check=True).stdout
     assert said.startswith(f"{tmp_path / 'b.nc'}: ") and "too large" in said
     assert not list(tmp_path.iterdir())
+
+
+def test_fill_values_of_another_type_in_records_and_in_other_variables_stop_nothing(fill):
+    with netcdf_file("a.nc", "w") as file:
+        for name, length in {"time": None, "y": 45, "x": 70}.items():
+            file.createDimension(name, length)
+        for name in "uv":
+            variable = file.createVariable(name, "f", ("time", "y", "x"))
+            variable[:], variable._FillValue = np.nan_to_num(GAPPY, nan=-999), np.float64(-999)
+    fill("a.nc", "--variable", "v", "-o", "b.nc")
+    with netcdf_file("b.nc", mmap=False) as file:
+        assert np.abs(file.variables["v"][:] - TRUTH).max() < 0.1
+        np.testing.assert_array_equal(file.variables["u"][:], np.nan_to_num(GAPPY, nan=-999))

@@ -148,6 +148,10 @@ class AvifFile(ImageFile):
         self._coding = _coding(container, flags)
         self._properties = container.properties.get(main, [])
         self._lost = container.second_pictures()
+        if any(group.name == b"ster" for group in container.groups):
+            self._lost.append("other view of a stereo pair")
+        elif len(container.top_level()) > 1 and not self._lost:  # the library decodes only the main one
+            self._lost.append("further pictures")
         if search.holds_video(self._data):
             self._lost.append("motion video")
         itemsize = 2 if flags & _HIGH_DEPTH else 1

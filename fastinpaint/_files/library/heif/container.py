@@ -9,6 +9,7 @@ import struct
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+_PICTURE_KINDS = b"av01", b"hvc1", b"grid", b"iden", b"iovl"  # coded, or made from other pictures
 _SECOND_PICTURES = {
     "depth map": (b"auxid:2", b"auxiliary:depth"),
     "gain map": (b"tmap", b"hdrgainmap"),
@@ -77,6 +78,17 @@ class Container:
         """Return the numbers of a picture's primaries, curve and matrix, if it gives them."""
         body = self.find(number, b"colr", b"nclx")
         return None if body is None else struct.unpack_from(">3H", body)
+
+    def top_level(self) -> list[int]:
+        """Return the numbers of the pictures that are no part, thumbnail or matte of another, in order."""
+        pictures = {number for number, item in self.items.items() if item.kind in _PICTURE_KINDS}
+        lesser = {number for number, item in self.items.items() if item.is_hidden}
+        for name, source, targets in self.references:
+            if name in (b"thmb", b"auxl"):
+                lesser.add(source)
+            elif name == b"dimg" and source in pictures:
+                lesser.update(targets)
+        return sorted(pictures - lesser)
 
     def unused_number(self) -> int:
         return max([*self.items, *(group.number for group in self.groups)]) + 1

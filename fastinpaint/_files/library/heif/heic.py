@@ -33,7 +33,6 @@ _KEPT = (
     "ambient_viewing_environment",
     "nominal_diffuse_white_luminance",
 )
-_PICTURE_KINDS = b"hvc1", b"grid", b"iden", b"iovl"
 # The properties that give a view's camera and its place. Apple's are among those with a UUID for a name.
 _OF_THE_CAMERA = b"cmex", b"cmin", b"uuid"
 
@@ -71,22 +70,6 @@ def _encoded(file: Any, chroma: int, quality: int = QUALITY) -> bytes:
     return buffer.getvalue()
 
 
-def _top_level(container: Container) -> list[int]:
-    """Return the numbers of the pictures that are no part, thumbnail or matte of another, in order."""
-    lesser = set()
-    for name, source, targets in container.references:
-        if name in (b"thmb", b"auxl"):
-            lesser.add(source)
-        elif name == b"dimg" and source in container.items and container.items[source].kind in _PICTURE_KINDS:
-            lesser.update(targets)
-    pictures = [
-        number
-        for number, item in container.items.items()
-        if item.kind in _PICTURE_KINDS and not item.is_hidden
-    ]
-    return sorted(set(pictures) - lesser)
-
-
 def _with_groups(encoded: bytes, old: Container, notes: list[str]) -> bytes:
     """Return a newly encoded file with the groups of the `old` one, such as its stereo pair.
 
@@ -95,7 +78,7 @@ def _with_groups(encoded: bytes, old: Container, notes: list[str]) -> bytes:
     if not old.groups:
         return encoded
     new = parse(encoded)
-    old_numbers, new_numbers = _top_level(old), _top_level(new)
+    old_numbers, new_numbers = old.top_level(), new.top_level()
     renumbered = {}
     if len(old_numbers) == len(new_numbers):  # or else the library has counted its pictures otherwise
         renumbered = dict(zip(old_numbers, new_numbers, strict=True))
