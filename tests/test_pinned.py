@@ -62,3 +62,14 @@ def test_a_nodata_beyond_the_range_of_the_samples_marks_nothing():
     """NumPy before 2.2.2 could crash on comparing the two."""
     for value in (-9999, 70000, 2**64):
         assert "Filled 92 pixels" in run("fill", "in/a.png", "m.png", "--nodata", value, "-o", "b.png").stdout
+
+
+@pytest.mark.skipif(np.__version__ >= "2", reason="only NumPy 1 can be made to refuse such a comparison")
+@pytest.mark.parametrize(("colour", "level"), [("ffffff", 255), ("000000", 0)])
+def test_no_sample_is_compared_with_an_integer_beyond_its_range(colour, level, request):
+    """NumPy 2.0 to 2.2.1 can crash on that."""
+    request.addfinalizer(lambda: np._set_promotion_state("legacy"))
+    np._set_promotion_state("weak")
+    save(Path("painted.png"), damaged(smooth(), value=level))
+    run("fill", "painted.png", "--color", colour, "--tolerance", 5, "-o", "b.png")
+    assert_repaired(load("b.png"), smooth())

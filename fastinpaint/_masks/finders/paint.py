@@ -78,8 +78,11 @@ class PaintFinder(Finder):
         for channel, value in zip(_red_green_blue(page), parse_color(self.color), strict=True):
             low = (value - self.tolerance - 0.5) * unit
             high = (value + self.tolerance + 0.5) * unit
-            if channel.dtype.kind != "f":  # whole bounds save a conversion of every pixel
-                low, high = math.ceil(low), math.floor(high)
+            if channel.dtype.kind in "iu":
+                # Whole bounds save a conversion of every pixel. They must lie within the dtype, or NumPy 2.0
+                # to 2.2.1 can crash.
+                limits = np.iinfo(channel.dtype)
+                low, high = max(math.ceil(low), limits.min), min(math.floor(high), limits.max)
             found &= (channel >= low) & (channel <= high)
         if page.alpha is not None:  # whatever lies under a transparent pixel was not painted there
             found &= page.pixels[..., page.alpha] != 0
