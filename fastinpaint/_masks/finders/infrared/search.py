@@ -200,7 +200,7 @@ def search(
 
     flattened = flatten(model, colours, infrared, workers)
     grey = read_grey(colours, model.tones, model.alignment.dust_is_light, (0, 0), workers)
-    picture = scales.split(grey, workers)
+    picture = scales.split(grey.copy(), workers)
     picture_clean = closed(mean_cells(picture.soft, workers), WIDE)
     evidence = _Evidence(flattened, model.noise / sensitivity, picture, picture_clean, float(sensitivity))
     dust = np.zeros(infrared.shape, bool)
@@ -208,6 +208,5 @@ def search(
 
     # A soft scan leaves a fringe that is too faint or too wide to be seen pixel by pixel.
     corner = origin[0] + top, origin[1] + left
-    green = colours[len(colours) // 2]
-    mask[in_picture][part] = fringe.with_fringe(green, dust, origin=corner, workers=workers)
+    mask[in_picture][part] = fringe.with_fringe(grey, dust, origin=corner, workers=workers)
     return mask

@@ -12,6 +12,7 @@ import numpy as np
 ROUNDING = 0.3  # levels of grain that even the cleanest picture has
 CURL = 0.7  # a picture seldom has a thin curl, so a hair needs only this share of the depth of a speck
 MOST_STRENGTH = 60  # levels: more depth counts for less and less, since a glint is deep too
+HAIR_RADIUS = 20  # pixels: a shorter curl may be no more than a lumpy speck
 LINE = 2  # a mark that is straighter than this may be a wire, a stripe or a twig
 
 
@@ -23,6 +24,11 @@ def _likeness_to_picture(marks: np.ndarray, for_a_line: float, for_rivals: float
     """Return how many times as strong a mark must be if it is straight, or one of a crowd, like a letter."""
     straightness = _excess(marks["straightness"], LINE)
     return (1 + for_a_line * straightness) * (1 + for_rivals * marks["rivals"])
+
+
+def is_hair(marks: np.ndarray) -> np.ndarray:
+    """Return which marks are long and curled."""
+    return (marks["radius"] > HAIR_RADIUS) & (marks["straightness"] < CURL)
 
 
 def alone_in_calm(marks: np.ndarray) -> np.ndarray:

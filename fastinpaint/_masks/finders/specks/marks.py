@@ -14,7 +14,7 @@ from ..scans.filters import CELL
 from ..scans.scales import Scale, dip
 
 RINGS = 7  # enough to show what a mark lies on, and few enough to keep clear of an edge nearby
-MOST_AREA = 4000  # pixels in a body: a tangle of hairs has fewer
+MOST_AREA = 8000  # pixels in a body: a tangle of hairs has fewer
 NEIGHBOURS = np.array([(-1, 0), (0, -1), (0, 1), (1, 0), (-1, -1), (-1, 1), (1, -1), (1, 1)])  # corners last
 ANY_DIP = -np.inf
 

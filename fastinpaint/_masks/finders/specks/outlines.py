@@ -42,7 +42,8 @@ def outline_thin(scale: Scale, peaks: PeakList, trail: Trail, mask: np.ndarray) 
     A tinted ring may be darker, or lighter: sharpening leaves a ring of the opposite shade.
     """
     for number in range(len(peaks.rows)):
-        trace(scale, peaks, number, trail)
+        if not trace(scale, peaks, number, trail):
+            continue
         y, x = peaks.rows[number], peaks.columns[number]
         grain = scale.grain[y // CELL, x // CELL]
         clean = _mean_dip(scale, trail, WIDEST_FRINGE + 1, RINGS, grain)

@@ -30,7 +30,7 @@ class Sought(NamedTuple):
     body_shares: tuple[float, ...]
 
 
-SPECKS_AND_HAIRS = Sought(1, longest=256, least_depth=7, most_depth=math.inf, body_shares=(0.2, 0.45))
+SPECKS_AND_HAIRS = Sought(1, longest=400, least_depth=7, most_depth=math.inf, body_shares=(0.2, 0.45))
 BLOTS = Sought(SHRINK, longest=40, least_depth=2.5, most_depth=math.inf, body_shares=(0.25,))
 # Dust on a sensor casts a wide shadow, which is faint. Anything as wide that is dark belongs to the picture.
 SHADOWS = Sought(SHRINK**2, longest=14, least_depth=2, most_depth=25, body_shares=(0.25,))
@@ -38,6 +38,7 @@ COARSE = {"dark": (BLOTS, SHADOWS), "light": (BLOTS,)}  # what is light, wide an
 
 # In deviations of the grain: how deep a peak must be to be measured at all, and a pixel to join a body.
 PEAK_GRAINS, BODY_GRAINS = 3.0, 2.0
+HAIR_SHARE = 0.6  # of its limit: a hair is followed so much further, through the stretches where it is faint
 PEAKS_IN_A_TASK = 500
 ALIGNMENT = SHADOWS.step * CELL  # a window is padded to start at a multiple of this, as all its cells then do
 
@@ -100,12 +101,16 @@ class _ScaleSearch(NamedTuple):
         middles = self.full.soft[step * peaks.rows + step // 2, step * peaks.columns + step // 2]
         return (self.scale.background[peaks.rows, peaks.columns].astype(float) - middles) / LEVEL
 
-    def _judge(self, peaks: PeakList) -> np.ndarray:
-        """Return which of the peaks are dust."""
+    def _measure(self, peaks: PeakList) -> np.ndarray:
+        """Return the MEASURES of the mark at each peak."""
         marks = np.zeros(len(peaks.rows), MEASURES)
         self._in_tasks(
             len(marks), lambda part, trail: measure_marks(self.scale, peaks.chosen(part), trail, marks[part])
         )
+        return marks
+
+    def _judge(self, peaks: PeakList, marks: np.ndarray) -> np.ndarray:
+        """Return which of the marks are dust."""
         if self.finer is None:
             fine_grain = _at_peaks(self.scale.fine_grain, peaks.rows, peaks.columns)
             scores = np.maximum(judging.alone_in_calm(marks), judging.sharper_than_picture(marks, fine_grain))
@@ -126,11 +131,17 @@ class _ScaleSearch(NamedTuple):
             limits = np.maximum(body_share * depths, in_grain)
             is_open = ~is_dust & (limits > tried)  # the same limit would give the same body again
             peaks = PeakList(rows, columns, limits).chosen(is_open)
-            accepted = self._judge(peaks)
+            marks = self._measure(peaks)
+            accepted = self._judge(peaks, marks)
             self._outline(peaks.chosen(accepted), mask)
+            if self.finer is None:
+                followed = peaks._replace(limits=np.maximum(HAIR_SHARE * peaks.limits, in_grain[is_open]))
+                self._outline(followed.chosen(accepted & judging.is_hair(marks)), mask)
             is_dust[is_open], tried = accepted, limits
 
     def _outline(self, dust: PeakList, mask: np.ndarray) -> None:
+        """Add the holes of these marks to the mask."""
+
         def outline(part: slice, trail: Trail) -> None:
             if self.finer is None:
                 outline_thin(self.scale, dust.chosen(part), trail, mask)

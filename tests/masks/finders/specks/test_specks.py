@@ -112,6 +112,12 @@ def test_a_soft_curled_hair_goes():
     assert error_after_cleaning(sky(1), sky(1) - 50 * ndimage.gaussian_filter(1.0 * arc, 1.3)) < 2
 
 
+def test_a_long_hair_is_followed_through_its_faint_stretches():
+    arc = (np.abs(FROM_MIDDLE - 170) < 1) & (Y > 20) & (Y < 280) & (X > 200)
+    depth = np.where(Y < 200, 70, 14)
+    assert find_dust(eight_bits(sky(1.5) - depth * arc), shade="dark")[arc].mean() > 0.97
+
+
 @pytest.mark.parametrize("thing", ["wire", "pole", "text", "ball"])
 def test_things_against_the_sky_are_left(thing):
     drawing = Image.new("L", SHAPE[::-1])
