@@ -134,10 +134,10 @@ def mutated_within_a_chunk(original, rng):
     return file.getvalue()
 
 
-def outcome(source, output):
+def outcome(source, output, holes=("--color", "000000")):
     """What the command makes of a file: "filled", "refused", or else what is wrong."""
     before = set(Path().iterdir())
-    command = ["fill", source, "--color", "000000", "--max-pixels", "200000", "-o", output]
+    command = ["fill", source, *holes, "--max-pixels", "200000", "-o", output]
     result = CliRunner().invoke(main, command)
     made = set(Path().iterdir()) - before
     if not isinstance(result.exception, SystemExit | None) or KERNEL_FAULT in result.stderr:
@@ -153,6 +153,7 @@ def outcome(source, output):
 def search(suffix, count):
     """How many files were filled and refused, and each fault. The file of a fault stays."""
     tally = Counter()
+    Image.fromarray(~PICTURE.any(axis=2)).save("mask.png")
     for number, make in enumerate(ORIGINALS[suffix]):
         original = make()
         for seed in range(count + 1):  # 0 is the sound file
@@ -164,7 +165,10 @@ def search(suffix, count):
                 mutate(original, np.random.default_rng([number, seed])) if seed else original
             )
             faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=sys.__stderr__)
-            found = outcome(source, output)
+            if suffix == "jpg" and seed % 3 == 1:  # With a mask, only a part of the picture is decoded.
+                found = outcome(source, output, holes=["mask.png"])
+            else:
+                found = outcome(source, output)
             shutil.rmtree(output) if os.path.isdir(output) else Path(output).unlink(missing_ok=True)
             if found == "filled" or (found == "refused" and seed):
                 os.remove(source)

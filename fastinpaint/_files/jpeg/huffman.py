@@ -8,6 +8,7 @@ import heapq
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import imagecodecs
 import numpy as np
 
 from ..problems import Refused
@@ -97,8 +98,6 @@ def write_tables(tables: dict[int, HuffmanTable]) -> bytes:
 @cache
 def standard_tables() -> dict[int, HuffmanTable]:
     """Return the tables that libjpeg writes by default. Frames from webcams mean these, and define none."""
-    import imagecodecs
-
     sample = parse(bytes(imagecodecs.jpeg8_encode(np.zeros((8, 8, 3), np.uint8), optimize=False)))
     return read_tables(b"".join(sample.bodies(DHT)))
 

@@ -4,8 +4,9 @@ The modules with kernels are imported only where they are called, so that a head
 """
 
 import math
-from contextlib import suppress
+import struct
 
+import imagecodecs
 import numpy as np
 
 from ..page import Model, Page
@@ -17,7 +18,23 @@ from .scans import any_in_boxes, is_complete, quantisation_steps, read_scans
 _MODELS = {1: Model.GREY, 3: Model.RGB, 4: Model.CMYK}  # by the number of components
 
 
+def _check_headers(stream: Stream) -> None:
+    """Have libjpeg raise if it would refuse the stream's headers, since an output would have the same ones.
+
+    It is shown them with no coded data, as those of a picture of one pixel.
+    """
+    segments = []
+    for marker, body, _, _ in stream.segments:
+        if marker in markers.FRAMES:
+            body = body[:1] + struct.pack(">HH", 1, 1) + body[5:]
+        if not markers.APP0 <= marker <= markers.APP15:
+            segments.append(Segment(marker, body))
+    imagecodecs.jpeg8_decode(markers.join(segments))
+
+
 class JpegPicture:
+    """A picture whose bytes are `data`. It must be decoded before its `segments` are asked for."""
+
     def __init__(self, data: bytes, stream: Stream) -> None:
         self._data, self._stream = data, stream
         self._is_lossy = stream.frame.marker not in markers.LOSSLESS_FRAMES
@@ -33,12 +50,15 @@ class JpegPicture:
         channels = len(stream.components)
         if stream.frame.marker not in markers.HUFFMAN_FRAMES or stream.bits != 8 or channels not in _MODELS:
             return None
-        with suppress(Refused):  # `decode` tells what is wrong, if that keeps it from being read.
+        try:
             quantisation_steps(stream)
-            if is_complete(read_scans(stream)):
-                pixels = np.zeros((stream.height, stream.width, channels), np.uint8)
-                return Page(pixels, _MODELS[channels], stream.bits, lossy=True)
-        return None
+            _check_headers(stream)
+            if not is_complete(read_scans(stream)):
+                return None
+        except (ValueError, RuntimeError):  # `decode` tells what is wrong, if that keeps it from being read.
+            return None
+        pixels = np.zeros((stream.height, stream.width, channels), np.uint8)
+        return Page(pixels, _MODELS[channels], stream.bits, lossy=True)
 
     def decode_into(self, page: Page, wanted: np.ndarray | None, workers: int = 1) -> None:
         """Decode the `wanted` cells of 8×8 pixels into a `blank` page, or all of them for None."""
@@ -62,8 +82,6 @@ class JpegPicture:
         return page
 
     def _decoded_by_libjpeg(self, workers: int) -> Page:
-        import imagecodecs
-
         if self._is_lossy:
             from .coefficients import Coefficients
 

@@ -146,6 +146,12 @@ def test_a_file_that_repeats_a_scan_gets_plain_ones():
     np.testing.assert_array_equal(by_libjpeg(output), by_libjpeg(markers.join(segments)))
 
 
+def test_headers_that_libjpeg_refuses_are_refused():
+    segments = markers.parse(encoded(PHOTO[:64, :80])).segments
+    with pytest.raises(imagecodecs.Jpeg8Error, match="Unsupported marker"):
+        opened(markers.join([markers.Segment(0xF0, b"odd"), *segments])).decode()
+
+
 def test_restart_markers_out_of_order_are_damage():
     data = encoded(PHOTO[:64, :80], restart=2)
     with pytest.raises(Refused, match="truncated or damaged"):
