@@ -34,7 +34,7 @@ QUICKEST, USUAL = 1, 6
 SLOWER_LEVELS = {4: float("inf"), USUAL: float("inf"), 7: 1.5, 9: 1.5}
 # The same for libdeflate's levels, which take the stream as a whole. The last is a hundred times as slow
 # as the quickest, and matches files that have been through an optimiser.
-WHOLE_LEVELS = {9: 1.5, 10: 1.2, 12: 1.05}
+WHOLE_LEVELS = {9: 1.5, 10: 1.25, 12: 1.15}
 FLAT_RATIO = 20  # Data that shrinks by more is flat. It is quick at level 9, and bands may cost it much.
 BANDS_IN_ROUND = 8  # So many are deflated again before the size is looked at.
 SAMPLE_BYTES = 1 << 16  # The trial of a level takes this much from each of a few bands.

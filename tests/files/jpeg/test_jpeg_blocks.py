@@ -185,6 +185,7 @@ def test_a_table_gains_symbols_only_while_the_code_of_ones_stays_free():
     assert table.extended(b"abcd") is None
 
 
+@pytest.mark.slow
 def test_a_wide_index_gives_the_same_file(monkeypatch):
     picture, options, holes = random_case(3)
     data = encoded(picture, progressive=1, **options)
