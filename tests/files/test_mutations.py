@@ -27,7 +27,7 @@ from click.testing import CliRunner
 from PIL import Image
 
 from fastinpaint._cli import main
-from fastinpaint._files.jpeg import reading
+from fastinpaint._files.jpeg import indexing
 from fastinpaint._files.tiff.coding import lzw
 from tests.pictures import damaged, noise, smooth
 from tests.processes import python
@@ -189,7 +189,7 @@ def test_a_damaged_file_is_filled_or_refused(suffix, tmp_path):
 
 def assert_a_read_past_the_data_is_caught():
     """It happens in a routine, which is not compiled in Numba's usual way."""
-    index_scan, caught = reading.index_scan, []
+    index_scan, caught = indexing.index_scan, []
 
     def with_no_data(coded, *rest):
         with pytest.raises(IndexError, match=KERNEL_FAULT):
@@ -198,7 +198,7 @@ def assert_a_read_past_the_data_is_caught():
         return index_scan(coded, *rest)
 
     Path("sound.jpg").write_bytes(by_pillow("JPEG"))
-    with mock.patch.object(reading, "index_scan", with_no_data):
+    with mock.patch.object(indexing, "index_scan", with_no_data):
         assert outcome("sound.jpg", "out-sound.jpg") == "filled" and caught
 
 

@@ -6,11 +6,12 @@ edits a JPEG's coded bits in place, so the steps are these:
 | Module | Its step |
 |---|---|
 | `markers`, `huffman`, `scans` | Split the file into segments, and read its tables and headers |
-| `reading` | Pass once over the codes, and note where each block starts. Any block can then be read alone |
+| `indexing`, `reading` | Pass once over the codes, so that any block can then be read by itself |
 | `rendering` | Make the pixels that are wanted from the blocks under them, exactly as libjpeg would |
 | `quantising` | Make new blocks from the pixels that have changed |
-| `writing` | Code those blocks, and copy the bits between them |
+| `tokenising`, `packing` | Code those blocks, and copy the bits between them |
 | `coefficients`, `picture` | Run these steps for one picture, and leave rare kinds of JPEG to libjpeg |
+| `first_call` | Have other cores compile the kernels |
 | `records`, `further`, `file` | See to the metadata, and to the file's other pictures |
 """
 

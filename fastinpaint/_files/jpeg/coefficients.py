@@ -6,13 +6,13 @@ from itertools import accumulate
 import numpy as np
 
 from ..._base.threads import for_each
-from . import huffman, markers, reading, writing
+from . import huffman, indexing, markers, packing, tokenising
 from .huffman import HuffmanTable
 from .markers import Segment, Stream
 from .quantising import new_blocks
-from .reading import PORTION, SLACK_BYTES, CodedBlocks, ScanBlocks
+from .reading import PORTION, CodedBlocks, ScanBlocks
 from .scans import McuGrid, Scan, any_in_boxes, damaged, is_orderly, plain_scans, read_scans
-from .writing import NewBlocks, Tokens
+from .tokenising import NewBlocks, Tokens
 
 # A scan keeps its tables unless it then grows by more. Tables that were made for flat graphics may suit
 # the new blocks badly.
@@ -41,13 +41,15 @@ class Coefficients:
             self._indexed.append(self._blocks_of(scan, tables, base=entry_count - first_block))
             entry_count += self.grid.blocks_of(max(scan.components)).stop - first_block
         # No scan starts at 0, which stands for a block that is absent.
-        offsets = list(accumulate((len(scan.header.coded) + SLACK_BYTES for scan in self._scans), initial=1))
+        offsets = list(
+            accumulate((len(scan.header.coded) + indexing.SLACK_BYTES for scan in self._scans), initial=1)
+        )
         self.coded = CodedBlocks(
             np.zeros(offsets[-1], np.uint8),
             np.array([portion for each in self._indexed for portion in each.portions.tolist()], PORTION),
             np.zeros(entry_count, np.uint32 if offsets[-1] < NARROW_INDEX_BYTES else np.int64),
             np.zeros(self.grid.block_count, np.int16),
-            *map(np.array, zip(*map(huffman.decoder, tables), strict=True)),
+            np.concatenate([huffman.decoder(table) for table in tables]),
         )
         nonzero = np.zeros(self.grid.block_count, np.int64)
         # A scan of AC coefficients depends only on the earlier ones of its component, and no other does.
@@ -56,10 +58,10 @@ class Coefficients:
             chains.setdefault(scan.components[0] if scan.band.first else None, []).append(number)
 
         def index_chain(numbers: list[int]) -> None:
-            skips = np.empty((len(tables), 1 << reading.SKIP_BITS), np.uint16)
+            skips = np.empty((len(tables), 1 << indexing.SKIP_BITS), np.uint16)
             for number in numbers:
                 stuffed = np.frombuffer(self._scans[number].header.coded, np.uint8)
-                if not reading.index_scan(
+                if not indexing.index_scan(
                     self.coded, self._indexed[number], stuffed, offsets[number], nonzero, skips
                 ):
                     raise damaged()
@@ -67,7 +69,7 @@ class Coefficients:
         for_each(list(chains.values()), index_chain, workers)
 
     def _blocks_of(self, scan: Scan, tables: list[HuffmanTable], base: int) -> ScanBlocks:
-        """Describe a scan to the kernels. `tables` are those that have rows in `coded`."""
+        """Describe a scan to the kernels. `tables` are those that have decoders in `coded`."""
         rows = {key: tables.index(table) for key, table in scan.tables.items() if table in tables}
         portions = [
             (component, *scan.band, dc_key, ac_key, rows.get(dc_key, 0), rows.get(ac_key, 0), base)
@@ -138,7 +140,7 @@ class Coefficients:
         tokens = self._tokens(blocks, np.flatnonzero(is_afresh), portion_count)
         tables = {}
         for key, table in scan.tables.items():
-            is_lacking = (tokens.frequencies[writing.kind_of(key)] > 0) & (huffman.encoder(table) == 0)
+            is_lacking = (tokens.frequencies[tokenising.kind_of(key)] > 0) & (huffman.encoder(table) == 0)
             lacking = bytes(np.flatnonzero(is_lacking).tolist())
             fitting = table.extended(lacking) if lacking else table
             if fitting is None:
@@ -154,7 +156,7 @@ class Coefficients:
     ) -> tuple[dict[int, HuffmanTable], memoryview]:
         """Return the tables that suit a scan best, and its bytes with every block coded by them."""
         tokens = self._tokens(blocks, None, portion_count)
-        tables = {key: huffman.best_table(tokens.frequencies[writing.kind_of(key)]) for key in scan.tables}
+        tables = {key: huffman.best_table(tokens.frequencies[tokenising.kind_of(key)]) for key in scan.tables}
         return tables, self._packed(tokens, tables)
 
     def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray | None, portion_count: int) -> Tokens:
@@ -163,17 +165,17 @@ class Coefficients:
         keeps_codes = afresh is not None
         numbers = np.arange(total + 1) if afresh is None else np.append(afresh, total)
         most_coded = min(2 * len(numbers), total)  # Each may break an end run.
-        most_tokens = most_coded * (band["last"] - band["first"] + writing.SPARE_TOKENS) + 3 * len(
+        most_tokens = most_coded * (band["last"] - band["first"] + tokenising.SPARE_TOKENS) + 3 * len(
             blocks.ends
         )
         out = Tokens(  # Pages that are never written take no memory.
             np.empty(most_tokens, np.uint32),
             np.empty((2 * len(numbers) + len(blocks.ends) + 1, 2), np.int64),
-            np.zeros((writing.KINDS, huffman.SYMBOLS), np.int64),
+            np.zeros((tokenising.KINDS, huffman.SYMBOLS), np.int64),
         )
         out.copies[0] = 0
         values = np.empty(64, np.int16)
-        count = writing.tokenise(
+        count = tokenising.tokenise(
             self.coded, portion_count, blocks, numbers, keeps_codes, self._new, values, out
         )
         return out._replace(tokens=out.tokens[:count])
@@ -183,10 +185,10 @@ class Coefficients:
         copied_bits = tokens.copies[0, 1]
         codes = np.zeros_like(tokens.frequencies)
         for key, table in tables.items():
-            codes[writing.kind_of(key)] = huffman.encoder(table)
+            codes[tokenising.kind_of(key)] = huffman.encoder(table)
         most_bytes = 4 * len(tokens.tokens) + copied_bits // 8 + 16  # The kernel writes whole words.
         plain, stuffed = np.empty(most_bytes, np.uint8), np.empty(2 * most_bytes, np.uint8)
-        length = writing.pack(self.coded.data, tokens.tokens, tokens.copies, codes, plain, stuffed)
+        length = packing.pack(self.coded.data, tokens.tokens, tokens.copies, codes, plain, stuffed)
         return stuffed[:length].data
 
 

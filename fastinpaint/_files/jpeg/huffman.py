@@ -18,6 +18,9 @@ LONGEST = 16  # bits in a code
 SYMBOLS = 256
 QUICK_BITS = 10  # Nearly every code is this short, and a table for those stays in the L1 cache.
 AC = 16  # A table's key is its slot, from 0 to 3, plus this if it serves AC coefficients and not DC.
+# Where the three parts of a `decoder` start, and its length.
+QUICK, LASTS, ENTRIES = 0, 1 << QUICK_BITS, (1 << QUICK_BITS) + SYMBOLS + 1
+DECODER_LENGTH = ENTRIES + SYMBOLS + 1
 _TABLES_KEPT = 64  # Most files of a batch have the same few.
 
 
@@ -47,24 +50,26 @@ NO_CODES = HuffmanTable(bytes(LONGEST), b"")
 
 
 @lru_cache(_TABLES_KEPT)
-def decoder(table: HuffmanTable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the three arrays by which a kernel reads codes. An entry is 256 × length + symbol, or 0.
+def decoder(table: HuffmanTable) -> np.ndarray:
+    """Return the uint16 array by which a kernel reads codes. An entry is 256 × length + symbol, or 0.
 
-    The first has the entry for any `QUICK_BITS` bits that start with a short code. The second has the last
-    number of each code's stretch, in which to search for a longer one. The third has each code's entry.
+    `QUICK` has the entry for any `QUICK_BITS` bits that start with a short code. For others it has the number
+    of the code from which to search `LASTS`, which has where each stretch ends. `ENTRIES` has every entry.
     """
     lengths, ends = table.stretches()
     if len(ends) > SYMBOLS or ends.max(initial=0) > 1 << LONGEST:
         raise Refused("the file is damaged: a Huffman table has too many codes")
-    entries = np.zeros(SYMBOLS + 1, np.uint16)
-    entries[: len(ends)] = (lengths << 8) | np.frombuffer(table.symbols, np.uint8)
-    lasts = np.full(SYMBOLS, (1 << LONGEST) - 1, np.uint16)
-    lasts[: len(ends)] = ends - 1
-    short_lengths = lengths[lengths <= QUICK_BITS]
-    short_entries = entries[: len(short_lengths)].repeat(1 << (QUICK_BITS - short_lengths))
-    quick = np.zeros(1 << QUICK_BITS, np.uint16)
-    quick[: len(short_entries)] = short_entries
-    return quick, lasts, entries
+    entries = (lengths << 8) | np.frombuffer(table.symbols, np.uint8)
+    is_short = lengths <= QUICK_BITS
+    quick = entries[is_short].repeat(1 << (QUICK_BITS - lengths[is_short]))
+    lookup = np.zeros(DECODER_LENGTH, np.uint16)
+    lookup[QUICK : QUICK + len(quick)] = quick
+    others = np.arange(len(quick), 1 << QUICK_BITS) << (LONGEST - QUICK_BITS)
+    lookup[QUICK + len(quick) : LASTS] = np.minimum(np.searchsorted(ends, others, "right"), SYMBOLS - 1)
+    lookup[LASTS:ENTRIES] = (1 << LONGEST) - 1
+    lookup[LASTS : LASTS + len(ends)] = ends - 1
+    lookup[ENTRIES : ENTRIES + len(ends)] = entries
+    return lookup
 
 
 @lru_cache(_TABLES_KEPT)

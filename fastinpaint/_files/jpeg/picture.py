@@ -62,9 +62,12 @@ class JpegPicture:
 
     def decode_into(self, page: Page, wanted: np.ndarray | None, workers: int = 1) -> None:
         """Decode the `wanted` cells of 8×8 pixels into a `blank` page, or all of them for None."""
+        from ..._base.jit import compile_ahead
         from .coefficients import Coefficients
+        from .first_call import kernel_calls
         from .rendering import plan_rendering, render
 
+        compile_ahead(kernel_calls, workers)
         self._coefficients = Coefficients(self._stream, workers)
         self._plan = plan_rendering(self._stream, self._coefficients.grid)
         if wanted is None:

@@ -19,7 +19,7 @@ from ..._solver.simd.squares import (
 from ..._solver.simd.words import prefetch
 from .markers import Stream
 from .scans import ZIGZAG, McuGrid, any_in_boxes, quantisation_steps
-from .writing import NewBlocks
+from .tokenising import NewBlocks
 
 MOST_RATIO = 4  # of the pixels in a sample, along one axis
 _zigzagged = rearrangement(ZIGZAG)
@@ -86,7 +86,7 @@ def new_blocks(
     quantiser = Quantiser(grid.planes, matrix, offsets, scales, largest=2 ** (min(stream.bits, 12) + 2) - 1)
     mcus = np.flatnonzero(any_in_boxes(cells, grid.down, grid.across))
     work = np.empty((MOST_RATIO, MOST_RATIO, pixels.shape[2], 64), np.float32)
-    _quantise(np.require(pixels, requirements="CW"), quantiser, mcus, grid.columns, work, new)
+    quantise(np.require(pixels, requirements="CW"), quantiser, mcus, grid.columns, work, new)
     return new
 
 
@@ -131,7 +131,7 @@ def _load_cell(pixels: np.ndarray, top: int, left: int, cell: np.ndarray) -> Non
 
 
 @kernel
-def _quantise(
+def quantise(
     pixels: np.ndarray,
     quantiser: Quantiser,
     mcus: np.ndarray,

@@ -141,7 +141,7 @@ def render(
         )
         for top in tops:
             stripe.is_read.fill(False)
-            _render_stripe(coded, plan, wanted, top, stripe, pixels.reshape(-1))
+            render_stripe(coded, plan, wanted, top, stripe, pixels.reshape(-1))
 
     tops = [top for top in range(0, rows, STRIPE_CELLS) if wanted[top : top + STRIPE_CELLS].any()]
     share(tops, render_stripes, workers)  # type: ignore[arg-type]
@@ -251,7 +251,7 @@ def _store_cell(plan: RenderPlan, cell: np.ndarray, target: np.ndarray, start: i
 
 
 @kernel
-def _render_stripe(
+def render_stripe(
     coded: CodedBlocks, plan: RenderPlan, wanted: np.ndarray, top: int, stripe: Stripe, pixels: np.ndarray
 ) -> None:
     """Put the `wanted` cells of the stripe that starts at row `top` into the flat `pixels`."""

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from skimage import data as samples
 
-from fastinpaint._files.jpeg import coefficients, huffman, markers, rendering
+from fastinpaint._files.jpeg import coefficients, first_call, huffman, markers, rendering
 from fastinpaint._files.jpeg.picture import JpegPicture
 from fastinpaint._files.jpeg.scans import any_in_boxes
 from fastinpaint._files.problems import Refused
@@ -183,6 +183,12 @@ def test_a_table_gains_symbols_only_while_the_code_of_ones_stays_free():
     np.testing.assert_array_equal(codes[:14], huffman.encoder(table)[:14])
     assert [code >> 8 for code in codes[list(b"abc")]] == [0xFFFC, 0xFFFD, 0xFFFE]
     assert table.extended(b"abcd") is None
+
+
+def test_the_kernels_are_compiled_ahead_for_the_types_that_they_get():
+    repainted(encoded(PHOTO[:16, :16]), np.ones((16, 16), bool))
+    for kernel, arguments in first_call.kernel_calls():
+        assert tuple(map(kernel.typeof_pyval, arguments)) in kernel.signatures
 
 
 @pytest.mark.slow

@@ -1,7 +1,7 @@
-"""Kernels that write a scan: some blocks are coded afresh, and the bits between them are copied.
+"""The kernel that lists what a scan is to hold: some blocks coded afresh, and copies of the bits between.
 
-`tokenise` lists what is to be written, and counts the symbols. Once there are tables for those, `pack` turns
-the tokens into bytes. `reading` explains symbols, end runs and followers.
+It counts the symbols too. Once there are Huffman tables for those, `packing` turns the tokens into bytes.
+`reading` explains symbols, end runs and followers.
 
 A token is a uint32. From the top it has 4 bits for its kind, 8 for a symbol, 4 for the number of bits that
 follow the symbol's code, and 16 for those bits. The kinds below 8 name a Huffman table.
@@ -17,16 +17,11 @@ from ..._solver.simd.words import (
     below_lowest,
     bit_length,
     count_ones,
-    has_full_byte,
-    load_word,
     lowest_one,
-    shift_down,
-    store_word,
     without_lowest,
 )
 from .huffman import AC
-from .markers import RST0
-from .reading import SIXTEEN_ZEROS, CodedBlocks, Portion, ScanBlocks, after_dc, band_bits, peek, read_block
+from .reading import SIXTEEN_ZEROS, CodedBlocks, Portion, ScanBlocks, after_dc, band_bits, read_block
 
 # The other kinds of token: bits with no code, the next stretch of `copies`, and the end of an interval.
 BARE, COPY, END = 8, 9, 10
@@ -34,7 +29,6 @@ KINDS = 16
 SPARE_TOKENS = 8  # A block takes one for each coefficient in its band, and at most so many more.
 LONGEST_END_RUN = 0x7FFF
 _MOST_BARE_BITS = 15
-_MOST_PUT_BITS = 56  # Up to seven more may be waiting in the same word.
 
 Run = tuple[int, int]  # an end run that more blocks may join: the place of its token, and its length
 NO_RUN = 0, 0
@@ -294,64 +288,3 @@ def tokenise(
         token = np.int64(out.tokens[number])
         out.frequencies[token >> 28, (token >> 20) & 255] += 1
     return count
-
-
-@inline
-def _put(plain: np.ndarray, state: tuple[int, int], bits: int, count: int) -> tuple[int, int]:
-    """Write `count` more bits. The `state` is the position, and a word that ends with the latest bits."""
-    position, recent = state
-    recent = (recent << count) | bits
-    held = (position & 7) + count
-    store_word(plain, position >> 3, (recent << 1) << (63 - held))
-    return position + count, recent
-
-
-@routine
-def _stuff(plain: np.ndarray, length: int, stuffed: np.ndarray, target: int) -> int:
-    """Copy so many bytes to `stuffed` from `target` on, with a zero after each 255. Returns their end."""
-    for source in range(0, length, 8):
-        word = load_word(plain, source)
-        if source + 8 <= length and not has_full_byte(word):
-            store_word(stuffed, target, word)
-            target += 8
-        else:
-            for byte in range(source, min(source + 8, length)):
-                stuffed[np.uint64(target)] = plain[np.uint64(byte)]
-                stuffed[np.uint64(target + 1)] = 0
-                target += 1 + (plain[np.uint64(byte)] == 255)
-    return target
-
-
-@kernel
-def pack(
-    data: np.ndarray,
-    tokens: np.ndarray,
-    copies: np.ndarray,
-    codes: np.ndarray,
-    plain: np.ndarray,
-    stuffed: np.ndarray,
-) -> int:
-    """Write the tokens into `stuffed`, with restart markers between the intervals, and return their bytes.
-
-    `codes` has a row from `huffman.encoder` for each kind. `plain` is room for the bytes of one interval.
-    """
-    state, copy, interval, length = (0, 0), 1, 0, 0
-    for number in range(len(tokens)):
-        token = np.int64(tokens[number])
-        kind = token >> 28
-        if kind == COPY:
-            end = copies[copy, 1]
-            for position in range(copies[copy, 0], end, _MOST_PUT_BITS):
-                count = min(_MOST_PUT_BITS, end - position)
-                state = _put(plain, state, shift_down(peek(data, position), 64 - count), count)
-            copy += 1
-        elif kind == END:
-            padding = -state[0] & 7
-            position, _ = _put(plain, state, (1 << padding) - 1, padding)
-            length = _stuff(plain, position >> 3, stuffed, length)
-            stuffed[length], stuffed[length + 1] = 255, RST0 + interval % 8
-            state, interval, length = (0, 0), interval + 1, length + 2
-        else:
-            code, count = codes[kind, (token >> 20) & 255], (token >> 16) & 15
-            state = _put(plain, state, ((code >> 8) << count) | (token & 0xFFFF), (code & 255) + count)
-    return length - 2  # No marker follows the last interval.
