@@ -96,6 +96,7 @@ class BmpFile(ImageFile):
         return rows.view(f"<u{pixel_bytes}")
 
     def _palette_page(self) -> Page:
+        """Decode a file of up to 8 bits. If its palette is just the 256 greys, it is a grey picture."""
         entry_bytes = 3 if self._header_bytes == OS2_HEADER_BYTES else 4
         table = self._data[INFO + self._header_bytes : self._start]
         count = min(self._colours or 256, 2**self._bits, len(table) // entry_bytes)

@@ -7,6 +7,7 @@ Each choice depends on sizes alone, so the bytes are the same for any number of 
 
 import zlib
 from collections.abc import Callable, Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -31,7 +32,8 @@ MOST_GROWTH = 1.09  # The promise is 10%, and a format needs a little for its ow
 QUICKEST, USUAL = 1, 6
 # The slower levels, in the order in which they are tried. Each has the most by which a stream may be too long
 # for the level to be worth its time. One that is longer still holds more detail than what it replaces.
-SLOWER_LEVELS = {4: float("inf"), USUAL: float("inf"), 7: 1.5, 9: 1.5}
+USUAL_LEVELS = {4: float("inf"), USUAL: float("inf")}
+SLOWER_LEVELS = USUAL_LEVELS | {7: 1.5, 9: 1.5}
 # The same for libdeflate's levels, which take the stream as a whole. The last is a hundred times as slow
 # as the quickest, and matches files that have been through an optimiser.
 WHOLE_LEVELS = {9: 1.5, 10: 1.25, 12: 1.15}
@@ -55,48 +57,6 @@ def deflate(data: Bytes, old_size: int | None = None, workers: int = 1) -> bytes
     return b"".join(deflate_bands(band, count, old_size, workers))
 
 
-def deflate_each(
-    pieces: Sequence[Bytes], old_size: int | None = None, workers: int = 1, *, was_simpler: bool = False
-) -> list[bytes]:
-    """Return a zlib stream for each piece, such as the strips of a TIFF. `old_size` is that of all together.
-
-    They share one allowance, so only as many as need to take a slower level. `was_simpler` says that the old
-    data may have been much easier to compress, so that its size is not worth the slowest levels.
-    """
-    import imagecodecs
-
-    views: list[Bytes] = [memoryview(piece).cast("B") for piece in pieces]
-    if len(views) == 1 and len(views[0]) > 2 * BAND_BYTES:
-        return [deflate(views[0], None if was_simpler else old_size, workers)]
-    streams = [_quickest_stream(view) for view in views]
-    size = sum(map(len, streams))
-    if not size:
-        return streams
-    allowed = MOST_GROWTH * (old_size or size * _usual_share(views.__getitem__, len(views)))
-    is_flat = FLAT_RATIO * size < sum(map(len, views))
-    levels = SLOWER_LEVELS | WHOLE_LEVELS
-    if old_size is None or (was_simpler and not is_flat):
-        levels = {level: most for level, most in levels.items() if level <= USUAL}
-        if old_size is not None:
-            levels[USUAL] = NEXT_LEVEL_GAIN
-    for level, most_excess in levels.items():
-        if size > allowed * most_excess and not (is_flat and level <= 9):
-            break
-        # The smoothest pieces come first: they gain the largest share, and take the least time.
-        for index in sorted(range(len(views)), key=lambda index: len(streams[index]) / len(views[index])):
-            if size <= allowed:
-                return streams
-            tighter = bytes(imagecodecs.deflate_encode(views[index], level=level))
-            if len(tighter) < len(streams[index]):
-                size -= len(streams[index]) - len(tighter)
-                streams[index] = tighter
-    return streams
-
-
-def _quickest_stream(data: memoryview) -> bytes:
-    return b"".join([_HEADER, _pack(data, QUICKEST, is_last=True), quick_zlib.adler32(data).to_bytes(4)])
-
-
 def deflate_bands(
     band: Callable[[int], Bytes], count: int, old_size: int | None = None, workers: int = 1
 ) -> list[bytes]:
@@ -106,39 +66,107 @@ def deflate_bands(
     `old_size` is the length of the stream that this one replaces. The new one is at most 9% longer, unless
     the data itself has become harder to compress. Without it, a trial tells what the usual level would give.
     """
-    pieces = [b""] * count
-    checksums = [(1, 0)] * count  # the Adler-32 of each band, and its length
+    pieces, lengths, checksums = [b""] * count, [0] * count, [1] * count
 
     def pack_first(index: int) -> None:
         data = memoryview(band(index)).cast("B")
-        checksums[index] = quick_zlib.adler32(data), len(data)
+        lengths[index], checksums[index] = len(data), quick_zlib.adler32(data)
         pieces[index] = _pack(data, QUICKEST, is_last=index == count - 1)
 
-    def size() -> int:
-        return _FRAME_BYTES + sum(map(len, pieces))
+    def pack_again(index: int, level: int) -> bytes:
+        return _pack(memoryview(band(index)).cast("B"), level, is_last=index == count - 1)
 
-    def pack_again(indices: range, level: int) -> None:
-        def keep_shorter(index: int) -> None:
-            data = memoryview(band(index)).cast("B")
-            pieces[index] = min(pieces[index], _pack(data, level, is_last=index == count - 1), key=len)
-
-        for_each(indices, keep_shorter, workers)
+    def pack_whole(_: int, level: int) -> bytes:
+        data = bytearray()
+        for index in range(count):
+            data += memoryview(band(index)).cast("B")
+        return _by_libdeflate(data, level)
 
     for_each(range(count), pack_first, workers)
-    is_new = old_size is None
-    allowed = MOST_GROWTH * (old_size or size() * _usual_share(band, count))
-    rounds = -(-count // BANDS_IN_ROUND)
-    for level, most_excess in SLOWER_LEVELS.items():
-        if size() > allowed * most_excess or (is_new and level > USUAL):
-            break
-        for first in range(rounds):
-            if size() > allowed:
-                pack_again(range(first, count, rounds), level)
-    stream = [_HEADER, *pieces, _joined_checksum(checksums).to_bytes(4)]
-    if is_new or size() <= allowed:
-        return stream
-    is_flat = FLAT_RATIO * size() < sum(length for _, length in checksums)
-    return _packed_whole(band, count, stream, allowed, is_flat)
+    allowed = MOST_GROWTH * (old_size or (_FRAME_BYTES + _size(pieces)) * _usual_share(band, count))
+    levels = USUAL_LEVELS if old_size is None else SLOWER_LEVELS
+    _tighten(pieces, lengths, pack_again, allowed - _FRAME_BYTES, levels, BANDS_IN_ROUND, workers)
+    stream = [_HEADER, *pieces, _joined_checksum(checksums, lengths).to_bytes(4)]
+    if old_size is not None and _size(stream) > allowed:
+        stream = [b"".join(stream)]
+        _tighten(stream, [sum(lengths)], pack_whole, allowed, WHOLE_LEVELS)
+    return stream
+
+
+def deflate_each(
+    pieces: Sequence[Bytes], old_size: int | None = None, workers: int = 1, *, was_simpler: bool = False
+) -> list[bytes]:
+    """Return a zlib stream for each piece, such as the strips of a TIFF. `old_size` is that of all together.
+
+    They share one allowance, so only as many as need to take a slower level. `was_simpler` says that the old
+    data may have been much easier to compress, so that its size is not worth the slowest levels.
+    """
+    views: list[Bytes] = [memoryview(piece).cast("B") for piece in pieces]
+    if not views:
+        return []
+    if len(views) == 1 and len(views[0]) > 2 * BAND_BYTES:
+        return [deflate(views[0], None if was_simpler else old_size, workers)]
+    streams, lengths = [_quickest_stream(view) for view in views], [len(view) for view in views]
+    allowed = MOST_GROWTH * (old_size or _size(streams) * _usual_share(views.__getitem__, len(views)))
+    if old_size is None:
+        levels = USUAL_LEVELS
+    elif was_simpler and not _is_flat(streams, lengths):
+        levels = USUAL_LEVELS | {USUAL: NEXT_LEVEL_GAIN}
+    else:
+        levels = SLOWER_LEVELS | WHOLE_LEVELS
+    _tighten(streams, lengths, lambda index, level: _by_libdeflate(views[index], level), allowed, levels)
+    return streams
+
+
+def _size(pieces: list[bytes]) -> int:
+    return sum(map(len, pieces))
+
+
+def _is_flat(pieces: list[bytes], lengths: list[int]) -> bool:
+    return FLAT_RATIO * _size(pieces) < sum(lengths)
+
+
+def _tighten(
+    pieces: list[bytes],
+    lengths: list[int],
+    pack_again: Callable[[int, int], bytes],
+    allowed: float,
+    levels: dict[int, float],
+    at_once: int = 1,
+    workers: int = 1,
+) -> None:
+    """Replace deflated `pieces` with pack_again(index, level) until they take no more bytes than `allowed`.
+
+    `lengths` are those of their data. The size is looked at each time that `at_once` pieces have been done.
+    """
+    size, is_flat = _size(pieces), _is_flat(pieces, lengths)
+
+    def keep_shorter(index: int, level: int) -> None:
+        pieces[index] = min(pieces[index], pack_again(index, level), key=len)
+
+    for level, most_excess in levels.items():
+        if size > allowed * most_excess and not (is_flat and level <= 9):
+            return
+        # The smoothest pieces come first: they gain the largest share, and take the least time.
+        order = sorted(range(len(pieces)), key=lambda index: len(pieces[index]) / max(lengths[index], 1))
+        for start in range(0, len(order), at_once):
+            if size <= allowed:
+                return
+            chosen = order[start : start + at_once]
+            size -= sum(len(pieces[index]) for index in chosen)
+            for_each(chosen, partial(keep_shorter, level=level), workers)
+            size += sum(len(pieces[index]) for index in chosen)
+
+
+def _by_libdeflate(data: Bytes, level: int) -> bytes:
+    """Return a whole zlib stream. libdeflate is quicker than zlib-ng, but its streams cannot be joined."""
+    import imagecodecs
+
+    return bytes(imagecodecs.deflate_encode(data, level=level))
+
+
+def _quickest_stream(data: memoryview) -> bytes:
+    return b"".join([_HEADER, _pack(data, QUICKEST, is_last=True), quick_zlib.adler32(data).to_bytes(4)])
 
 
 def _pack(data: memoryview, level: int, is_last: bool) -> bytes:
@@ -169,32 +197,11 @@ def _usual_share(band: Callable[[int], Bytes], count: int) -> float:
     return sizes[USUAL] / sizes[QUICKEST]
 
 
-def _packed_whole(
-    band: Callable[[int], Bytes], count: int, stream: list[bytes], allowed: float, is_flat: bool
-) -> list[bytes]:
-    """Return a stream from libdeflate if that is shorter than `stream`, which is longer than `allowed`."""
-    import imagecodecs
-
-    data = bytearray()
-    for level, most_excess in WHOLE_LEVELS.items():
-        size = sum(map(len, stream))
-        is_worth_trying = size <= allowed * most_excess or (is_flat and level <= 9)
-        if size <= allowed or not is_worth_trying:
-            break
-        if not data:
-            for index in range(count):
-                data += memoryview(band(index)).cast("B")
-        whole = bytes(imagecodecs.deflate_encode(data, level=level))
-        if len(whole) < size:
-            stream = [whole]
-    return stream
-
-
-def _joined_checksum(checksums: list[tuple[int, int]]) -> int:
+def _joined_checksum(checksums: list[int], lengths: list[int]) -> int:
     """Return the Adler-32 of all the bands in a row, from that of each and its length."""
     modulus = 65521
     byte_sum, running_sum = 1, 0
-    for checksum, length in checksums:
+    for checksum, length in zip(checksums, lengths, strict=True):
         running_sum = (running_sum + (checksum >> 16) + length * (byte_sum - 1)) % modulus
         byte_sum = (byte_sum + (checksum & 0xFFFF) - 1) % modulus
     return (running_sum << 16) | byte_sum

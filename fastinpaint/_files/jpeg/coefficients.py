@@ -58,6 +58,7 @@ class Coefficients:
             chains.setdefault(scan.components[0] if scan.band.first else None, []).append(number)
 
         def index_chain(numbers: list[int]) -> None:
+            """Index the scans with these numbers, one after another."""
             skips = np.empty((len(tables), 1 << indexing.SKIP_BITS), np.uint16)
             for number in numbers:
                 stuffed = np.frombuffer(self._scans[number].header.coded, np.uint8)

@@ -6,6 +6,7 @@ It keeps no coefficient but the DC. `reading` explains symbols, followers, and t
 import numpy as np
 
 from ..._base.jit import inline, kernel, routine
+from ..._solver.simd.lanes import int64
 from ..._solver.simd.words import has_full_byte, load_word, shift_down, store_word
 from .markers import RST0
 from .reading import (
@@ -60,7 +61,7 @@ def _skip_ac(coded: CodedBlocks, table: int, skips: np.ndarray, position: int, a
     k = 1
     while k < 64:
         here = peek(coded.data, position)
-        entry = np.int64(skips[np.uint64(table), shift_down(ahead, 64 - SKIP_BITS)])
+        entry = int64(skips[np.uint64(table), shift_down(ahead, 64 - SKIP_BITS)])
         bits, coefficients = entry & 31, entry >> 10
         if entry == 0 or k + ((entry >> 5) & 31) >= 64:  # The block may end before the last code.
             length, symbol = next_code(coded.decoders, table, ahead)
@@ -156,7 +157,7 @@ def _unstuff(stuffed: np.ndarray, source: int, data: np.ndarray, target: int) ->
             source += 1
         if source < len(stuffed):
             if stuffed[source] != 0:
-                return source + 1, target, np.int64(stuffed[source])  # type: ignore[return-value]
+                return source + 1, target, int64(stuffed[source])
             data[target] = 255
             source, target = source + 1, target + 1
     return source, target, 0

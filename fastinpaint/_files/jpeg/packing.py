@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..._base.jit import inline, kernel, routine
+from ..._solver.simd.lanes import int64
 from ..._solver.simd.words import has_full_byte, load_word, shift_down, store_word
 from .markers import RST0
 from .reading import peek
@@ -52,7 +53,7 @@ def pack(
     """
     state, copy, interval, length = (0, 0), 1, 0, 0
     for number in range(len(tokens)):
-        token = np.int64(tokens[number])
+        token = int64(tokens[number])
         kind = token >> 28
         if kind == COPY:
             end = copies[copy, 1]

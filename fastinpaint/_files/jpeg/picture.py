@@ -85,6 +85,7 @@ class JpegPicture:
         return page
 
     def _decoded_by_libjpeg(self, workers: int) -> Page:
+        """Return the whole of a picture for which there is no `blank` page."""
         if self._is_lossy:
             from .coefficients import Coefficients
 

@@ -86,7 +86,7 @@ def new_blocks(
     quantiser = Quantiser(grid.planes, matrix, offsets, scales, largest=2 ** (min(stream.bits, 12) + 2) - 1)
     mcus = np.flatnonzero(any_in_boxes(cells, grid.down, grid.across))
     work = np.empty((MOST_RATIO, MOST_RATIO, pixels.shape[2], 64), np.float32)
-    quantise(np.require(pixels, requirements="CW"), quantiser, mcus, grid.columns, work, new)
+    quantise(np.require(pixels, requirements=["C", "W"]), quantiser, mcus, grid.columns, work, new)
     return new
 
 

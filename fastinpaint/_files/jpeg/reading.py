@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._base.jit import inline
+from ..._solver.simd.lanes import int64
 from ..._solver.simd.squares import load_square, store_square
 from ..._solver.simd.words import (
     below_lowest,
@@ -87,13 +88,13 @@ def band_bits(portion: Portion) -> int:
 def next_code(decoders: np.ndarray, table: int, bits: int) -> tuple[int, int]:
     """Return the length and the symbol of the code at the top of `bits`. The length is 0 if there is none."""
     decoder = table * DECODER_LENGTH
-    entry = np.int64(decoders[np.uint64(decoder + QUICK + shift_down(bits, 64 - QUICK_BITS))])
+    entry = int64(decoders[np.uint64(decoder + QUICK + shift_down(bits, 64 - QUICK_BITS))])
     if entry < SYMBOLS:
         number, padded = entry, shift_down(bits, 64 - LONGEST)
         while decoders[np.uint64(decoder + LASTS + number)] < padded:
             number += 1
-        entry = np.int64(decoders[np.uint64(decoder + ENTRIES + number)])
-    return entry >> 8, entry & 255  # type: ignore[return-value]
+        entry = int64(decoders[np.uint64(decoder + ENTRIES + number)])
+    return entry >> 8, entry & 255
 
 
 @inline
@@ -148,7 +149,7 @@ def _correct(data: np.ndarray, position: int, chosen: int, step: int, out: np.nd
     """Read one bit for each of the `chosen` coefficients. A set bit adds `step` to its magnitude."""
     while chosen:
         k = np.uint64(lowest_one(chosen))
-        value = np.int64(out[k])
+        value = int64(out[k])
         gain = step & ~value & (peek(data, position) >> 63)
         out[k] = value + gain * ((value >> 63) | 1)
         chosen = without_lowest(chosen)
@@ -223,7 +224,7 @@ def prefetch_blocks(coded: CodedBlocks, component: int, first: int, last: int) -
             for block in range(first, last + 16, 16):
                 prefetch(coded.starts, portion.base + block)
             start, end = coded.starts[portion.base + first], coded.starts[portion.base + last]
-            for byte in range(np.int64(start) >> 4, (np.int64(end) >> 4) + 64 * (start > 0), 64):
+            for byte in range(int64(start) >> 4, (int64(end) >> 4) + 64 * (start > 0), 64):
                 prefetch(coded.data, byte)
 
 
@@ -244,7 +245,7 @@ def read_block(coded: CodedBlocks, portion_count: int, component: int, block: in
         portion = coded.portions[number]
         if portion.component != component or portion.last == 0:
             continue
-        start = np.int64(coded.starts[np.uint64(portion.base + block)])
+        start = int64(coded.starts[np.uint64(portion.base + block)])
         position, is_follower = start >> 1, start & 1
         if start == 0:
             continue

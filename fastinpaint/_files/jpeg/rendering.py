@@ -6,6 +6,7 @@ the spreading of subsampled components, and the change from YCbCr to RGB.
 """
 
 import math
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -126,9 +127,10 @@ def render(
 ) -> None:
     """Put the `wanted` cells into the contiguous `pixels`. Four channels are inks, as in a `Page`."""
     count, (rows, columns) = len(plan.planes), wanted.shape
-    wanted = np.require(wanted, bool, "CW")
+    wanted = np.require(wanted, bool, ["C", "W"])
 
-    def render_stripes(tops: list[int]) -> None:
+    def render_stripes(tops: Iterable[int]) -> None:
+        """Render the stripes that start at these rows of cells, all in the same room."""
         blocks = min(STRIPE_CELLS, rows) + 3, columns + 1  # A cell takes from the blocks around its own.
         stripe = Stripe(
             samples=np.empty((count, 8 * blocks[0], 8 * blocks[1]), np.uint8),
@@ -144,7 +146,7 @@ def render(
             render_stripe(coded, plan, wanted, top, stripe, pixels.reshape(-1))
 
     tops = [top for top in range(0, rows, STRIPE_CELLS) if wanted[top : top + STRIPE_CELLS].any()]
-    share(tops, render_stripes, workers)  # type: ignore[arg-type]
+    share(tops, render_stripes, workers)
 
 
 @inline

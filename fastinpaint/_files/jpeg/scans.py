@@ -93,6 +93,7 @@ class McuGrid:
         self._orders: dict[tuple[int, ...], BlockOrder] = {}
 
     def blocks_of(self, component: int) -> range:
+        """Return the numbers of a component's blocks."""
         first_block, rows, columns, *_ = self.planes[component].item()
         return range(first_block, first_block + rows * columns)
 
@@ -103,6 +104,7 @@ class McuGrid:
         return self._orders[components]
 
     def _new_order(self, components: tuple[int, ...]) -> BlockOrder:
+        """A scan goes through the MCUs row by row, and within each through one component after another."""
         mcu_rows, mcu_columns = self.rows, self.columns
         places = []  # for each: its member, its block in the first MCU, and the steps to the next MCUs
         for member, component in enumerate(components):
@@ -153,7 +155,8 @@ def any_in_boxes(flags: np.ndarray, tall: int, wide: int) -> np.ndarray:
 
 def read_scans(stream: Stream) -> list[Scan]:
     """Return the scans of a stream with Huffman coding. Raises `Refused` if a component has none."""
-    scans, tables, interval = [], {}, 0
+    scans, interval = [], 0
+    tables: dict[int, HuffmanTable] = {}
     for segment in stream.segments:
         if segment.marker == markers.DHT:
             tables |= huffman.read_tables(segment.body)
@@ -167,6 +170,7 @@ def read_scans(stream: Stream) -> list[Scan]:
 
 
 def _read_scan(stream: Stream, header: Segment, tables: dict[int, HuffmanTable], interval: int) -> Scan:
+    """Read the header of a scan, for which these tables and this restart interval are in force."""
     names, slots = header.body[1:-3:2], header.body[2:-3:2]
     if not names or not len(names) == len(slots) == header.body[0]:
         raise damaged()

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.jit import inline, kernel, routine
+from ..._solver.simd.lanes import int64
 from ..._solver.simd.squares import load_square, nonzero_lanes, store_square, where_less
 from ..._solver.simd.words import (
     below_lowest,
@@ -73,7 +74,7 @@ def _add_corrections(tokens: np.ndarray, count: int, values: np.ndarray, chosen:
     while chosen:
         bits, held = 0, 0
         while chosen and held < _MOST_BARE_BITS:
-            magnitude = abs(np.int64(values[np.uint64(lowest_one(chosen))]))
+            magnitude = abs(int64(values[np.uint64(lowest_one(chosen))]))
             bits = 2 * bits + ((magnitude >> shift) & 1)
             held += 1
             chosen = without_lowest(chosen)
@@ -93,7 +94,7 @@ def _add_first_bits(tokens: np.ndarray, count: int, portion: Portion, values: np
         while zeros > 15:
             tokens[np.uint64(count)] = _token(kind, SIXTEEN_ZEROS, 0, 0)
             count, zeros = count + 1, zeros - 16
-        value = np.int64(values[np.uint64(k)])
+        value = int64(values[np.uint64(k)])
         tokens[np.uint64(count)] = _value_token(kind, zeros, abs(value) >> shift, value >> 63)
         count, previous, new = count + 1, k, without_lowest(new)
     return count
@@ -116,7 +117,7 @@ def _add_next_bits(
             zeros = without_lowest(zeros)
             tokens[np.uint64(count)] = _token(kind, SIXTEEN_ZEROS, 0, 0)
         else:
-            sign = np.int64(values[np.uint64(lowest_one(new))]) >> 63
+            sign = int64(values[np.uint64(lowest_one(new))]) >> 63
             tokens[np.uint64(count)] = _value_token(kind, skipped, 1, sign)
             zeros &= ~passed
             new = without_lowest(new)
@@ -164,11 +165,11 @@ def _add_ac(
 @inline
 def _dc_token(coded: CodedBlocks, scan: ScanBlocks, portion: Portion, number: int, previous: int) -> int:
     """Return the token for the DC of a scan's block. It is told from the `previous` one, if not -1."""
-    dc = np.int64(coded.dc[scan.blocks[number]]) >> portion.shift
+    dc = int64(coded.dc[scan.blocks[number]]) >> portion.shift
     if portion.refines:
         return _token(BARE, 0, 1, dc)
     if previous >= 0:
-        dc -= np.int64(coded.dc[scan.blocks[previous]]) >> portion.shift
+        dc -= int64(coded.dc[scan.blocks[previous]]) >> portion.shift
     return _value_token(kind_of(portion.dc_key), 0, abs(dc), dc >> 63)
 
 
@@ -176,7 +177,7 @@ def _dc_token(coded: CodedBlocks, scan: ScanBlocks, portion: Portion, number: in
 def _start(coded: CodedBlocks, scan: ScanBlocks, number: int) -> int:
     """Return the entry of `starts` for the block with this number in a scan."""
     place = scan.portions[0].base + scan.blocks[np.uint64(number)]  # All members have the same base.
-    return np.int64(coded.starts[np.uint64(place)])  # type: ignore[return-value]
+    return int64(coded.starts[np.uint64(place)])
 
 
 @inline
@@ -184,7 +185,7 @@ def _position(coded: CodedBlocks, scan: ScanBlocks, interval: int, number: int) 
     """Return where the block with this number starts, or where the interval ends if the block is past it."""
     if number < min((interval + 1) * scan.interval, len(scan.blocks)):
         return _start(coded, scan, number) >> 1
-    return scan.ends[interval]  # type: ignore[no-any-return]
+    return scan.ends[interval]
 
 
 @inline
@@ -262,7 +263,7 @@ def tokenise(
             if number == end:
                 break
             place = number % len(scan.members)
-            block, portion = np.int64(scan.blocks[number]), scan.portions[scan.members[place]]
+            block, portion = int64(scan.blocks[number]), scan.portions[scan.members[place]]
             if band.first == 0:
                 previous = number - scan.back[place]
                 out.tokens[count] = _dc_token(
@@ -285,6 +286,6 @@ def tokenise(
         out.tokens[count] = _token(END, 0, 0, 0)
         count += 1
     for number in range(count):
-        token = np.int64(out.tokens[number])
+        token = int64(out.tokens[number])
         out.frequencies[token >> 28, (token >> 20) & 255] += 1
     return count

@@ -31,7 +31,7 @@ def _pixel_chunks(stream: list[bytes]) -> list[Chunk]:
         else:
             bodies.append(piece)
     longest = 4 * IDAT_BYTES  # Some readers refuse a chunk of many megabytes.
-    views = map(memoryview, bodies)
+    views = [memoryview(body) for body in bodies]
     return [(b"IDAT", view[at : at + longest]) for view in views for at in range(0, len(view), longest)]
 
 

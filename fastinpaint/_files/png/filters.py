@@ -8,6 +8,7 @@ stores what the prediction misses. A filtered row is a byte that names its filte
 import numpy as np
 
 from ..._base.jit import inline, kernel
+from ..._solver.simd.lanes import int64
 from ..._solver.simd.squares import (
     LANES,
     SIDE,
@@ -145,7 +146,7 @@ def filter_rows(plain: np.ndarray, filters: np.ndarray, step: int, work: np.ndar
         if row < extra:
             continue
         start = (row - extra) * (row_bytes + 1)
-        chosen = np.int64(filters[row - extra])
+        chosen = int64(filters[row - extra])
         if chosen == BEST:
             least = 256 * work.shape[1]
             for trial in range(BEST):

@@ -159,7 +159,7 @@ def _inflated(bodies: Sequence[Body], length: int) -> np.ndarray:
     """Return the first `length` bytes of the zlib stream in these chunks."""
     data = np.empty(length, np.uint8)
     try:
-        if len(imagecodecs.deflate_decode(b"".join(bodies), out=data)) == length:
+        if len(imagecodecs.deflate_decode(b"".join(bodies), out=data.data)) == length:
             return data
     except imagecodecs.DeflateError:
         pass
@@ -185,7 +185,7 @@ def _restored(
     if work is None:
         work = work_for_unfiltering(header.row_bytes)
     unfilter_rows(data, header.height, header.step, work)
-    rows = data[: header.height * header.row_bytes].reshape(header.height, -1)
+    rows: np.ndarray = data[: header.height * header.row_bytes].reshape(header.height, -1)
     if header.bits < 8:
         rows = unpack_rows(rows, header.bits, header.width)
     elif header.bits == 16:
@@ -209,10 +209,11 @@ def encode(
     band_rows = max(1, BAND_BYTES // header.row_bytes)
 
     def band(index: int) -> np.ndarray:
+        """Return its filtered rows."""
         top = index * band_rows
         own_filters = chosen[top : top + band_rows]
         rows = samples[max(top - 1, 0) : top + band_rows]
-        plain = np.require(pack_rows(rows.reshape(len(rows), -1), header.bits), requirements="CW")
+        plain = np.require(pack_rows(rows.reshape(len(rows), -1), header.bits), requirements=["C", "W"])
         length = len(own_filters) * (header.row_bytes + 1)
         filtered = np.empty(length + MARGIN, np.uint8)
         filter_rows(plain, own_filters, header.step, work_rows(2, header.row_bytes), filtered)

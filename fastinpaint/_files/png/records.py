@@ -129,6 +129,7 @@ class PngRecords:
         raise OverflowError
 
     def _text(self, name: bytes, body: bytes) -> PngText:
+        """Read a chunk of any of the three kinds of text."""
         key, _, words = body.partition(b"\0")
         if name == b"zTXt":
             words = self._inflate(words[1:])  # after the method of compression

@@ -142,7 +142,9 @@ def _converted(context: Any, builder: ir.IRBuilder, square: Value, old: Any, new
     return builder.sext(square, target) if old.signed else builder.zext(square, target)
 
 
-def _conversion(scalar: types.Number) -> Any:
+def _conversion(scalar: Any) -> Any:
+    """Make a primitive f(square) that converts it to this dtype."""
+
     @primitive(lambda square: SquareType(scalar))
     def convert(context: Any, builder: ir.IRBuilder, signature: Any, square: Value) -> Value:
         return _converted(context, builder, square, signature.args[0].scalar, scalar)
@@ -150,7 +152,7 @@ def _conversion(scalar: types.Number) -> Any:
     return convert
 
 
-as_int16, as_int32, as_float32 = map(_conversion, (types.int16, types.int32, types.float32))
+as_int16, as_int32 = _conversion(types.int16), _conversion(types.int32)
 
 
 def _vector_at(
