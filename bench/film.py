@@ -86,9 +86,9 @@ def _bare_glass(y, x, glass):
     if glass == "gap":
         return x > 0.8
     if glass == "strip":
-        return np.abs(y) > 0.35
+        return np.abs(y) > 0.25
     if glass == "sprockets":
-        return (np.abs(np.abs(y) - 0.8) < 0.1) & (x % 0.2 < 0.09)
+        return (np.abs(np.abs(y) - 0.82) < 0.11) & (x % 0.26 < 0.11)
     return np.zeros(y.shape, bool)
 
 
@@ -117,6 +117,7 @@ def scan(
     negative=False,
     inverted=False,
     gamma=(1, 1),
+    base=0.8,
     ghost=0.06,
     dyes=(1, 0, 0),
     vignette=0.25,
@@ -139,8 +140,9 @@ def scan(
     The picture: `sky` is the share of it that is calm, and `spread` blurs its dust. `gamma` encodes the
     picture and the infrared.
 
-    The infrared: `ghost` is the share of the density of `dyes` that it sees, which is 1 for silver, and
-    `opacity` the share of the dust's. `clumps` is the width of its `noise`, and `blur` that of its focus.
+    The infrared: clear film passes `base` of it. `ghost` is the share of the density of `dyes` that it sees,
+    which is 1 for silver, and `opacity` the share of the dust's. `clumps` is the width of its `noise`, and
+    `blur` that of its focus.
 
     The frame: `holder` has a letter for each side that it covers. `glass` is "gap", "strip" or "sprockets".
     """
@@ -152,11 +154,12 @@ def scan(
         film = np.float32([0.8, 0.45, 0.25]) * 10 ** (-1.2 * tones)
     shade = shadows(shape, rng, **dust)
 
-    infrared = 0.8 * np.exp(ghost * (np.log(film) * np.float32(dyes)).sum(2))
+    infrared = base * np.exp(ghost * (np.log(film) * np.float32(dyes)).sum(2))
     infrared *= 1 - mottle * (grain(shape, rng, 0.8) - 1).clip(0)
     film *= 1 + 0.02 * grain(shape, rng, 0.7)[..., None]
     is_glass = _bare_glass(y, x, glass)
-    film[is_glass], infrared[is_glass] = 0.95, 0.95
+    film[is_glass], infrared[is_glass] = 0.95, 0.98
+    shade[is_glass] = 0
     covered = _holder(y, x, holder)
     opening = ndimage.gaussian_filter(np.where(covered, holder_passes, 1).astype(np.float32), penumbra)
     film *= opening[..., None]
@@ -189,7 +192,7 @@ KINDS = {
     "inverted negative": {"negative": True, "inverted": True, "gamma": (2.2, 1), "ghost": 0.15},
     "no ghost": {"ghost": 0, "holder": ""},
     "strong ghost": {"ghost": 0.25, "dyes": (0.7, 0.2, 0.1), "gamma": (2.2, 1)},
-    "weak infrared": {"opacity": 0.15, "radii": (3, 6), "motes": 0, "hairs": 0, "blur": 1.5, "ghost": 0.02},
+    "weak infrared": {"opacity": 0.12, "radii": (3, 6), "motes": 0, "hairs": 0, "blur": 1.9, "ghost": 0.02},
     "mottled infrared": {"mottle": 0.1},
     "banded infrared": {"banding": 0.015},
     "no noise": {"noise": 0, "mottle": 0, "banding": 0, "vignette": 0.5},
@@ -202,8 +205,8 @@ KINDS = {
     "soft holder": {"penumbra": 4, "holder": "lb"},
     "translucent holder": {"holder_passes": 0.5, "holder": "t"},
     "gap beside the film": {"glass": "gap"},
-    "strip on glass": {"glass": "strip", "holder": ""},
-    "sprocket holes": {"glass": "sprockets", "holder": ""},
+    "strip on glass": {"glass": "strip", "holder": "", "vignette": 0},
+    "sprocket holes": {"glass": "sprockets", "holder": "", "base": 0.7, "vignette": 0},
     "out of focus": {"blur": 1.2, "ghost": 0.15},
     "shifted": {"shift": (1.5, -2), "ghost": 0.15},
     "shifted far": {"shift": (-19, 12), "ghost": 0},
