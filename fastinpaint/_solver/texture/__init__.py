@@ -18,7 +18,8 @@ The steps are these, and `fill` runs them on every core.
 1. `groups` sorts the hole tiles into groups, by the `depth` of their holes. Each group is worked on alone, on
    a `canvas`: a window of the picture that holds the group and all that it may copy.
 2. `samples` scales the window's values, and `features` describes each pixel by four bytes, whatever the
-   picture's dtype and channels. `patches` has the vector instructions that compare them.
+   picture's dtype and channels. `patches` has the vector instructions that compare them. `ground` hides what
+   must not appear in a hole on bare ground, and `character` tells grain and screen tones from other pictures.
 3. `synthesis` finds the shifts, from the rim inwards and from coarse to fine. It alternates `matching`, which
    is PatchMatch (Barnes and others, 2009) on tiles, with `voting`. Up to here only features are copied.
 4. `slots` numbers the tiles that found a source. `levelling` evens out the brightness of neighbouring copies,

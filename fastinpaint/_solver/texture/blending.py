@@ -34,20 +34,22 @@ from ..simd.stencils import CENTRE
 from ..tiles.team import Team, shared
 from ..tiles.tile_map import cell_around, hole_bits
 from .canvas import NO_SHIFT, Canvas, is_due, unpack
+from .character import GRAININESS, HARDNESS
 from .depth import EAST, NORTH, SOUTH, WEST
 from .features import ROUGHNESS, ROUGHNESS_AT
 from .matching import COST_UNIT
-from .patches import as_wide_as
-from .samples import HIGH, LOW, MIDDLE, PER_CHANNEL, SCALE, ScaledWindow, read_scaled
+from .patches import as_wide_as, positive_bits
+from .samples import HIGH, LOW, MIDDLE, PER_CHANNEL, ScaledWindow, read_scaled, scale_of
 from .slots import CELL, Slots, X, Y, links_of
 from .voting import covered_lanes
 
 SEAM_DEPTH = 8  # The equation is solved in tiles up to this depth. Further in, u is the copy.
-LAMBDA = 0.55  # A correction fades to 1/e in about 1/√λ pixels.
-SWEEPS = 4  # So short a fade needs only this many sweeps.
+LAMBDA = 0.7  # A correction fades to 1/e in about 1/√λ pixels.
+GRAIN_LAMBDA = 0.05  # In grain, so short a fade would average two unrelated grains into a fainter one.
+SWEEPS = 4  # A fade of a few pixels needs only this many sweeps.
 PULL_DEPTH = 4.0  # At this depth, the pull has fallen to 1/e.
 CLOSE_MATCH = 1.6  # The pull is halved where the cost of the match is this many times the squared slope.
-CRISP_SMOOTH, CRISP_COPY = 0.9, 0.1  # How much of the Laplacian of each a full pull adds.
+CRISP_SMOOTH, CRISP_COPY = 1.05, 0.1  # How much of the Laplacian of each a full pull adds.
 MOST_GAIN = 1.4  # A tile's detail is raised by at most this factor.
 SHARPENING = 0.18  # Taking away this much of the Laplacian raises the detail of grain by about its own size.
 FAINT = 1e-3  # This is added to costs and details, so that a ratio of two zeros is defined.
@@ -125,8 +127,9 @@ def _pull(canvas: Canvas, link: Span) -> float:
 
 
 @routine
-def _close_seam(canvas: Canvas, slots: Slots, channels: int, team: Team) -> None:
+def _close_seam(canvas: Canvas, slots: Slots, channels: int, graininess: float, team: Team) -> None:
     """Turn u from the copy into the solution of the equation above, by relaxation in red-black order."""
+    screening = LAMBDA + graininess * (GRAIN_LAMBDA - LAMBDA)  # λ
     u, smooth, forces = slots.u, slots.smooth, slots.forces
     for slot in shared(team, 1, slots.copies_end):
         link = links_of(slots.links, slot)
@@ -137,7 +140,7 @@ def _close_seam(canvas: Canvas, slots: Slots, channels: int, team: Team) -> None
                 copy = u[own]
                 force = (1 + pull * CRISP_COPY) * (4.0 * copy - _around(u, link, slot, channels, c))
                 force += pull * CRISP_SMOOTH * (4.0 * smooth[own] - _around(smooth, link, slot, channels, c))
-                forces[own] = force + LAMBDA * (copy + pull * (smooth[own] - copy))
+                forces[own] = force + screening * (copy + pull * (smooth[own] - copy))
 
     # All but the holes of the copies are held at the picture's own values.
     for slot in shared(team, 1, slots.end):
@@ -147,7 +150,7 @@ def _close_seam(canvas: Canvas, slots: Slots, channels: int, team: Team) -> None
         for own in range(slot * channels, (slot + 1) * channels):
             u[own] = choose(solved, u[own], smooth[own])
 
-    share = 1 / (4 + LAMBDA)
+    share = 1 / (4 + screening)
     for half_sweep in range(2 * SWEEPS):
         for slot in shared(team, 1, slots.copies_end):
             link = links_of(slots.links, slot)
@@ -162,18 +165,61 @@ def _close_seam(canvas: Canvas, slots: Slots, channels: int, team: Team) -> None
 
 @routine
 def blend_copies(
-    window: ScaledWindow, canvas: Canvas, slots: Slots, weights: Field, values: Field, team: Team
+    window: ScaledWindow,
+    canvas: Canvas,
+    slots: Slots,
+    graininess: float,
+    weights: Field,
+    values: Field,
+    team: Team,
 ) -> None:
     """Set u in all slots, whose biases are ready. `weights` are those of the votes; `values` is scratch."""
     for slot in shared(team, 1, slots.end):
         _copy(window, canvas, slots, slot, weights, values)
-    _close_seam(canvas, slots, window.image.channels, team)
+    _close_seam(canvas, slots, window.image.channels, graininess, team)
 
 
 @routine
-def finish_tile(window: ScaledWindow, slots: Slots, slot: int, strip: ImageView, row: int) -> None:
+def _nearest_copy(window: ScaledWindow, canvas: Canvas, link: Span, u: Field, values: Field) -> Field:
+    """Return, for each pixel of a copy, that one of the sources which cover it that is nearest to u.
+
+    The result lies in `values`, which is scratch for two tiles of each channel.
+    """
+    channels = window.image.channels
+    nearest, source = layer(values, 0, channels), layer(values, 1, channels)
+    least = splat(math.inf)
+    for c in range(channels):
+        nearest[c] = u[c]
+    for place in range(9):
+        shift = canvas.shifts[cell_around(link[CELL], place, canvas.pitch)]
+        if shift == NO_SHIFT:
+            continue
+        dy, dx = unpack(shift)
+        read_scaled(window, link[Y] + dy, link[X] + dx, source)
+        distance = splat(0.0)
+        for c in range(channels):
+            distance += (source[c] - u[c]) * (source[c] - u[c])
+        nearer = covered_lanes(8 - place) & positive_bits(least - distance)
+        least = choose(nearer, distance, least)
+        for c in range(channels):
+            nearest[c] = choose(nearer, source[c], nearest[c])
+    return nearest
+
+
+@routine
+def finish_tile(
+    window: ScaledWindow,
+    canvas: Canvas,
+    slots: Slots,
+    slot: int,
+    character: Span,
+    values: Field,
+    strip: ImageView,
+    row: int,
+) -> None:
     """Sharpen a copy to the detail of its source, and write it at this row of `strip`.
 
+    The harder the `character` of the surroundings, the more each pixel gives way to one that is truly copied.
     It is written in the picture's units, and within the range of the known samples.
     """
     channels, samples = window.image.channels, window.samples
@@ -181,9 +227,13 @@ def finish_tile(window: ScaledWindow, slots: Slots, slot: int, strip: ImageView,
     u = layer(slots.u, slot, channels)
     wanted_gain = math.sqrt((slots.details[slot] + FAINT) / (_detail(u, channels) + FAINT))
     sharpening = SHARPENING * (min(max(wanted_gain, 1.0), MOST_GAIN) - 1)
+    sharpening *= 1 - character[GRAININESS]  # Grain has lost no detail at the seam.
+    hardness = character[HARDNESS]
+    nearest = _nearest_copy(window, canvas, link, u, values) if hardness > 0 else u
     for c in range(channels):
         sharp = u[c] + sharpening * (4.0 * u[c] - _around(slots.u, link, slot, channels, c))
+        sharp = sharp * (1 - hardness) + nearest[c] * hardness
         units = layer(window.units, c, PER_CHANNEL)
-        value = as_wide_as(samples, sharp) * (1 / window.units[SCALE]) + units[MIDDLE]
+        value = as_wide_as(samples, sharp) * (1 / scale_of(window.units)) + units[MIDDLE]
         samples[c] = smaller(larger(value, units[LOW]), units[HIGH])
     write_tile(strip, row, 0, 1, samples, ALL_LANES)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._base.jit import inline, routine
 from ..simd.lanes import LANES, SIDE, int64
 from ..simd.spans import Span, layer, span
-from .groups import CANVAS_HEIGHT, CANVAS_WIDTH, HALVINGS
+from .groups import BOTTOM, CANVAS_HEIGHT, CANVAS_LEFT, CANVAS_TOP, CANVAS_WIDTH, HALVINGS, LEFT, RIGHT, TOP
 
 TILE_MAPS = 8  # The spans of a Canvas that have an item for each tile.
 NO_SHIFT = 0  # A tile with a hole cannot be its own source, so this shift stands for none.
@@ -26,7 +26,7 @@ class Canvas(NamedTuple):
 
     features: Span
     words: Span  # which of its pixels are holes or outside, as in a TileMap
-    is_own: Span  # 1 if it belongs to the group. The holes of other groups are neither filled nor copied.
+    own_holes: Span  # its holes if it is the group's, or else 0. Other holes are neither filled nor copied.
     shifts: Span  # the nearest-neighbour field, as `pack` gives it
     costs: Span  # the weighted mean of the squared differences between its patch and its source's
     depths: Span
@@ -87,6 +87,19 @@ def open_canvas(store: CanvasStore, group: Span, level: int) -> Canvas:
 
 
 @inline
+def box_with_rim(group: Span) -> tuple[int, int, int, int]:
+    """Return the top, left, bottom and right, in tiles of level 0, of a group and the tiles around it.
+
+    The canvas's outermost tiles are left out, so that every tile in the box has all its neighbours.
+    """
+    top = max(group[TOP] - group[CANVAS_TOP] - 1, 1)
+    left = max(group[LEFT] - group[CANVAS_LEFT] - 1, 1)
+    bottom = min(group[BOTTOM] - group[CANVAS_TOP] + 1, group[CANVAS_HEIGHT] - 1)
+    right = min(group[RIGHT] - group[CANVAS_LEFT] + 1, group[CANVAS_WIDTH] - 1)
+    return top, left, bottom, right
+
+
+@inline
 def corner(cell: int, pitch: int) -> tuple[int, int]:
     """Return the (y, x) of a cell's first pixel."""
     row = int64(np.uint32(cell) // np.uint32(pitch))  # Unsigned 32-bit division is much the fastest.
@@ -136,5 +149,5 @@ def list_own(canvas: Canvas) -> int:
     for cell in range(canvas.rows * canvas.pitch):
         # The next cell overwrites one that is not the group's. A branch here would be mispredicted.
         canvas.cells[count] = cell
-        count += canvas.is_own[cell]
+        count += canvas.own_holes[cell] != 0
     return count

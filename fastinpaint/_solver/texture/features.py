@@ -28,7 +28,7 @@ from ..simd.lanes import (
 )
 from ..simd.spans import Field, Span
 from ..tiles.team import Team, shared
-from ..tiles.tile_map import known_bits, phase_bits
+from ..tiles.tile_map import hole_bits, known_bits, phase_bits
 from .canvas import NO_SHIFT, Canvas
 from .patches import count_bits, finite_bits, set_bits, store_features
 from .samples import SPREAD, ScaledWindow, read_scaled
@@ -64,7 +64,7 @@ def _as_byte(value: Tile, inside: int) -> Tile:
 
 
 @inline
-def _slopes(brightness: Tile, known: int) -> int:
+def slopes_within(brightness: Tile, known: int) -> int:
     """Return the sum and the count of the steps between a tile's known pixels, as one number."""
     left_of_pair = known & (known >> 1) & ~RIGHT_COLUMN
     upper_of_pair = known & (known >> SIDE)
@@ -75,11 +75,11 @@ def _slopes(brightness: Tile, known: int) -> int:
 
 
 @routine
-def describe(window: ScaledWindow, canvas: Canvas, shares: Span, values: Field, team: Team) -> None:
-    """Set the features of level 0 from the picture. A pixel that is not finite becomes outside.
+def describe_colours(window: ScaledWindow, canvas: Canvas, shares: Span, values: Field, team: Team) -> None:
+    """Set the first three features of level 0, and leave each tile's slopes in the canvas's scratch.
 
-    `shares` are the `mixtures`, and `values` is scratch. Holes take the colour of their smooth fill, but
-    only known pixels count towards roughness.
+    `shares` are the `mixtures`, and `values` is scratch. Holes take the colour of their smooth fill, but only
+    known pixels count towards the slopes. A pixel that is not finite becomes outside.
     """
     pitch, width = canvas.pitch, canvas.pitch * SIDE
     slopes = canvas.scratch
@@ -100,9 +100,17 @@ def describe(window: ScaledWindow, canvas: Canvas, shares: Span, values: Field, 
             brightness = _as_byte(brightness, inside)
             features = brightness, _as_byte(first_colour, inside), _as_byte(second_colour, inside), splat(0.0)
             store_features(canvas.features, (row * width + column) * SIDE, width, features)
-            slopes[cell] = _slopes(brightness, known_bits(word))
+            slopes[cell] = slopes_within(brightness, known_bits(word))
 
-    # A tile's roughness comes from the 3×3 tiles around it, weighted 1, 2, 1 down and across.
+
+@routine
+def add_roughness(canvas: Canvas, team: Team) -> None:
+    """Set the last feature of level 0, from the slopes that are waiting in the canvas's scratch.
+
+    A tile's roughness comes from the 3×3 tiles around it, weighted 1, 2, 1 down and across.
+    """
+    pitch, width = canvas.pitch, canvas.pitch * SIDE
+    slopes = canvas.scratch
     for row in shared(team, 1, canvas.rows - 1):
         for column in range(1, pitch - 1):
             blurred = 0
@@ -133,7 +141,7 @@ def _halve_word(a: int, b: int, c: int, d: int) -> int:
 @routine
 def halve(fine: Canvas, coarse: Canvas, team: Team) -> None:
     """Start the next level of a canvas. Each pixel takes the mean of the features of its four children."""
-    words, is_own = fine.words, fine.is_own
+    words, own = fine.words, fine.own_holes
     fine_width, width = fine.pitch * SIDE, coarse.pitch * SIDE
     for row in shared(team, 0, coarse.rows):
         for column in range(coarse.pitch):
@@ -142,7 +150,8 @@ def halve(fine: Canvas, coarse: Canvas, team: Team) -> None:
             lower = upper + fine.pitch
             a, b, c, d = words[upper], words[upper + 1], words[lower], words[lower + 1]
             coarse.words[cell] = _halve_word(a, b, c, d) if a | b | c | d else 0
-            coarse.is_own[cell] = is_own[upper] | is_own[upper + 1] | is_own[lower] | is_own[lower + 1]
+            is_own = own[upper] | own[upper + 1] | own[lower] | own[lower + 1]
+            coarse.own_holes[cell] = hole_bits(coarse.words[cell]) if is_own else 0
             coarse.shifts[cell] = NO_SHIFT
             coarse.depths[cell] = coarse.pasted[cell] = 0
         for y in range(row * SIDE, (row + 1) * SIDE):

@@ -23,12 +23,14 @@ from ..tiles.tile_map import MARGIN, TileMap, hole_bits, origin
 from ..viscous import coarse_to_fine
 from .blending import blend_copies, finish_tile
 from .canvas import CanvasStore, canvas_store, cell_at, open_canvas
-from .features import describe, mixtures
+from .character import CHARACTER_SIZE, GRAININESS, judge_character
+from .features import add_roughness, describe_colours, mixtures
+from .ground import GROUND_SIZE, hide_marks
 from .groups import CANVAS_HEIGHT, CANVAS_LEFT, CANVAS_TOP, CANVAS_WIDTH, COLUMNS, DEPTH, END, FIRST, Groups
 from .levelling import level_copies
 from .matching import scramble
 from .patches import TARGET_SIZE
-from .samples import PER_CHANNEL, SCALE, ScaledWindow, survey, units_store
+from .samples import PER_CHANNEL, ScaledWindow, scale_of, survey, units_store
 from .slots import SlotStore, X, Y, assign_slots, links_of, slot_store
 from .synthesis import RANKS, synthesise
 from .voting import vote_weights
@@ -59,6 +61,8 @@ class GroupStore(NamedTuple):
 
     canvas: CanvasStore
     units: NDArray[np.float64]
+    ground: NDArray[np.float64]
+    character: NDArray[np.float64]
     slots: SlotStore
 
 
@@ -83,7 +87,8 @@ def _texture_groups(
     """Take each group of the table through all the steps, and leave its tiles in the strip."""
     team, clock = open_team(member), span(ticks)
     pitch = task.words.shape[1]
-    values = field(scratch.values)
+    values, target, starts = field(scratch.values), span(scratch.target), span(scratch.starts)
+    character = span(store.character)
     wide_votes = layer(field(task.vote_weights), 0, 9)
     narrow_votes = layer(field(task.vote_weights), 1, 9)
     lap(clock, LAST)
@@ -93,24 +98,30 @@ def _texture_groups(
         top, left = group[CANVAS_TOP] * SIDE, group[CANVAS_LEFT] * SIDE
         window = ScaledWindow(task.image, top, left, span(store.units), field(scratch.samples))
         survey(window, canvas, group, span(task.words), pitch, team)
-        if window.units[SCALE] == 0:
+        if scale_of(window.units) == 0:
             continue
         for i in shared(team, group[FIRST], group[END]):
             y, x = origin(task.cells[i], pitch)
-            canvas.is_own[cell_at(y - top, x - left, canvas.pitch)] = 1
-        describe(window, canvas, span(task.mixtures), values, team)
+            cell = cell_at(y - top, x - left, canvas.pitch)
+            canvas.own_holes[cell] = hole_bits(canvas.words[cell])
+        describe_colours(window, canvas, span(task.mixtures), values, team)
+        hide_marks(canvas, group, span(store.ground), team)
+        add_roughness(canvas, team)
+        for _ in shared(team, 0, 1):  # One thread does this, and the others wait.
+            judge_character(window, canvas, group, values, character)
+        graininess = character[GRAININESS]
         lap(clock, FEATURES)
 
         seed = scramble(scramble(task.seed) + task.cells[group[FIRST]])
-        synthesise(store.canvas, group, seed, wide_votes, span(scratch.target), span(scratch.starts), team)
+        synthesise(store.canvas, group, graininess, seed, wide_votes, target, starts, team)
         lap(clock, MATCHING)
 
         slots = assign_slots(store.slots, canvas, group[END] - group[FIRST], team)
         level_copies(window, canvas, slots, group[DEPTH], values, team)
-        blend_copies(window, canvas, slots, narrow_votes, values, team)
+        blend_copies(window, canvas, slots, graininess, narrow_votes, values, team)
         for slot in shared(team, 1, slots.copies_end):
             place = group[FIRST] + slot - 1
-            finish_tile(window, slots, slot, task.strip, place * SIDE)
+            finish_tile(window, canvas, slots, slot, character, values, task.strip, place * SIDE)
             link = links_of(slots.links, slot)
             task.destinations[place] = cell_at(top + link[Y], left + link[X], pitch) + MARGIN * (pitch + 1)
         lap(clock, BLENDING)
@@ -129,7 +140,13 @@ def _write_back(task: TextureTask, first: int, end: int, samples: NDArray[Any]) 
 
 def _group_store(table: NDArray[np.int64], channels: int) -> GroupStore:
     """Return room for any one of these groups."""
-    return GroupStore(canvas_store(table), units_store(table, channels), slot_store(table, channels))
+    return GroupStore(
+        canvas=canvas_store(table),
+        units=units_store(table, channels),
+        ground=np.empty(GROUND_SIZE),
+        character=np.empty(CHARACTER_SIZE),
+        slots=slot_store(table, channels),
+    )
 
 
 def _thread_scratch(channels: int, floats: np.dtype[Any]) -> ThreadScratch:

@@ -20,6 +20,9 @@ PIECE = 16  # A piece of a thin hole goes at most this many tiles from its first
 # The search starts on a level where the hole is at most this many pixels deep. From a coarser start, thin
 # lines break and whole objects are repeated.
 START_DEPTH = 64
+# But a picture is never halved to fewer pixels across than this. No patch would fit, and the padding around
+# the canvas of a long strip would outgrow the strip.
+LEAST_SIDE = 16
 # A group's *reach* is how many pixels around it it may copy. A deeper hole needs more to choose from.
 LEAST_REACH, REACH_PER_DEPTH, MOST_REACH = 32, 2.5, 512
 # Most of a speck's time goes on its canvas. So in place of LEAST_REACH it gets this, plus its own width.
@@ -119,7 +122,8 @@ def plan_groups(tiles: TileMap, holes: Cells) -> Groups:
     column[TOP : RIGHT + 1] -= MARGIN
 
     depth = column[DEPTH] * PIXELS
-    column[HALVINGS] = np.ceil(np.log2(np.maximum(depth / START_DEPTH, 1)))
+    most_halvings = max(min(tiles.height, tiles.width) // LEAST_SIDE, 1).bit_length() - 1
+    column[HALVINGS] = np.minimum(np.ceil(np.log2(np.maximum(depth / START_DEPTH, 1))), most_halvings)
     width_as_square = SIDE * np.sqrt(column[END] - column[FIRST])
     column[REACH] = np.minimum(SPECK_REACH + width_as_square, LEAST_REACH) + REACH_PER_DEPTH * depth
 

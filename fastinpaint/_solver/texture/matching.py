@@ -26,7 +26,7 @@ COST_UNIT = 16  # The canvas holds costs as whole numbers, in sixteenths.
 COPY_WEIGHT = 32.0  # The weight of a hole pixel in a tile that has found its source.
 OVERLAP_WEIGHT = 16.0  # The weight of one that only holds the overlap of a neighbour's copy.
 AGREEMENT = 0.09  # The discount for each neighbour that has the same shift, as a share of the distance.
-SURCHARGE = 0.5  # The surcharge for a source at the end of the reach, likewise.
+SURCHARGE = 0.35  # The surcharge for a source at the end of the reach, likewise.
 NOISE = 0.5  # This is added to each squared difference, so that those two also decide between exact matches.
 
 NEAR_MULTIPLES, FAR_MULTIPLES = 4, 4  # The tries with a multiple of a neighbour's shift, and of any tile's.

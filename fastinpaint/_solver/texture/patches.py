@@ -151,6 +151,13 @@ def as_wide_as(context: Any, builder: ir.IRBuilder, signature: Any, _: Value, ti
 
 
 @primitive(lambda tile: types.int64)
+def positive_bits(context: Any, builder: ir.IRBuilder, _: Any, tile: Value) -> Value:
+    """positive_bits(tile): a bit for each lane that is above zero."""
+    positive = builder.fcmp_ordered(">", tile, ir.Constant(tile.type, None))
+    return builder.zext(builder.bitcast(positive, ir.IntType(LANES)), ir.IntType(64))
+
+
+@primitive(lambda tile: types.int64)
 def finite_bits(context: Any, builder: ir.IRBuilder, _: Any, tile: Value) -> Value:
     """finite_bits(tile): a bit for each lane that is neither NaN nor infinite."""
     finite = builder.fcmp_ordered("==", builder.fsub(tile, tile), ir.Constant(tile.type, None))

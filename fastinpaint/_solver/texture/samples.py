@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ..._base.jit import inline, routine
 from ..simd.image_view import ImageView, prefetch_tile, read_tile
 from ..simd.lanes import SIDE, choose, int64, larger, largest, narrow, smaller, smallest, splat_like
-from ..simd.spans import Field, Span, layer
+from ..simd.spans import Field, Span, layer, length
 from ..tiles.team import Team, shared
 from ..tiles.tile_map import MARGIN, OUTSIDE, known_bits
 from .canvas import NO_SHIFT, Canvas
@@ -25,8 +25,10 @@ SPREAD = 255.0  # The range of a feature, which is one byte.
 # that saturates, and so does not crush the grain of the sky into one value.
 WIDENING = 1.0
 
-# `units` has these for each channel: the range of its known samples, the one that is read as 0, the scale.
-LOW, HIGH, MIDDLE, SCALE = range(4)
+# `units` has these for each channel.
+LOW, HIGH = 0, 1  # The range of its known samples.
+MIDDLE = 2  # The sample that is read as 0.
+NEAR_RANGE = 3  # The width of its range near the hole, once scaled.
 # The survey of a row of tiles has these for each channel: the range far from the hole, and that near it.
 FAR_LOW, FAR_HIGH, NEAR_LOW, NEAR_HIGH = range(4)
 PER_CHANNEL = 4
@@ -38,14 +40,20 @@ class ScaledWindow(NamedTuple):
     image: ImageView
     top: int  # the picture's pixel at the canvas's corner
     left: int
-    units: Span  # `survey` sets these, and keeps its surveys of the rows after them.
+    units: Span  # `survey` sets these. After them it keeps its survey of each row, and last the scale.
     samples: Field  # this thread's scratch, in the picture's precision
 
 
 def units_store(table: NDArray[np.int64], channels: int) -> NDArray[np.float64]:
     """Return room for the `units` of any one of these groups."""
     rows = int(table[:, CANVAS_HEIGHT].max())
-    return np.empty((1 + rows) * channels * PER_CHANNEL)
+    return np.empty((1 + rows) * channels * PER_CHANNEL + 1)
+
+
+@inline
+def scale_of(units: Span) -> float:
+    """Return what samples are multiplied by. It is zero if they are all alike, and so have no texture."""
+    return units[length(units) - 1]
 
 
 @routine
@@ -54,7 +62,7 @@ def read_scaled(window: ScaledWindow, y: int, x: int, values: Field) -> None:
     read_tile(window.image, window.top + y, window.left + x, 1, window.samples)
     for c in range(window.image.channels):
         middle = window.units[PER_CHANNEL * c + MIDDLE]
-        values[c] = narrow((window.samples[c] - middle) * window.units[SCALE])
+        values[c] = narrow((window.samples[c] - middle) * scale_of(window.units))
 
 
 @inline
@@ -97,7 +105,7 @@ def _survey_row(window: ScaledWindow, canvas: Canvas, group: Span, words: Span, 
         cell = row * canvas.pitch + column
         canvas.words[cell] = word
         canvas.shifts[cell] = NO_SHIFT
-        canvas.is_own[cell] = canvas.depths[cell] = canvas.pasted[cell] = 0
+        canvas.own_holes[cell] = canvas.depths[cell] = canvas.pasted[cell] = 0
     row_survey = layer(window.units, 1 + row, size)
     for low in range(0, size, 2):
         row_survey[low] = smallest(extremes[low])
@@ -106,10 +114,7 @@ def _survey_row(window: ScaledWindow, canvas: Canvas, group: Span, words: Span, 
 
 @routine
 def survey(window: ScaledWindow, canvas: Canvas, group: Span, words: Span, pitch: int, team: Team) -> None:
-    """Start level 0 of a canvas from the picture's map, which has `words` and `pitch`, and set the units.
-
-    The scale is zero if the known pixels are all alike, so that there is no texture to find.
-    """
+    """Start level 0 of a canvas from the picture's map, which has `words` and `pitch`, and set the units."""
     for row in shared(team, 0, canvas.rows):
         _survey_row(window, canvas, group, words, pitch, row)
     for _ in shared(team, 0, 1):  # One thread does this, and the others wait.
@@ -128,6 +133,9 @@ def survey(window: ScaledWindow, canvas: Canvas, group: Span, words: Span, pitch
             units = layer(window.units, c, PER_CHANNEL)
             units[LOW], units[HIGH] = low, high
             units[MIDDLE] = 0.5 * covered_low + 0.5 * covered_high
+            units[NEAR_RANGE] = near_high - near_low
         scale = SPREAD / widest
+        for c in range(channels):
+            window.units[PER_CHANNEL * c + NEAR_RANGE] *= scale
         fits_the_precision = finite_bits(splat_like(window.samples, widest) + scale)
-        window.units[SCALE] = scale if widest > 0 and fits_the_precision else 0.0
+        window.units[length(window.units) - 1] = scale if widest > 0 and fits_the_precision else 0.0

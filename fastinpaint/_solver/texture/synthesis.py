@@ -34,6 +34,7 @@ RANKS_PER_DEPTH = 8  # So a tile that is one step deeper comes after all those b
 
 # The weight of the smooth fill in a distance. In a thin hole it is near the truth, and in a thick one not.
 THICK_SMOOTH_WEIGHT, THIN_SMOOTH_WEIGHT = 7.0, 32.0
+GRAIN_DISCOUNT = 0.6  # In grain it loses this share of its weight, or the calmest sources would always win.
 THICK_TRIES, THIN_TRIES = 48, 24  # The random tries for each tile on the way inwards.
 DEEP = 12  # From this depth, about 50 pixels across, a hole is searched for longer.
 DEEP_SWEEPS, DEEP_TRIES = 2, 8  # The sweeps that follow the way inwards, and the random tries in each.
@@ -107,7 +108,14 @@ def _carry_roughness(canvas: Canvas, cell: int) -> None:
 
 @routine
 def _search_inwards(
-    canvas: Canvas, count: int, depth: int, reach: int, seed: int, target: Span, weights: Field
+    canvas: Canvas,
+    count: int,
+    depth: int,
+    reach: int,
+    graininess: float,
+    seed: int,
+    target: Span,
+    weights: Field,
 ) -> None:
     """Find the shifts of the coarsest level, whose `count` own cells are in order. `depth` is the group's.
 
@@ -120,6 +128,7 @@ def _search_inwards(
     tries, smooth_weight = THIN_TRIES, THIN_SMOOTH_WEIGHT
     if depth >= THICK:
         tries, smooth_weight = THICK_TRIES, THICK_SMOOTH_WEIGHT
+    smooth_weight *= 1 - GRAIN_DISCOUNT * graininess
     later_sweeps, later_tries = SHALLOW_SWEEPS, SHALLOW_TRIES
     if depth >= DEEP:
         later_sweeps, later_tries = DEEP_SWEEPS, DEEP_TRIES
@@ -148,7 +157,14 @@ def _inherit(coarse: Canvas, fine: Canvas, cell: int) -> None:
 
 @routine
 def synthesise(
-    store: CanvasStore, group: Span, seed: int, weights: Field, target: Span, starts: Span, team: Team
+    store: CanvasStore,
+    group: Span,
+    graininess: float,
+    seed: int,
+    weights: Field,
+    target: Span,
+    starts: Span,
+    team: Team,
 ) -> None:
     """Set the shifts, costs, depths and list of own cells on level 0, whose features are ready.
 
@@ -166,7 +182,9 @@ def synthesise(
             measure_depths(canvas.words, canvas.cells, count, canvas.pitch, canvas.depths)
         if level == coarsest:
             _order_inwards(canvas, count, starts)
-            _search_inwards(canvas, count, group[DEPTH], group[REACH] >> level, seed, target, weights)
+            _search_inwards(
+                canvas, count, group[DEPTH], group[REACH] >> level, graininess, seed, target, weights
+            )
 
     for level in range(coarsest - 1, -1, -1):
         coarse = open_canvas(store, group, level + 1)

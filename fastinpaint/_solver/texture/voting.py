@@ -44,7 +44,7 @@ def paste(canvas: Canvas, cell: int) -> None:
     dy, dx = unpack(canvas.shifts[cell])
     for place in range(9):
         other = cell_around(cell, place, canvas.pitch)
-        if not canvas.is_own[other]:
+        if not canvas.own_holes[other]:
             continue
         lanes = canvas.words[other] & covered_lanes(place)
         if place != CENTRE:

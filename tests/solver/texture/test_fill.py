@@ -6,6 +6,9 @@ from scipy import ndimage
 
 import fastinpaint as fi
 from fastinpaint._solver.texture import fill
+from fastinpaint._solver.texture.canvas import largest_canvas
+from fastinpaint._solver.texture.groups import plan_groups
+from fastinpaint._solver.tiles.tile_map import map_mask
 
 Y, X = np.mgrid[:210, :263]
 HOLES = (np.hypot(Y - 90, X - 120) < 35) | (abs(Y - 0.1 * X - 160) < 2) | ((Y < 14) & (X > 240))
@@ -115,3 +118,15 @@ def test_workers_agree_where_tiles_find_their_first_source_late():
     image, holes = rng.random((1000, 1100), np.float32), np.pad(np.ones((960, 1060), bool), 20)
     image[rng.random(image.shape) < 0.01] = np.nan
     np.testing.assert_array_equal(texture(image, holes, workers=3), texture(image, holes, workers=1))
+
+
+@pytest.mark.parametrize("shape", [(16, 4000), (4000, 16), (3, 9000), (50, 9000)])
+def test_the_canvas_of_a_long_strip_is_no_more_than_a_few_times_the_strip(shape):
+    tiles = map_mask(np.indices(shape).sum(0) > 100, None)
+    assert largest_canvas(plan_groups(tiles, tiles.hole_cells()).table) < 2 * tiles.words.size
+
+
+def test_a_long_strip_gets_grain_from_its_known_end():
+    strip = np.random.default_rng(0).normal(100, 10, (16, 2000))
+    hole = np.broadcast_to(np.arange(2000) < 1900, strip.shape)
+    assert 8 < texture(strip, hole)[:, :1000].std() < 12

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 import fastinpaint as fi
@@ -55,3 +56,70 @@ def test_a_line_crosses_a_disc_unbroken(kind, degrees):
     dark, hole = abs(across) < 6 if kind == "pole" else across > 0, HOLES["disc"]
     result, _ = repair(np.where(dark, 50, 190) + np.random.default_rng(1).normal(0, 3, dark.shape), hole)
     assert np.mean(((result < 120) != dark)[hole]) < 0.05
+
+
+@pytest.mark.parametrize("radius", [2, 3, 5])
+@pytest.mark.parametrize("size", [0.7, 1.0])
+def test_specks_get_the_full_strength_of_coarse_grain(radius, size):
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=SKY.shape), (size, size, 0))
+    hole = discs(radius, 15 + 4 * radius)
+    result, truth = repair(SKY + 8 * grain / grain.std(), hole)
+    least = 0.92 if radius > 2 else 0.88  # A speck no wider than a grain is mostly settled by its rim.
+    assert least < (result - SKY)[hole].std() / (truth - SKY)[hole].std() < 1.08
+
+
+@every_hole
+@pytest.mark.parametrize(("period", "degrees", "level"), [(6, 45, 0), (7.7, 15, -0.5), (9.5, 45, 0.9)])
+def test_a_screen_tone_of_black_and_white_gets_no_grey_and_keeps_its_shade(hole, period, degrees, level):
+    turned = (X + 1j * Y) * np.exp(1j * np.radians(degrees)) * 2 * np.pi / period
+    result, truth = repair(255 * (np.cos(turned.real) + np.cos(turned.imag) > level), hole)
+    assert np.isin(result[hole], [0, 255]).mean() > 0.99
+    assert abs(result[hole].mean() - truth[hole].mean()) < 10
+
+
+def test_a_screen_tone_of_several_inks_gets_only_their_colours():
+    inks = [(X + 1j * Y) * np.exp(1j * np.radians(degrees)) * 2 * np.pi / 7 for degrees in (15, 45, 75)]
+    screens = np.dstack([np.cos(ink.real) + np.cos(ink.imag) > 0.3 for ink in inks])
+    result, _ = repair(np.where(screens, [20, 60, 90], [250, 240, 200]), HOLES["specks"])
+    assert np.isin(result[HOLES["specks"]], [20, 60, 90, 250, 240, 200]).mean() > 0.99
+
+
+def page_with_a_gap(size, seed):
+    """The ink of a page from 0 to 1, which lacks one word, and a hole two pixels wider than that word."""
+    rng, font = np.random.default_rng(seed), ImageFont.load_default()
+    page = Image.new("L", (260, 100))
+    draw, hole = ImageDraw.Draw(page), Image.new("L", page.size)
+    for line in range(6):
+        x = 6
+        for number in range(6):
+            word = "".join(rng.choice(list("abdeghnoprstu"), rng.integers(4, 7)))
+            left, top, right, bottom = draw.textbbox((x, 5 + 15 * line), word, font=font)
+            if (line, number) == (3, 2):
+                ImageDraw.Draw(hole).rectangle((left - 1, top - 1, right, bottom), 255)
+            else:
+                draw.text((x, 5 + 15 * line), word, 255, font=font)
+            x = right + 5
+    shape = round(260 * size), round(100 * size)
+    ink = np.array(page.resize(shape, Image.BILINEAR)) / 255
+    return ink, np.array(hole.resize(shape, Image.NEAREST)) > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("size", [1, 1.3])
+@pytest.mark.parametrize(
+    ("paper", "ink", "grain"),
+    [([235], [20], 0), ([200], [40], 5), ([30], [220], 3), ([150, 150, 150], [230, 110, 110], 2)],
+    ids=["clean", "grainy", "white on black", "ink as bright as the paper"],
+)
+def test_where_a_word_is_erased_the_paper_stays_bare(paper, ink, grain, size, seed):
+    inked, hole = page_with_a_gap(size, seed)
+    page = paper + inked[..., None] * np.subtract(ink, paper)
+    result, _ = repair(page + np.random.default_rng(seed).normal(0, grain, page.shape), hole)
+    assert abs(result[hole] - paper).max() <= 6 * grain + 2
+    assert (result[hole] - paper).std() >= 0.6 * grain
+
+
+def test_a_thin_wire_is_enough_for_a_rim_not_to_be_bare():
+    wire, hole = abs(Y - 0.1 * X - 180) < 1, discs(30, SIZE)
+    result, _ = repair(np.where(wire, 40, 200) + np.random.default_rng(0).normal(0, 2, wire.shape), hole)
+    assert np.mean(result[hole & wire] < 120) > 0.6
