@@ -22,6 +22,6 @@ The steps are these, and `fill` runs them on every core.
    must not appear in a hole on bare ground, and `character` tells grain and screen tones from other pictures.
 3. `synthesis` finds the shifts, from the rim inwards and from coarse to fine. It alternates `matching`, which
    is PatchMatch (Barnes and others, 2009) on tiles, with `voting`. Up to here only features are copied.
-4. `slots` numbers the tiles that found a source. `levelling` evens out the brightness of neighbouring copies,
+4. `slots` numbers the tiles that found a source. `biases` evens out the brightness of neighbouring copies,
    and `blending` copies the picture's own samples and joins them to the known pixels.
 """

@@ -30,7 +30,6 @@ from ..simd.lanes import (
     west,
 )
 from ..simd.spans import Field, Span, layer
-from ..simd.stencils import CENTRE
 from ..tiles.team import Team, shared
 from ..tiles.tile_map import cell_around, hole_bits
 from .canvas import NO_SHIFT, Canvas, is_due, unpack
@@ -41,10 +40,10 @@ from .matching import COST_UNIT
 from .patches import as_wide_as, positive_bits
 from .samples import HIGH, LOW, MIDDLE, PER_CHANNEL, ScaledWindow, read_scaled, scale_of
 from .slots import CELL, Slots, X, Y, links_of
-from .voting import covered_lanes
+from .voting import OWN_TILE, covered_lanes
 
 SEAM_DEPTH = 8  # The equation is solved in tiles up to this depth. Further in, u is the copy.
-LAMBDA = 0.7  # A correction fades to 1/e in about 1/√λ pixels.
+LAMBDA = 0.65  # A correction fades to 1/e in about 1/√λ pixels.
 GRAIN_LAMBDA = 0.05  # In grain, so short a fade would average two unrelated grains into a fainter one.
 SWEEPS = 4  # A fade of a few pixels needs only this many sweeps.
 PULL_DEPTH = 4.0  # At this depth, the pull has fallen to 1/e.
@@ -80,7 +79,7 @@ def _detail(values: Field, channels: int) -> float:
 def _copy(
     window: ScaledWindow, canvas: Canvas, slots: Slots, slot: int, weights: Field, values: Field
 ) -> None:
-    """Set a slot's u to the vote of the levelled copies that cover it. Set its `smooth` and `details` too."""
+    """Set a slot's u to the vote of the biased copies that cover it. Set its `smooth` and `details` too."""
     channels = window.image.channels
     link = links_of(slots.links, slot)
     copy = layer(slots.u, slot, channels)
@@ -101,7 +100,7 @@ def _copy(
         for c in range(channels):
             copy[c] += weights[place] * choose(covered, values[c] + biases[c], 0.0)
         all_weights += weights[place]
-        if place == CENTRE:
+        if place == OWN_TILE:
             slots.details[slot] = _detail(values, channels)
     share = 1.0 / all_weights
     outside = (canvas.words[link[CELL]] >> LANES) & ALL_LANES

@@ -18,6 +18,7 @@ from .groups import BOTTOM, CANVAS_HEIGHT, CANVAS_LEFT, CANVAS_TOP, CANVAS_WIDTH
 TILE_MAPS = 8  # The spans of a Canvas that have an item for each tile.
 NO_SHIFT = 0  # A tile with a hole cannot be its own source, so this shift stands for none.
 FURTHEST = 2**15 - 1  # The longest shift that can be packed, in pixels down or across.
+ONE_ROW_DOWN = 1 << 16  # The packed shift of one pixel down. That of one pixel across is 1.
 HAS_SOURCE = 1 << LANES  # The bit of `pasted` for a tile whose holes all hold a copy.
 
 
@@ -132,7 +133,7 @@ def is_due(y: int, x: int, half_sweep: int) -> bool:
 @inline
 def pack(dy: int, dx: int) -> int:
     """Return a shift as one number. Packed shifts can be added, and multiplied by a whole number."""
-    return (dy << 16) + dx
+    return dy * ONE_ROW_DOWN + dx
 
 
 @inline

@@ -1,4 +1,7 @@
-"""The depth of each hole tile: its chamfer distance from the nearest tile that has a known pixel."""
+"""The depth of each hole tile: its chamfer distance from the nearest tile that has a known pixel.
+
+A depth is in units of two pixels throughout this package, unless its name says otherwise.
+"""
 
 from ..._base.jit import inline, routine
 from ..simd.lanes import int64
@@ -7,7 +10,7 @@ from ..tiles.tile_map import known_bits
 from .patches import lookup
 
 STRAIGHT, DIAGONAL = 2, 3  # The depth that a step to the next tile adds.
-PIXELS = 2  # A unit of depth is this many pixels, as a straight step is four.
+PIXELS_PER_DEPTH = 2  # A unit of depth is this many pixels, as a straight step is four.
 UNREACHED = 30_000  # The depth of a tile that no path through the hole joins to a known pixel.
 
 # A tile's eight neighbours, as steps down and across. The first four share a side with it.

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..._base.jit import Call, kernel
+from ..._base.jit import Call, inline, kernel
 from ..._base.threads import for_each, interruptibly, share
 from ..clock import BLENDING, FEATURES, LAST, MATCHING, lap
 from ..run import Run
@@ -21,13 +21,13 @@ from ..simd.spans import aligned_tiles, field, layer, span
 from ..tiles.team import Member, as_team, open_team, shared
 from ..tiles.tile_map import MARGIN, TileMap, hole_bits, origin
 from ..viscous import coarse_to_fine
+from .biases import solve_biases
 from .blending import blend_copies, finish_tile
 from .canvas import CanvasStore, canvas_store, cell_at, open_canvas
 from .character import CHARACTER_SIZE, GRAININESS, judge_character
 from .features import add_roughness, describe_colours, mixtures
 from .ground import GROUND_SIZE, hide_marks
 from .groups import CANVAS_HEIGHT, CANVAS_LEFT, CANVAS_TOP, CANVAS_WIDTH, COLUMNS, DEPTH, END, FIRST, Groups
-from .levelling import level_copies
 from .matching import scramble
 from .patches import TARGET_SIZE
 from .samples import PER_CHANNEL, ScaledWindow, scale_of, survey, units_store
@@ -38,6 +38,7 @@ from .voting import vote_weights
 # Votes are wide while searching, which helps neighbours to agree. The last is narrow, which keeps the grain.
 VOTE_WEIGHTS = np.stack([vote_weights(3.0), vote_weights(1.05)])
 LARGE = 1 << 16  # All threads share a group whose canvas has this many tiles.
+WHOLE_LOOP = 1 << 30  # A team of one takes this many items of a loop at a time, which is all of them.
 BATCH = 600  # One call takes small groups with about this many hole tiles, which is a few milliseconds' work.
 SHARES = 8  # A few holes are still cut into about this many batches, for the threads to share.
 LEAST_WRITTEN, MOST_WRITTEN = 2000, 20_000  # The tiles that one task writes back to the picture.
@@ -48,7 +49,7 @@ class TextureTask(NamedTuple):
 
     image: ImageView
     words: NDArray[np.uint32]  # of the picture's map
-    cells: NDArray[np.int32]  # as in Groups
+    map_cells: NDArray[np.int32]  # the `cells` of the Groups
     strip: ImageView  # the results, one tile below another. A group has the places from its FIRST to its END.
     destinations: NDArray[np.int32]  # the picture's cell for each tile of the strip, or 0 if it is unused
     mixtures: NDArray[np.float32]
@@ -75,6 +76,12 @@ class ThreadScratch(NamedTuple):
     starts: NDArray[np.int32]  # for sorting tiles by rank
 
 
+@inline
+def _map_cell_at(y: int, x: int, map_pitch: int) -> int:
+    """Return the cell of the picture's map, which has a margin, that holds a pixel of the picture."""
+    return cell_at(y + MARGIN * SIDE, x + MARGIN * SIDE, map_pitch)
+
+
 @kernel
 def _texture_groups(
     task: TextureTask,
@@ -84,9 +91,13 @@ def _texture_groups(
     member: Member,
     ticks: NDArray[np.int64],
 ) -> None:
-    """Take each group of the table through all the steps, and leave its tiles in the strip."""
+    """Take each group of the table through all the steps, and leave its tiles in the strip.
+
+    Every thread of a team runs all of this. A loop over `shared` is split among them, and none goes on until
+    the whole loop is done.
+    """
     team, clock = open_team(member), span(ticks)
-    pitch = task.words.shape[1]
+    map_pitch = task.words.shape[1]
     values, target, starts = field(scratch.values), span(scratch.target), span(scratch.starts)
     character = span(store.character)
     wide_votes = layer(field(task.vote_weights), 0, 9)
@@ -97,11 +108,11 @@ def _texture_groups(
         canvas = open_canvas(store.canvas, group, 0)
         top, left = group[CANVAS_TOP] * SIDE, group[CANVAS_LEFT] * SIDE
         window = ScaledWindow(task.image, top, left, span(store.units), field(scratch.samples))
-        survey(window, canvas, group, span(task.words), pitch, team)
+        survey(window, canvas, group, span(task.words), map_pitch, team)
         if scale_of(window.units) == 0:
             continue
         for i in shared(team, group[FIRST], group[END]):
-            y, x = origin(task.cells[i], pitch)
+            y, x = origin(task.map_cells[i], map_pitch)
             cell = cell_at(y - top, x - left, canvas.pitch)
             canvas.own_holes[cell] = hole_bits(canvas.words[cell])
         describe_colours(window, canvas, span(task.mixtures), values, team)
@@ -112,18 +123,18 @@ def _texture_groups(
         graininess = character[GRAININESS]
         lap(clock, FEATURES)
 
-        seed = scramble(scramble(task.seed) + task.cells[group[FIRST]])
+        seed = scramble(scramble(task.seed) + task.map_cells[group[FIRST]])
         synthesise(store.canvas, group, graininess, seed, wide_votes, target, starts, team)
         lap(clock, MATCHING)
 
         slots = assign_slots(store.slots, canvas, group[END] - group[FIRST], team)
-        level_copies(window, canvas, slots, group[DEPTH], values, team)
+        solve_biases(window, canvas, slots, group[DEPTH], values, team)
         blend_copies(window, canvas, slots, graininess, narrow_votes, values, team)
         for slot in shared(team, 1, slots.copies_end):
             place = group[FIRST] + slot - 1
             finish_tile(window, canvas, slots, slot, character, values, task.strip, place * SIDE)
             link = links_of(slots.links, slot)
-            task.destinations[place] = cell_at(top + link[Y], left + link[X], pitch) + MARGIN * (pitch + 1)
+            task.destinations[place] = _map_cell_at(top + link[Y], left + link[X], map_pitch)
         lap(clock, BLENDING)
 
 
@@ -189,7 +200,7 @@ def add_texture(image: NDArray[Any], tiles: TileMap, groups: Groups, seed: int, 
     task = TextureTask(
         image=view_of(image),
         words=tiles.words,
-        cells=groups.cells,
+        map_cells=groups.cells,
         strip=view_of(strip),
         destinations=np.zeros(count, np.int32),
         mixtures=mixtures(channels),
@@ -211,7 +222,7 @@ def add_texture(image: NDArray[Any], tiles: TileMap, groups: Groups, seed: int, 
     def fill_alone(batches: Iterable[NDArray[np.int64]]) -> None:
         store, scratch = _group_store(small, channels), new_scratch()
         for table in batches:
-            as_team(partial(work, table, store, scratch), members=1, sums=0, least=LARGE)
+            as_team(partial(work, table, store, scratch), members=1, sums=0, least=WHOLE_LOOP)
 
     def write_back(first: int) -> None:
         with run.stopwatch.stage("scatter"):

@@ -30,9 +30,9 @@ from .features import slopes_within
 from .patches import count_bits, load_features, positive_bits
 
 LEAST_RIM = 40  # A rim of fewer pixels may be bare by chance, as when a speck hides one dot of a screen tone.
-# The widest range of a bare rim in any feature. Where marks are near, the features span at least three times
-# the range of bare ground, which is therefore within a third of a byte, with some to spare.
-BARE_RANGE = 110.0
+# The widest range of a bare rim in any feature. Where there are marks, the features span at least twice the
+# range of the ground, which is therefore within half a byte. A wider rim leaves next to nothing to hide.
+BARE_RANGE = 140.0
 LEEWAY = 0.5  # The ground may stray beyond the rim's range by this share of it, as the rim is only a sample.
 ROUNDING = 2.0  # And by this much more, since features are whole numbers.
 
@@ -42,10 +42,10 @@ MIDDLES, DISTANCES, IS_BARE, GROUND_SIZE = 0, 3, 6, 7
 
 @inline
 def _grown(lanes: Span, cell: int, pitch: int) -> int:
-    """Take a set of lanes for each tile. Return a cell's, once the whole set has grown by one pixel."""
-    own = lanes[cell]
+    """Take a set of lanes for each tile, in the low bits. Return a cell's, once all have grown by a pixel."""
+    own = lanes[cell] & ALL_LANES
     west, east = lanes[cell - 1], lanes[cell + 1]
-    north, south = lanes[cell - pitch], lanes[cell + pitch]
+    north, south = lanes[cell - pitch] & ALL_LANES, lanes[cell + pitch]
     across = ((own & ~RIGHT_COLUMN) << 1) | ((own & ~LEFT_COLUMN) >> 1)
     across |= ((west & RIGHT_COLUMN) >> (SIDE - 1)) | ((east & LEFT_COLUMN) << (SIDE - 1))
     down = (own << SIDE) | (own >> SIDE) | (north >> LAST_ROW) | (south << LAST_ROW)
@@ -53,17 +53,22 @@ def _grown(lanes: Span, cell: int, pitch: int) -> int:
 
 
 @routine
-def _measure_rim(canvas: Canvas, group: Span, ground: Span) -> None:
-    """Set `ground` from the features on the group's rim."""
+def _measure_rim(canvas: Canvas, holes: Span, box: tuple[int, int, int, int], ground: Span) -> bool:
+    """Set `ground` from the rim of the `holes` in a box of tiles.
+
+    Return whether a longer rim should be sought, because this one is short and the holes go on beyond it.
+    """
     pitch, width = canvas.pitch, canvas.pitch * SIDE
     low_0 = low_1 = low_2 = splat(255.0)
     high_0 = high_1 = high_2 = splat(0.0)
-    count = 0
-    top, left, bottom, right = box_with_rim(group)
+    count = beyond_cut = 0
+    top, left, bottom, right = box
     for row in range(top, bottom):
         for column in range(left, right):
             cell = row * pitch + column
-            rim = _grown(canvas.own_holes, cell, pitch) & known_bits(canvas.words[cell])
+            grown = _grown(holes, cell, pitch)
+            beyond_cut |= grown & canvas.words[cell] & ~holes[cell]
+            rim = grown & known_bits(canvas.words[cell])
             if rim:
                 count += count_bits(rim)
                 a, b, c, _ = load_features(canvas.features, (row * width + column) * SIDE, width)
@@ -79,6 +84,7 @@ def _measure_rim(canvas: Canvas, group: Span, ground: Span) -> None:
         ground[MIDDLES + k] = 0.5 * (lows[k] + highs[k])
         ground[DISTANCES + k] = 0.5 * (highs[k] - lows[k]) + LEEWAY * widest + ROUNDING
     ground[IS_BARE] = count >= LEAST_RIM and widest <= BARE_RANGE
+    return count < LEAST_RIM and beyond_cut != 0
 
 
 @routine
@@ -89,7 +95,9 @@ def hide_marks(canvas: Canvas, group: Span, ground: Span, team: Team) -> None:
     go with it, as they hold its soft edge.
     """
     for _ in shared(team, 0, 1):  # One thread does this, and the others wait.
-        _measure_rim(canvas, group, ground)
+        if _measure_rim(canvas, canvas.own_holes, box_with_rim(group), ground):
+            # The group is a short piece of a longer hole, so all the holes on its canvas are asked.
+            _measure_rim(canvas, canvas.words, (1, 1, canvas.rows - 1, canvas.pitch - 1), ground)
     if not ground[IS_BARE]:
         return
     pitch, width = canvas.pitch, canvas.pitch * SIDE

@@ -13,18 +13,19 @@ from ..._base.jit import kernel
 from ..simd.lanes import SIDE
 from ..simd.spans import span
 from ..tiles.tile_map import MARGIN, Cells, TileMap, hole_bits
-from .depth import PIXELS, STRAIGHT, measure_depths, neighbour
+from .depth import PIXELS_PER_DEPTH, STRAIGHT, measure_depths, neighbour
 
 THICK = 2 * STRAIGHT  # A hole of this depth, about 20 pixels across, is never cut.
+RIM_LEEWAY = 4  # A thick hole's group goes this many tiles beyond its thick ones, which takes in its rim.
 PIECE = 16  # A piece of a thin hole goes at most this many tiles from its first.
 # The search starts on a level where the hole is at most this many pixels deep. From a coarser start, thin
 # lines break and whole objects are repeated.
-START_DEPTH = 64
+START_DEPTH_PIXELS = 64
 # But a picture is never halved to fewer pixels across than this. No patch would fit, and the padding around
 # the canvas of a long strip would outgrow the strip.
 LEAST_SIDE = 16
 # A group's *reach* is how many pixels around it it may copy. A deeper hole needs more to choose from.
-LEAST_REACH, REACH_PER_DEPTH, MOST_REACH = 32, 2.5, 512
+LEAST_REACH, REACH_PER_PIXEL, MOST_REACH = 32, 2.5, 512
 # Most of a speck's time goes on its canvas. So in place of LEAST_REACH it gets this, plus its own width.
 SPECK_REACH = 12
 
@@ -52,29 +53,29 @@ def _flood_groups(
     """Set the groups' cells, and their columns from FIRST to RIGHT. Return the number of groups.
 
     Each group is a flood from one of the `holes`, and the thick holes are flooded first. A tile passes the
-    flood on with one step less of *leeway* than it got, but a thick tile always passes on THICK steps, so
-    that its group takes in the shallow tiles along its rim. `maps` is zeroed scratch: two maps of the tiles.
+    flood on with one step less of *leeway* than it got, but a thick tile always passes on RIM_LEEWAY.
+    `maps` is zeroed scratch: two maps of the tiles.
     """
     words, pitch = span(tile_words), tile_words.shape[1]
-    seeds, cells = span(holes), span(groups.cells)
+    starts, cells = span(holes), span(groups.cells)
     depths = span(maps[0])
     leeway = span(maps[1])  # It is 0 until a group takes the tile.
-    deepest = measure_depths(words, seeds, holes.size, pitch, depths)
+    deepest = measure_depths(words, starts, holes.size, pitch, depths)
     count = tail = 0
     for least_depth in (THICK, 0):
         if deepest < least_depth:
             continue
         for i in range(holes.size):
-            seed = seeds[i]
-            if leeway[seed] or depths[seed] < least_depth:
+            start = starts[i]
+            if leeway[start] or depths[start] < least_depth:
                 continue
             group = span(groups.table[count])
             group[FIRST] = head = tail
             group[DEPTH] = 0
-            group[TOP] = group[BOTTOM] = seed // pitch
-            group[LEFT] = group[RIGHT] = seed % pitch
-            leeway[seed] = 1 + PIECE
-            cells[tail] = seed
+            group[TOP] = group[BOTTOM] = start // pitch
+            group[LEFT] = group[RIGHT] = start % pitch
+            leeway[start] = 1 + PIECE
+            cells[tail] = start
             tail += 1
             while head < tail:
                 cell = cells[head]
@@ -83,7 +84,7 @@ def _flood_groups(
                 group[TOP], group[BOTTOM] = min(group[TOP], row), max(group[BOTTOM], row + 1)
                 group[LEFT], group[RIGHT] = min(group[LEFT], column), max(group[RIGHT], column + 1)
                 group[DEPTH] = max(group[DEPTH], depths[cell])
-                passed_on = THICK if depths[cell] >= THICK else leeway[cell] - 1
+                passed_on = RIM_LEEWAY if depths[cell] >= THICK else leeway[cell] - 1
                 if not passed_on:
                     continue
                 for k in range(8):
@@ -121,11 +122,12 @@ def plan_groups(tiles: TileMap, holes: Cells) -> Groups:
     column = table.T
     column[TOP : RIGHT + 1] -= MARGIN
 
-    depth = column[DEPTH] * PIXELS
+    pixels_deep = column[DEPTH] * PIXELS_PER_DEPTH
     most_halvings = max(min(tiles.height, tiles.width) // LEAST_SIDE, 1).bit_length() - 1
-    column[HALVINGS] = np.minimum(np.ceil(np.log2(np.maximum(depth / START_DEPTH, 1))), most_halvings)
+    halvings = np.ceil(np.log2(np.maximum(pixels_deep / START_DEPTH_PIXELS, 1)))
+    column[HALVINGS] = np.minimum(halvings, most_halvings)
     width_as_square = SIDE * np.sqrt(column[END] - column[FIRST])
-    column[REACH] = np.minimum(SPECK_REACH + width_as_square, LEAST_REACH) + REACH_PER_DEPTH * depth
+    column[REACH] = np.minimum(SPECK_REACH + width_as_square, LEAST_REACH) + REACH_PER_PIXEL * pixels_deep
 
     around = np.minimum(column[REACH], MOST_REACH) // SIDE
     height, width = (size - 2 * MARGIN for size in tiles.words.shape)

@@ -14,7 +14,7 @@ from ..._base.jit import inline, routine
 from ..simd.lanes import ALL_LANES, LANES, LEFT_COLUMN, SIDE, choose, int64, splat, total
 from ..simd.spans import Span
 from ..tiles.tile_map import cell_around, hole_bits
-from .canvas import FURTHEST, HAS_SOURCE, NO_SHIFT, Canvas, cell_at, corner, pack, unpack
+from .canvas import FURTHEST, HAS_SOURCE, NO_SHIFT, ONE_ROW_DOWN, Canvas, cell_at, corner, pack, unpack
 from .depth import neighbour
 from .patches import FULL_WEIGHT, band_distance, lookup, set_target
 
@@ -39,7 +39,7 @@ RANDOM_BITS = 24  # `_between` uses this many bits of a random number, so one nu
 BOTH_HALVES = 1 | (1 << LANES)  # Lanes times this are those lanes among a word's holes and its outside.
 
 
-class Search(NamedTuple):
+class SweepSearch(NamedTuple):
     """How one sweep over the tiles searches."""
 
     reach: int  # in pixels of this level
@@ -110,7 +110,7 @@ def _load_target(canvas: Canvas, cell: int, pixel: int, smooth_weight: float, ta
 
 
 @routine
-def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -> None:
+def match(canvas: Canvas, cell: int, count: int, search: SweepSearch, target: Span) -> None:
     """Improve the shift of one of a level's `count` own cells, and set its cost. `target` is scratch.
 
     The shifts are tried in this order.
@@ -175,7 +175,7 @@ def match(canvas: Canvas, cell: int, count: int, search: Search, target: Span) -
             dx += _between(-radius, radius, random >> RANDOM_BITS)
             radius >>= 1
         else:
-            dy, dx = unpack(best + neighbour(nudges, pack(1, 0)))
+            dy, dx = unpack(best + neighbour(nudges, ONE_ROW_DOWN))
             nudges += 1
         trial += 1
 

@@ -26,7 +26,7 @@ SPREAD = 255.0  # The range of a feature, which is one byte.
 WIDENING = 1.0
 
 # `units` has these for each channel.
-LOW, HIGH = 0, 1  # The range of its known samples.
+LOW, HIGH = 0, 1  # The range of the known samples that the survey read, to which the result is clipped.
 MIDDLE = 2  # The sample that is read as 0.
 NEAR_RANGE = 3  # The width of its range near the hole, once scaled.
 # The survey of a row of tiles has these for each channel: the range far from the hole, and that near it.

@@ -1,4 +1,4 @@
-"""Numbering the tiles that are levelled and blended, so that their numbers need no room for a whole canvas.
+"""Numbering the tiles that are blended, so that what is kept for each needs no room for a whole canvas.
 
 A tile's number is its *slot*. Slots count from 1. First come the *copies*, which are the tiles that found a
 source, and then the other tiles that share a side with one. Those stay as they are, and are the boundary.
@@ -17,23 +17,24 @@ from .depth import neighbour
 from .groups import END, FIRST
 
 # A slot's *links* are the slots to its WEST, EAST, NORTH and SOUTH, and then its own cell and first pixel.
-CELL, Y, X, LINKS = 4, 5, 6, 7
+CELL, Y, X = 4, 5, 6
+LINK_SIZE = 7
 SLOTS_PER_TILE = 5  # A hole tile needs a slot for itself, and at most four for the tiles beside it.
 SIDE_WEIGHTS = 5  # A slot has a weight for each of its four sides, and then one over their sum.
 
 
 class Slots(NamedTuple):
-    """The tiles that are levelled and blended, with all that is kept for each."""
+    """The tiles that are blended, with all that is kept for each."""
 
     copies_end: int  # The copies are the slots from 1 to this.
     end: int
     slot_of: Span  # for each cell of the canvas; 0 if it has none
     links: Span
-    side_weights: Span  # in the levelling
+    side_weights: Span  # in the equations for the biases
     details: Span  # how much fine detail each copy's source has
     # Each of these has an item for each slot and channel, at slot × channels + channel.
     steps: Span  # the weighted sum of the steps in value from a copy to its four neighbours
-    biases: Span  # what the levelling adds to a copy
+    biases: Span  # what is added to a copy, so that it meets its neighbours
     u: Field  # the result
     smooth: Field  # the picture, with its smooth fill
     forces: Field  # the right-hand side of the blending's equation
@@ -57,7 +58,7 @@ def slot_store(table: NDArray[np.int64], channels: int) -> SlotStore:
     return SlotStore(
         ends=np.empty(2, np.int64),
         slot_of=np.empty(tiles, np.int32),
-        links=np.empty(slots * LINKS, np.int32),
+        links=np.empty(slots * LINK_SIZE, np.int32),
         numbers=np.empty((4, slots * max(channels, SIDE_WEIGHTS)), np.float32),
         fields=aligned_tiles(3, slots * channels, zeroed=False),
     )
@@ -66,7 +67,7 @@ def slot_store(table: NDArray[np.int64], channels: int) -> SlotStore:
 @inline
 def links_of(links: Span, slot: int) -> Span:
     """Return one slot's links."""
-    return layer(links, slot, LINKS)
+    return layer(links, slot, LINK_SIZE)
 
 
 @routine

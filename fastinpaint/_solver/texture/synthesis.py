@@ -25,7 +25,7 @@ from .canvas import (
 from .depth import UNREACHED, measure_depths, neighbour
 from .features import COLOUR_BITS, ROUGHNESS_AT, halve
 from .groups import DEPTH, HALVINGS, REACH, THICK
-from .matching import Search, match, scramble
+from .matching import SweepSearch, match, scramble
 from .patches import count_bits
 from .voting import paste, vote
 
@@ -133,7 +133,7 @@ def _search_inwards(
     if depth >= DEEP:
         later_sweeps, later_tries = DEEP_SWEEPS, DEEP_TRIES
     for sweep in range(1 + later_sweeps):
-        search = Search(reach, tries, START_RADIUS, smooth_weight, scramble(seed + sweep))
+        search = SweepSearch(reach, tries, START_RADIUS, smooth_weight, scramble(seed + sweep))
         outwards = sweep & 1
         for i in range(count):
             cell = cells[count - 1 - i if outwards else i]
@@ -198,7 +198,7 @@ def synthesise(
                 for i in shared(team, 0, count):
                     vote(canvas, cells[i], weights)
             key = scramble(seed + ((level + 1) << 8) + half_sweep)  # Each has its own random numbers.
-            search = Search(group[REACH] >> level, 0, FINER_RADIUS, THICK_SMOOTH_WEIGHT, key)
+            search = SweepSearch(group[REACH] >> level, 0, FINER_RADIUS, THICK_SMOOTH_WEIGHT, key)
             for i in shared(team, 0, count):
                 y, x = corner(cells[i], canvas.pitch)
                 if is_due(y, x, half_sweep):

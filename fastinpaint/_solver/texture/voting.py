@@ -6,12 +6,12 @@ from numpy.typing import NDArray
 from ..._base.jit import routine
 from ..simd.lanes import LANES, SIDE, choose, splat
 from ..simd.spans import Field
-from ..simd.stencils import CENTRE
 from ..tiles.tile_map import cell_around, hole_bits
 from .canvas import HAS_SOURCE, NO_SHIFT, Canvas, corner, lane_offset, unpack
 from .matching import INSET, PATCH
 from .patches import count_bits, load_features, lookup, store_features
 
+OWN_TILE = 4  # A tile's own place among the 3×3 around it, which count row by row.
 # The centre of a patch covers its own tile, half of each tile beside it, and a quarter of each at a corner.
 # These are the lanes that it covers in each of those 3×3 tiles.
 covered_lanes = lookup(
@@ -47,7 +47,7 @@ def paste(canvas: Canvas, cell: int) -> None:
         if not canvas.own_holes[other]:
             continue
         lanes = canvas.words[other] & covered_lanes(place)
-        if place != CENTRE:
+        if place != OWN_TILE:
             lanes &= ~canvas.pasted[other]
         canvas.pasted[other] |= lanes
         first = (y + (place // 3 - 1) * SIDE) * width + x + (place % 3 - 1) * SIDE

@@ -192,7 +192,10 @@ def _iterate(
 
 @primitive(lambda team, first, end: types.range_state64_type if team == types.none else _Items(team))
 def shared(context: Any, builder: ir.IRBuilder, signature: Any, *values: Value) -> Value:
-    """shared(team, first, end): this member's part of range(first, end). The loop must run to its end."""
+    """shared(team, first, end): this member's part of range(first, end).
+
+    The loop must run to its end, and no thread goes on from there until the whole loop is done.
+    """
     if signature.args[0] == types.none:
         ends = [context.cast(builder, values[k], signature.args[k], types.int64) for k in (1, 2)]
         return _emit_call(context, builder, range, [types.int64] * 2, ends)

@@ -85,7 +85,7 @@ def test_a_screen_tone_of_several_inks_gets_only_their_colours():
 
 
 def page_with_a_gap(size, seed):
-    """The ink of a page from 0 to 1, which lacks one word, and a hole two pixels wider than that word."""
+    """The ink of a page from 0 to 1, which lacks one word, and a hole just around that word."""
     rng, font = np.random.default_rng(seed), ImageFont.load_default()
     page = Image.new("L", (260, 100))
     draw, hole = ImageDraw.Draw(page), Image.new("L", page.size)
@@ -117,6 +117,15 @@ def test_where_a_word_is_erased_the_paper_stays_bare(paper, ink, grain, size, se
     result, _ = repair(page + np.random.default_rng(seed).normal(0, grain, page.shape), hole)
     assert abs(result[hole] - paper).max() <= 6 * grain + 2
     assert (result[hole] - paper).std() >= 0.6 * grain
+
+
+@pytest.mark.parametrize("length", range(64, 80, 2))
+def test_the_last_short_piece_of_an_erased_line_stays_bare_too(length):
+    inked, _ = page_with_a_gap(1, length)
+    hole = np.zeros(inked.shape, bool)
+    hole[50:62, 40 : 40 + length] = True
+    inked[ndimage.binary_dilation(hole)] = 0
+    assert repair(235 - 215 * inked, hole)[0][hole].min() > 225
 
 
 def test_a_thin_wire_is_enough_for_a_rim_not_to_be_bare():

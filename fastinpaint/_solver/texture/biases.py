@@ -1,8 +1,8 @@
 """A *bias* for each copy and channel, so that copies meet each other and the picture without a step.
 
 The biases are the least-squares answer to the steps between neighbouring tiles, found by successive
-over-relaxation in red-black order. A step counts less the more its two sides disagree. So a sky is levelled,
-and the colour of one object does not bleed into the next.
+over-relaxation in red-black order. A step counts less the more its two sides disagree. So a sky is evened
+out, and the colour of one object does not bleed into the next.
 """
 
 import numpy as np
@@ -82,7 +82,7 @@ def _measure_steps(window: ScaledWindow, canvas: Canvas, slots: Slots, slot: int
 
 
 @routine
-def level_copies(
+def solve_biases(
     window: ScaledWindow, canvas: Canvas, slots: Slots, depth: int, values: Field, team: Team
 ) -> None:
     """Set the `biases` of all slots, for a group of this depth. Those of the boundary are zero."""
