@@ -1,6 +1,7 @@
 """From a picture and its holes to a method, which never meets odd dtypes, NaNs, or holes cut off by them."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -9,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.solution import warn_unconverged
-from .._base.threads import count_workers, for_each
+from .._base.threads import alongside, count_workers
 from .._methods import Method
 from .._solver.region import Region, by_plane
-from .._solver.run import NotFinite, Record, Run, combine, no_steps
+from .._solver.run import Finish, NotFinite, Record, Run, combine, no_steps
 from .dtypes import Converted
 from .holes import Holes, split_channels
 
@@ -44,12 +45,13 @@ def solve_region(
     if overwrite and not image.flags.writeable:
         raise ValueError("a read-only image cannot be filled in place: fill a copy")
     method._compile_ahead(run.workers, image.dtype)
+    finish = None
     if overwrite:
         prepare(region, method, run)
     else:
-        image = _copy_while_preparing(image, region, method, run)
+        image, finish = _copy_while_beginning(image, region, method, run)
     pixels = image if image.ndim == 3 else image[..., None]
-    return image, _fill_any_dtype(pixels, region, method, run)
+    return image, _fill_any_dtype(pixels, region, method, run, finish)
 
 
 def fill_groups(
@@ -84,17 +86,25 @@ def prepare(region: Region, method: Method, run: Run) -> None:
         method._prepare(region, run)
 
 
-def _copy_while_preparing(image: NDArray[Any], region: Region, method: Method, run: Run) -> NDArray[Any]:
-    """Parts of planning are serial, and half of the threads copy as fast as all, so both go side by side."""
-    region.tiles(run)  # the scan of the mask is not serial, so it gets every thread
+def _copy_while_beginning(
+    image: NDArray[Any], region: Region, method: Method, run: Run
+) -> tuple[NDArray[Any], Finish | None]:
+    """Return a copy of the image, and the rest of its fill if the method could begin on the original.
+
+    Planning and beginning are partly serial, so they go side by side with the copy.
+    """
+    finish = None
+
+    def begin() -> None:
+        nonlocal finish
+        prepare(region, method, run)
+        if region.has_holes(run) and method._reads(image.dtype) and not method._stranded(region, run):
+            with suppress(NotFinite):  # `_fill` will meet it again, where it is dealt with.
+                finish = method._begin(np.atleast_3d(image), region, run)
+
     result = np.empty_like(image)
-    copies = _copy_tasks(result, image, run)
-    copiers = run.workers // 2 if len(copies) > 1 else 0
-    if copiers:
-        run = replace(run, workers=run.workers - copiers)
-    tasks: list[Callable[[], None]] = [partial(prepare, region, method, run), *copies]
-    for_each(tasks, lambda task: task(), copiers + 1)
-    return result
+    alongside(begin, _copy_tasks(result, image, run), run.workers)
+    return result, finish
 
 
 def _copy_tasks(target: NDArray[Any], source: NDArray[Any], run: Run) -> list[Callable[[], None]]:
@@ -116,7 +126,9 @@ def _copy_tasks(target: NDArray[Any], source: NDArray[Any], run: Run) -> list[Ca
     return [partial(copy, first) for first in range(0, len(target), thickness)]
 
 
-def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Run) -> Record:
+def _fill_any_dtype(
+    image: NDArray[Any], region: Region, method: Method, run: Run, finish: Finish | None = None
+) -> Record:
     """Fill in place, through a dtype that the method reads, and around known samples that are not finite."""
     if not region.has_holes(run):
         return no_steps()
@@ -129,6 +141,8 @@ def _fill_any_dtype(image: NDArray[Any], region: Region, method: Method, run: Ru
             image[hole] = converted.restore(hole)
         return record
     try:
+        if finish is not None:
+            return finish(image)
         return _call_method(image, region, method, run)
     except NotFinite:
         missing = ~by_plane(np.isfinite, image)

@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar
 from functools import cache
 from itertools import islice
 from pathlib import Path
@@ -16,6 +17,9 @@ T = TypeVar("T")
 
 MOST_THREADS = 512  # threads start only when needed, so this merely bounds a wild `workers`
 POLL_SECONDS = 0.1  # on Windows a wait with no timeout does not hear Ctrl-C
+
+# Within `alongside`: how many of the workers are away on errands, and a future that is done on their return.
+_on_errands: ContextVar[tuple[int, Future[None] | None]] = ContextVar("on errands", default=(0, None))
 
 
 def cgroup_folders(controller: str, root: Path = Path("/")) -> list[Path]:
@@ -74,6 +78,30 @@ def _start(work: Callable[[], T]) -> Future[T] | None:
         return None
 
 
+def _start_after(earlier: Future[None], work: Callable[[], object]) -> Future[object]:
+    """Start `work` once an `earlier` future is done, unless the one that this returns is cancelled first."""
+    future: Future[object] = Future()
+
+    def run() -> None:
+        if future.set_running_or_notify_cancel():
+            try:
+                future.set_result(work())
+            except BaseException as error:
+                future.set_exception(error)
+
+    earlier.add_done_callback(lambda _: future.cancelled() or _start(run))
+    return future
+
+
+def _start_helpers(work: Callable[[], object], count: int, workers: int) -> list[Future[object] | None]:
+    """Start `work` on `count` more threads. Those of the `workers` that are away on errands start later."""
+    away, back = _on_errands.get()
+    if back is None or back.done():
+        return [_start(work) for _ in range(count)]
+    idle = workers - 1 - away
+    return [_start(work) if number < idle else _start_after(back, work) for number in range(count)]
+
+
 def wait_for(future: Future[T]) -> T:
     while not wait([future], POLL_SECONDS).done:
         pass
@@ -104,7 +132,7 @@ def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: in
         finally:
             stop.set()
 
-    others = [_start(run) for _ in range(min(workers, len(items)) - 1)]
+    others = _start_helpers(run, min(workers, len(items)) - 1, workers)
     try:
         run()
     except Exception:  # the caller may use the same arrays again. Ctrl-C waits for nobody.
@@ -118,6 +146,25 @@ def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: in
 def for_each(items: Sequence[T], task: Callable[[T], object], workers: int) -> None:
     """Call task(item) for every item, on up to `workers` threads."""
     share(items, lambda some: [task(item) for item in some], workers)
+
+
+def alongside(work: Callable[[], object], errands: Sequence[Callable[[], object]], workers: int) -> None:
+    """Call `work` while half of the `workers` run some errands, and return when all are done.
+
+    This keeps those cores busy through the serial parts of `work`. It may still share its loops among all the
+    `workers`: those that are away join in when the errands run out.
+    """
+    away = workers // 2 if len(errands) > 1 else 0
+    back: Future[None] = Future()
+
+    def lead() -> None:
+        token = _on_errands.set((away, back))
+        try:
+            work()
+        finally:
+            _on_errands.reset(token)
+
+    for_each([lead, *errands, lambda: back.set_result(None)], lambda task: task(), away + 1)
 
 
 def interruptibly(work: Callable[[], T]) -> T:

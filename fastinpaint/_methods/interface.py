@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
     from .._solver.region import Region
-    from .._solver.run import Record, Run
+    from .._solver.run import Finish, Record, Run
     from .._solver.stranded import Stranded
 
 
@@ -41,6 +41,13 @@ class Method(ABC):
         The image has a dtype that the method `_reads`, and none of the holes is `_stranded`.
         Raises `NotFinite` on meeting a known pixel that is NaN or infinite, and is then called without those.
         """
+
+    def _begin(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Finish | None":
+        """Do the part of `_fill` that only reads the image, while other threads copy it, and return the rest.
+
+        With None, the copy goes to `_fill`.
+        """
+        return None
 
     def _reads(self, dtype: "np.dtype[Any]") -> bool:
         """Whether `_fill` takes this dtype. Any other is converted to one that the kernels read."""

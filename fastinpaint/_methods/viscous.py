@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from numpy.typing import DTypeLike, NDArray
 
     from .._solver.region import Region
-    from .._solver.run import Record, Run
+    from .._solver.run import Finish, Record, Run
 
 MOST_ROUNDS, MOST_STEPS = 20, 200  # A job cannot be interrupted, so more would make Ctrl-C wait too long.
 
@@ -88,9 +88,12 @@ class Viscous(Method):
         return pyramid_footprint(region.levels(run))
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":
-        from .._solver.viscous.coarse_to_fine import fill_viscous
+        return self._begin(image, region, run)(image)
 
-        return fill_viscous(image, region.levels(run), self._at_level, TRIAL, run)
+    def _begin(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Finish":
+        from .._solver.viscous.coarse_to_fine import begin_viscous
+
+        return begin_viscous(image, region.levels(run), self._at_level, TRIAL, run)
 
     def _fill_small(self, image: "NDArray[Any]", mask: "NDArray[Any]") -> "NDArray[Any] | None":
         return _small_filler()(image, mask, self)

@@ -72,8 +72,7 @@ class Region:
 
     def has_holes(self, run: Run) -> bool:
         """Return whether there is any pixel to fill."""
-        tiles = self.tiles(run)
-        return self.once("has holes", lambda: any(in_bands(tiles, tiles.any_holes, run)), run)
+        return self.once("has holes", self.tiles(run).any_holes, run)
 
     def levels(self, run: Run) -> list[Level]:
         """Return the plan of the default method's pyramid, finest level first."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,11 @@ class Run:
     record: bool = False  # whether anyone will read the energy, which costs a pass at each step
     callback: Callback | None = None
     stopwatch: Idle = field(default_factory=current_stopwatch)
+
+    def sized_for(self, work: int, least: int) -> "Run":
+        """Return this run with only as many threads as can each have `least` of the `work`, or with one."""
+        workers = max(work // least, 1)
+        return self if workers >= self.workers else replace(self, workers=workers)
 
 
 Watcher = Callable[[int, float, bool], AbstractContextManager[Callback]]
@@ -62,6 +67,10 @@ class Record(NamedTuple):
         steps = zip(self.energy[1:].tolist(), self.max_update.tolist(), strict=True)
         for step, (energy, update) in enumerate(steps, earlier + 1):
             callback(step, energy, update)
+
+
+Finish = Callable[[NDArray[Any]], Record]
+"""The rest of a fill that was begun on one image. It fills a copy of that image in place."""
 
 
 def no_steps(converged: bool = True) -> Record:

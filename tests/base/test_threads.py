@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastinpaint as fi
-from fastinpaint._base.threads import cpu_quota, for_each
+from fastinpaint._base.threads import alongside, cpu_quota, for_each
 from tests.methods import every_method
 from tests.processes import python
 from tests.scenes import mixed, smooth
@@ -90,6 +90,51 @@ def test_ctrl_c_ends_a_long_fill(method, workers):
     word, share_of_the_work = python("-c", INTERRUPTED.format(method=method, workers=workers)).split()
     assert word == "stopped"
     assert float(share_of_the_work) < 0.05
+
+
+def test_a_thread_joins_a_shared_loop_only_when_its_errands_are_done():
+    looping, joined, events = threading.Event(), threading.Event(), []
+
+    def errand():
+        assert looping.wait(30)
+        events.append("errand")
+
+    def task(item):
+        if item == 0:
+            looping.set()
+            assert joined.wait(30)
+        else:
+            events.append("joined")
+            joined.set()
+
+    alongside(lambda: for_each([0, 1], task, 2), [errand] * 3, 2)
+    assert events == ["errand"] * 3 + ["joined"]
+
+
+def test_a_shared_loop_does_not_wait_for_a_thread_that_is_away():
+    finished, done = threading.Event(), []
+
+    def work():
+        for_each(range(5), done.append, 2)
+        finished.set()
+
+    alongside(work, [lambda: done.append(finished.wait(30))] * 2, 2)
+    assert done == [0, 1, 2, 3, 4, True, True]
+
+
+def test_an_error_in_a_thread_that_joined_late_reaches_the_caller():
+    looping, failed = threading.Event(), threading.Event()
+
+    def task(item):
+        if item == 0:
+            looping.set()
+            failed.wait(30)
+        else:
+            failed.set()
+            raise KeyError("late")
+
+    with pytest.raises(KeyError, match="late"):
+        alongside(lambda: for_each([0, 1], task, 2), [lambda: looping.wait(30)] * 2, 2)
 
 
 def test_an_error_in_one_task_reaches_the_caller_and_stops_the_rest():

@@ -26,6 +26,9 @@ from ..tiles.tile_map import (
 
 GUIDE = 2  # A coarse level is solved for this many tiles around those that lie under a core.
 SHALLOW, INNER, DEEP = range(3)  # How far a tile is from the known pixels: see `_depth`.
+# Planning is many short calls, and threads would mostly wait for Python's lock. So each needs this much work.
+LEAST_SCANNED = 1 << 21  # tiles of a map
+LEAST_PLANNED = 1 << 14  # tiles with holes
 THIS_MAP, COARSER_MAP, FINER_MAP = range(3)  # Where the cells come from that `_mark_squares` is given.
 
 
@@ -121,6 +124,8 @@ def _mark_squares(
 
 def _core_among(tiles: TileMap, cells: Cells, roles: NDArray[np.uint8]) -> Cells:
     """Set the `roles` of these hole cells, and return those that are core."""
+    if not cells.size:
+        return cells
     assign_roles(tiles.words, cells, roles)
     return cells[roles[cells] == CORE]
 
@@ -139,17 +144,19 @@ def _marked(marks: NDArray[np.uint8], wanted: Callable[[Cells], NDArray[np.bool_
 def _plan_level(tiles: TileMap, holes_in: Callable[[slice], Cells], run: Run) -> Level:
     """Split the cells that `holes_in` gives for each band of rows into a core and jobs."""
     roles = np.zeros(tiles.words.shape, np.uint8)
-    holes: dict[int, Cells] = {}  # by the first row of their band
+    scanning = run.sized_for(roles.size, LEAST_SCANNED)
+    holes = dict(in_bands(tiles, lambda rows: (rows.start, holes_in(rows)), scanning))
+    count = sum(cells.size for cells in holes.values())
+    run = run.sized_for(count, LEAST_PLANNED)
 
     def core_in(rows: slice) -> Cells:
-        holes[rows.start] = holes_in(rows)
         return _core_among(tiles, holes[rows.start], roles.reshape(-1))
 
     def jobs_in(rows: slice) -> Jobs:
         return plan_jobs(holes[rows.start], roles, rows, unsolved)
 
     core = np.concatenate(in_bands(tiles, core_in, run))
-    unsolved = sum(cells.size for cells in holes.values()) - core.size
+    unsolved = count - core.size
     jobs = join_jobs(in_bands(tiles, jobs_in, run))
     no_cells = core[:0]
     return Level(tiles, LevelJobs(tiles.words, roles.reshape(-1), jobs), core, no_cells, no_cells)
@@ -157,7 +164,7 @@ def _plan_level(tiles: TileMap, holes_in: Callable[[slice], Cells], run: Run) ->
 
 def _plan_coarser(fine: Level, run: Run) -> Level:
     """Plan the level that the core of `fine` takes its fill from."""
-    tiles = coarsen(fine.tiles, run)
+    tiles = coarsen(fine.tiles, run.sized_for(fine.tiles.words.size, LEAST_SCANNED))
     needed = np.zeros(tiles.words.shape, np.uint8)
     _mark_squares(needed, fine.core, FINER_MAP, fine.tiles.words.shape[1], -GUIDE, GUIDE)
     return _plan_level(tiles, partial(_marked, needed, tiles.has_holes), run)
@@ -167,6 +174,7 @@ def _plan_reading(level: Level, coarser: Level | None, run: Run) -> Level:
     """Return a coarse level with its `rim` and `halved`: what its jobs read, and what `coarser` does too."""
     tiles = level.tiles
     read = np.zeros(tiles.words.shape, np.uint8)
+    run = run.sized_for(read.size, LEAST_SCANNED)
     known_and_read = partial(_marked, read, tiles.has_known)
     _mark_squares(read, level.work.jobs.cells.astype(np.intp), THIS_MAP, 0, -1, 1)
     rim = halved = np.concatenate(in_bands(tiles, known_and_read, run))

@@ -139,6 +139,8 @@ def plan_jobs(cells: NDArray[np.intp], roles: NDArray[np.uint8], rows: slice, to
     `cells` lists the band's hole cells, and `roles` has the map's shape. `total` counts the unsolved cells
     of the whole map.
     """
+    if not cells.size:
+        return Jobs(np.zeros(0, np.int32), np.zeros(1, np.int32))
     pitch = roles.shape[1]
     # A short hole is followed beyond the band, into a window whose first and last rows stop the flood.
     top = max(rows.start - SHORT - 2, 0)

@@ -59,9 +59,11 @@ class TileMap(NamedTuple):
         unknown = (words | (words >> LANES)) & ALL_LANES
         return unknown != ALL_LANES
 
-    def any_holes(self, rows: slice) -> bool:
-        """Return whether these rows of the map have a hole pixel."""
-        return bool(np.bitwise_or.reduce(self.words[rows], None) & ALL_LANES)
+    def any_holes(self) -> bool:
+        """Return whether the map has a hole pixel. It is searched in stretches, to stop at the first."""
+        words = self.words.reshape(-1)
+        stretches = (words[start : start + BAND] for start in range(0, words.size, BAND))
+        return any(np.bitwise_or.reduce(stretch) & ALL_LANES for stretch in stretches)
 
     def any_known(self) -> bool:
         """Return whether the map has a known pixel. Its first row nearly always settles that."""

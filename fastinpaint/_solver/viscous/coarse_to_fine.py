@@ -18,7 +18,7 @@ from ..._base.threads import for_each
 from ..pyramid.plan import Level
 from ..pyramid.resample import enlarge, enlarge_call, halve
 from ..pyramid.rim import FIRST_CENTRED, OFFSETS, centre_call, centre_rim
-from ..run import Record, Run
+from ..run import Finish, Record, Run
 from ..simd.image_view import precision
 from ..tiles.tile_map import Cells, TileMap
 from .job import descent_call, fill_level, jobs_call
@@ -35,21 +35,28 @@ def late_calls() -> list[Call]:
     return [jobs_call(), descent_call(), enlarge_call(), centre_call()]
 
 
-def fill_viscous(
+def begin_viscous(
     image: NDArray[Any], levels: list[Level], at_level: AtLevel, trial: ViscousSettings, run: Run
-) -> Record:
-    """Fill a (height, width, channels) image in place, and return the record of the finest level.
+) -> Finish:
+    """Fill the coarse levels of a (height, width, channels) image, which is only read.
 
+    Return a function that finishes the fill in that image or a copy, and gives the finest level's record.
     `at_level` gives the settings for each level, and `trial` those for the quick fill that centres a rim.
     """
     run.stopwatch.levels("pyramid", [level.work.jobs.cells.size for level in levels])
     with run.stopwatch.scheduling():
-        if len(levels) > 1:
-            images = _halve_all(image, levels, run)
-            _fill_cores(images, levels, at_level, trial, replace(run, record=False))
-        record = fill_level(image, levels[0].work, at_level(0), run)
-    record.replay(run.callback)
-    return record
+        images = _halve_all(image, levels, run)
+        _fill_coarse_levels(images, levels, at_level, trial, replace(run, record=False))
+
+    def finish(target: NDArray[Any]) -> Record:
+        with run.stopwatch.scheduling():
+            if len(levels) > 1:
+                _fill_core(images.pop(), target, levels[0], None, run)
+            record = fill_level(target, levels[0].work, at_level(0), run)
+        record.replay(run.callback)
+        return record
+
+    return finish
 
 
 def _in_batches(resample: Callable[[Cells], None], cells: Cells, run: Run) -> None:
@@ -84,26 +91,31 @@ def _halve_all(image: NDArray[Any], levels: list[Level], run: Run) -> list[NDArr
     return images
 
 
-def _fill_cores(
+def _fill_core(
+    coarse: NDArray[Any], fine: NDArray[Any], level: Level, limits: NDArray[np.float64] | None, run: Run
+) -> None:
+    """Enlarge a filled `coarse` image into the core of `fine`, which is the image of `level`."""
+    _in_batches(partial(enlarge, coarse, fine, level.tiles.words, limits=limits), level.core, run)
+
+
+def _fill_coarse_levels(
     images: list[NDArray[Any]], levels: list[Level], at_level: AtLevel, trial: ViscousSettings, run: Run
 ) -> None:
-    """Fill each coarse level from the top down, and enlarge it into the cores of the next finer one.
+    """Fill each level from the top down to level 1, starting from the fill of the one above.
 
-    Each coarse image is taken off the list when it has served, which frees its memory.
+    The images above level 1 are taken off the list when they have served, which frees their memory.
     """
     channels = images[0].shape[2]
     true_limits = []  # of each rim so far, before it was centred
     for number in range(len(levels) - 1, 0, -1):
-        level, finer = levels[number], levels[number - 1]
-        coarse = images.pop()
-        values = coarse[..., :channels]
-        limits = None
+        level = levels[number]
+        values = images[number][..., :channels]
+        if level.core.size:
+            lows, highs = np.swapaxes(true_limits, 0, 1)
+            limits = np.array([lows.min(0), highs.max(0)])
+            _fill_core(images.pop()[..., :channels], values, level, limits, run)
         if number >= FIRST_CENTRED:
             fill_level(values, level.work, trial, run)
             with run.stopwatch.stage("pyramid"):
-                true_limits.append(centre_rim(coarse, level.work.words, level.work.roles, level.rim))
-                lows, highs = np.swapaxes(true_limits, 0, 1)
-                limits = np.array([lows.min(0), highs.max(0)])
+                true_limits.append(centre_rim(images[number], level.work.words, level.work.roles, level.rim))
         fill_level(values, level.work, at_level(number), run)
-        work = partial(enlarge, values, images[-1][..., :channels], finer.tiles.words, limits=limits)
-        _in_batches(work, finer.core, run)

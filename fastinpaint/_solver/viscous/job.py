@@ -26,7 +26,7 @@ from .rounds import STEPS, Schedule, ViscousSettings, descend_round, schedule_fo
 
 BATCHES = 12  # Each worker gets about this many batches of jobs, so that all finish together.
 # The work in a batch, in tiles times steps. It is worth waking a thread for, and quick to answer Ctrl-C.
-LEAST_BATCH, MOST_BATCH = 3000, 500_000
+LEAST_BATCH, MOST_BATCH = 8000, 500_000
 
 
 @kernel
@@ -109,7 +109,8 @@ def descent_address() -> int:
 def _batches(ends: NDArray[np.int32], workers: int, steps: int) -> list[tuple[int, int]]:
     """Return (first, end) for runs of jobs with about as many tiles in each. A tile takes about `steps`."""
     tiles = int(ends[-1])
-    size = min(tiles // (BATCHES * workers), MOST_BATCH // steps)
+    wanted = BATCHES * workers if workers > 1 else 1
+    size = min(tiles // wanted, MOST_BATCH // steps)
     size = max(size, LEAST_BATCH // steps, 1)
     starts = ends.searchsorted(np.arange(0, tiles, size)).tolist()
     return list(pairwise(sorted({*starts, ends.size - 1})))
@@ -149,5 +150,6 @@ def fill_level(image: NDArray[Any], level: LevelJobs, method: ViscousSettings, r
                     raise NotFinite
 
     steps = (channels + 1) * int(schedule.rules[:, 0, STEPS].sum())
-    share(_batches(level.jobs.ends, run.workers, steps), work, run.workers)
+    workers = run.sized_for(level.jobs.cells.size * steps, 2 * LEAST_BATCH).workers
+    share(_batches(level.jobs.ends, workers, steps), work, workers)
     return _record(traces, method) if run.record else no_steps()

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fastinpaint._solver.pyramid import plan
 from fastinpaint._solver.pyramid.plan import plan_levels
 from fastinpaint._solver.run import Run
 from fastinpaint._solver.tiles import tile_map
@@ -20,6 +21,8 @@ def test_bands_change_only_how_tiles_are_grouped_and_threads_change_nothing(seed
     whole = planned(hole, ignore, 1)
     monkeypatch.setattr(tile_map, "BAND", 1)
     monkeypatch.setattr(tile_map, "LEAST_BAND", 5)
+    monkeypatch.setattr(plan, "LEAST_SCANNED", 1)
+    monkeypatch.setattr(plan, "LEAST_PLANNED", 1)
     assert len(whole) > 2
     for one, banded, shared in zip(whole, planned(hole, ignore, 1), planned(hole, ignore, 3), strict=True):
         np.testing.assert_equal(banded, shared)
