@@ -39,6 +39,7 @@ FIRST_CENTRED = 2  # On finer levels than this, the rim is off by half a pixel o
 OFFSETS = 2  # The channels that the offsets take.
 SHRINK = 1 / 256  # Values are scaled by this, so that the sum of the steps in 3×3 tiles cannot overflow.
 EVERY_PHASE = 0x0001_0001_0001_0001  # Lanes times this are those lanes in each of the four phases.
+EVERY_CHILD = -1  # All 64 bits are set.
 SAMPLES, DOWN, ACROSS, LOWEST, HIGHEST, SCRATCH_LAYERS = range(6)  # The scratch of `_centre`.
 
 
@@ -70,6 +71,10 @@ def chosen_children(words: Span, cell: int, pitch: int, children: Span, child: i
     ne = ((e << SIDE) | (above_e >> LAST_ROW)) & no_side
     sw = ((w >> SIDE) | (below_w << LAST_ROW)) & no_side
     se = ((e >> SIDE) | (below_e << LAST_ROW)) & no_side
+    lower_child = child + fine_pitch
+    unknown = children[child] | children[child + 1] | children[lower_child] | children[lower_child + 1]
+    if not (unknown | w | e | n | s | nw | ne | sw | se):  # Most tiles are wholly known, and touch no hole.
+        return EVERY_CHILD
     # Between two holes, one that is still there a tile away comes first: the other has no core to guide.
     left, right = words[cell - 1], words[cell + 1]
     all_thin = ~((w & left) | (e & right) | (n & above) | (s & below))
