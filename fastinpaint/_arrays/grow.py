@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.checks import Grow
-from .._solver.reach import near
+from .._solver.dilation import near
 from .._solver.tiles.tile_map import Mask
 from .holes import Holes, any_hole
 

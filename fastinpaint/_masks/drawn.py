@@ -14,7 +14,7 @@ import numpy as np
 from .._arrays.grow import widened
 from .._base.boxes import Box
 from .._files.page import Model, Page
-from .._solver.reach import near
+from .._solver.dilation import near
 
 LOSSY_NOISE = 1 / 8  # A JPEG with less contrast than this share of white is blank.
 LOSSY_GROUND = 1 / 32  # Away from the strokes, a JPEG's ground is uneven by this share of its contrast.

@@ -12,7 +12,7 @@ import numpy as np
 from .._arrays.grow import widened
 from .._base.boxes import Box
 from .._files.page import Model, Page, as_shown
-from .._solver.reach import near
+from .._solver.dilation import near
 
 WINDOWS, WINDOW_SIDE = 4, 64  # So many windows along each axis, of this side, stand for a picture.
 FEWEST_SHADES = 12  # A copy shares at least this many shades with its picture. A drawn mask has fewer.

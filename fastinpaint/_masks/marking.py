@@ -15,7 +15,7 @@ from .._arrays.empty import without_channels
 from .._arrays.grow import grow_holes, grow_margin
 from .._arrays.holes import Holes, any_hole
 from .._files.page import Page
-from .._solver.reach import near
+from .._solver.dilation import near
 from .._solver.region import group_channels
 from .finders.interface import Finder
 from .finders.running import run_finders

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.threads import count_workers
+from .._solver.dilation import near
 from .._solver.nearest import fill_nearest
-from .._solver.reach import near
 from .._solver.region import Region
 from .._solver.run import Run
 from .._solver.spline import fill_spline

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from fastinpaint._solver.reach import near
+from fastinpaint._solver.dilation import near
 
 
 @pytest.mark.parametrize("share", [0.005, 0.1, 0.9])
