@@ -85,11 +85,11 @@ def deflate_bands(
     for_each(range(count), pack_first, workers)
     allowed = MOST_GROWTH * (old_size or (_FRAME_BYTES + _size(pieces)) * _usual_share(band, count))
     levels = USUAL_LEVELS if old_size is None else SLOWER_LEVELS
-    _tighten(pieces, lengths, pack_again, allowed - _FRAME_BYTES, levels, BANDS_IN_ROUND, workers)
+    tighten(pieces, lengths, pack_again, allowed - _FRAME_BYTES, levels, BANDS_IN_ROUND, workers)
     stream = [_HEADER, *pieces, _joined_checksum(checksums, lengths).to_bytes(4)]
     if old_size is not None and _size(stream) > allowed:
         stream = [b"".join(stream)]
-        _tighten(stream, [sum(lengths)], pack_whole, allowed, WHOLE_LEVELS)
+        tighten(stream, [sum(lengths)], pack_whole, allowed, WHOLE_LEVELS)
     return stream
 
 
@@ -114,7 +114,7 @@ def deflate_each(
         levels = USUAL_LEVELS | {USUAL: NEXT_LEVEL_GAIN}
     else:
         levels = SLOWER_LEVELS | WHOLE_LEVELS
-    _tighten(streams, lengths, lambda index, level: _by_libdeflate(views[index], level), allowed, levels)
+    tighten(streams, lengths, lambda index, level: _by_libdeflate(views[index], level), allowed, levels)
     return streams
 
 
@@ -126,7 +126,7 @@ def _is_flat(pieces: list[bytes], lengths: list[int]) -> bool:
     return FLAT_RATIO * _size(pieces) < sum(lengths)
 
 
-def _tighten(
+def tighten(
     pieces: list[bytes],
     lengths: list[int],
     pack_again: Callable[[int, int], bytes],
@@ -135,7 +135,7 @@ def _tighten(
     at_once: int = 1,
     workers: int = 1,
 ) -> None:
-    """Replace deflated `pieces` with pack_again(index, level) until they take no more bytes than `allowed`.
+    """Replace packed `pieces` with pack_again(index, level) until they take no more bytes than `allowed`.
 
     `lengths` are those of their data. The size is looked at each time that `at_once` pieces have been done.
     """

@@ -23,8 +23,12 @@ NARROW_INDEX_BYTES = 1 << 28  # In less data, twice the position of a bit fits i
 class Coefficients:
     """The blocks of one picture. Making it checks every code, and raises `Refused` at any damage."""
 
-    def __init__(self, stream: Stream, workers: int = 1) -> None:
+    def __init__(
+        self, stream: Stream, workers: int = 1, inherited: dict[int, HuffmanTable] | None = None
+    ) -> None:
+        """`inherited` are tables that a reader has already, as in a TIFF. They are used, and not written."""
         self._stream = stream
+        self._inherited = inherited or {}
         self.grid = McuGrid(stream)
         self._is_read = stream.frame.marker in markers.HUFFMAN_FRAMES  # Arithmetic coding is not undone.
         self._scans = read_scans(stream) if self._is_read else []
@@ -126,7 +130,7 @@ class Coefficients:
 
         longest_first = sorted(range(len(scans)), key=lambda number: -len(scans[number].header.coded))
         for_each(longest_first, write, workers)
-        return _with_scans(outline, [written[number] for number in range(len(scans))])
+        return _with_scans(outline, [written[number] for number in range(len(scans))], self._inherited)
 
     def _rewritten(self, number: int, is_new: np.ndarray) -> tuple[dict[int, HuffmanTable], memoryview]:
         """Return the tables and the bytes of one of its own scans, with old bits copied if they can be."""
@@ -158,6 +162,7 @@ class Coefficients:
         """Return the tables that suit a scan best, and its bytes with every block coded by them."""
         tokens = self._tokens(blocks, None, portion_count)
         tables = {key: huffman.best_table(tokens.frequencies[tokenising.kind_of(key)]) for key in scan.tables}
+        tables |= {key: table for key, table in self._inherited.items() if key in tables}
         return tables, self._packed(tokens, tables)
 
     def _tokens(self, blocks: ScanBlocks, afresh: np.ndarray | None, portion_count: int) -> Tokens:
@@ -194,11 +199,13 @@ class Coefficients:
 
 
 def _with_scans(
-    outline: list[Segment], scans: list[tuple[dict[int, HuffmanTable], memoryview]]
+    outline: list[Segment],
+    scans: list[tuple[dict[int, HuffmanTable], memoryview]],
+    inherited: dict[int, HuffmanTable],
 ) -> list[Segment]:
     """Give each scan's header in `outline` its coded bytes, and put any new tables before it."""
     segments, remaining = [], iter(scans)
-    defined: dict[int, HuffmanTable] = {}
+    defined = dict(inherited)
     for segment in outline:
         if segment.marker == markers.SOS:
             tables, coded = next(remaining)

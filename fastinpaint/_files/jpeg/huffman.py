@@ -12,7 +12,7 @@ import imagecodecs
 import numpy as np
 
 from ..problems import Refused
-from .markers import DHT, parse
+from .markers import DHT, split
 
 LONGEST = 16  # bits in a code
 SYMBOLS = 256
@@ -95,6 +95,12 @@ def read_tables(body: bytes) -> dict[int, HuffmanTable]:
     return tables
 
 
+def tables_in(data: bytes) -> dict[int, HuffmanTable]:
+    """Return the tables that a stream defines. It need not hold a picture."""
+    segments, _ = split(data)
+    return read_tables(b"".join(segment.body for segment in segments if segment.marker == DHT))
+
+
 def write_tables(tables: dict[int, HuffmanTable]) -> bytes:
     """Return the body of a DHT segment."""
     return b"".join(bytes([key]) + table.counts + table.symbols for key, table in tables.items())
@@ -103,8 +109,7 @@ def write_tables(tables: dict[int, HuffmanTable]) -> bytes:
 @cache
 def standard_tables() -> dict[int, HuffmanTable]:
     """Return the tables that libjpeg writes by default. Frames from webcams mean these, and define none."""
-    sample = parse(bytes(imagecodecs.jpeg8_encode(np.zeros((8, 8, 3), np.uint8), optimize=False)))
-    return read_tables(b"".join(sample.bodies(DHT)))
+    return tables_in(bytes(imagecodecs.jpeg8_encode(np.zeros((8, 8, 3), np.uint8), optimize=False)))
 
 
 def best_table(frequencies: np.ndarray) -> HuffmanTable:

@@ -92,7 +92,7 @@ def _next_marker(data: bytes, position: int) -> int:
     return len(data)
 
 
-def _split(data: bytes) -> tuple[list[Segment], int | None]:
+def split(data: bytes) -> tuple[list[Segment], int | None]:
     """Return the segments of the first picture, and the position after its end marker, if it has one."""
     segments: list[Segment] = []
     position = _next_marker(data, 2)
@@ -115,7 +115,7 @@ def _split(data: bytes) -> tuple[list[Segment], int | None]:
 
 def parse(data: bytes) -> Stream:
     """Read the picture that `data` starts with. Raises `Refused` if its segments are damaged or cut short."""
-    segments, end = _split(data)
+    segments, end = split(data)
     frame = next((segment for segment in segments if segment.marker in FRAMES), None)
     scans = sum(segment.marker == SOS for segment in segments)
     if frame is None or not scans:

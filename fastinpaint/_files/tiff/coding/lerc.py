@@ -7,7 +7,8 @@ import numpy as np
 
 from ...page import for_codec
 
-_OUTER_CODECS = None, "deflate", "zstd"  # by their numbers in the tag of LERC's parameters
+DEFLATE, ZSTANDARD = 1, 2  # the codecs around a stream, by their numbers in the tag of LERC's parameters
+HEADER_BYTES = 1 << 10  # more than the header of one band takes
 _SIGNATURES = b"Lerc2", b"CntZImage"
 
 
@@ -45,7 +46,19 @@ def decode(data: bytes, out: Any, channels: int, is_swapped: bool) -> np.ndarray
 
 def encode(pixels: np.ndarray, outer_codec: int) -> bytes:
     """Return the stored form of (rows, columns, channels) samples, with no loss."""
-    options: dict[str, Any] = {"version": 4, "compression": _OUTER_CODECS[outer_codec]}
+    stream = _bare_stream(pixels)
+    if outer_codec == DEFLATE:
+        return bytes(imagecodecs.zlib_encode(stream))
+    if outer_codec == ZSTANDARD:
+        return bytes(imagecodecs.zstd_encode(stream))
+    return stream
+
+
+def _bare_stream(pixels: np.ndarray) -> bytes:
+    """Return the samples as LERC, with no other codec around it."""
+    # LERC leaves a few bytes of its stream unwritten. They must be zeros, and not what memory held before.
+    room = bytearray(2 * pixels.nbytes + HEADER_BYTES * pixels.shape[2])
+    options: dict[str, Any] = {"version": 4, "out": room}
     valid = pixels == pixels  # all but NaN
     if valid.all():
         return bytes(imagecodecs.lerc_encode(for_codec(pixels), **options))

@@ -98,20 +98,37 @@ class PictureEncoder:
             options |= {"colorspace": "RGB", "outcolorspace": "RGB"}
         return bytes(imagecodecs.jpeg8_encode(for_codec(pixels), NEW_JPEG_QUALITY, **options))
 
-    def update_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray) -> bytes:
+    def can_share(self, tables: bytes) -> bool:
+        """Whether any new block can be coded with these JPEG tables: no Huffman table lacks a symbol."""
+        from ...jpeg import huffman
+
+        standard = huffman.standard_tables()
+        for key, table in huffman.tables_in(tables).items():
+            needed = standard[key & huffman.AC].symbols
+            if self._bits != 8 or not set(needed) <= set(table.symbols):
+                return False
+        return True
+
+    def update_jpeg(self, stream: bytes, pixels: np.ndarray, changed: np.ndarray, shared: bytes) -> bytes:
         """Return a JPEG segment with new blocks wherever a pixel has `changed`. `stream` has its tables.
 
-        Here `pixels` and `changed` are only the part of a tile that lies within the picture.
+        Here `pixels` and `changed` are only the part of a tile that lies within the picture. `shared` is
+        the start of `stream` that holds the tables of all the segments, and that the result leaves out.
         """
-        from ...jpeg import coefficients, markers
+        from ...jpeg import coefficients, huffman, markers
 
         parsed = markers.parse(stream)
         if parsed.frame.marker in markers.LOSSLESS_FRAMES:
             return _update_lossless_jpeg(stream, pixels, parsed.bits)
         is_ycbcr = self._is_ycbcr or parsed.bodies(markers.APP0, b"JFIF")
-        blocks = coefficients.Coefficients(parsed)
+        inherited = {}
+        if parsed.frame.marker != markers.PROGRESSIVE:  # that has further symbols, and so its own tables
+            in_use = huffman.tables_in(stream)
+            inherited = dict(huffman.tables_in(shared).items() & in_use.items())
+        blocks = coefficients.Coefficients(parsed, inherited=inherited)
         blocks.update(pixels, changed, "YCbCr" if is_ycbcr and pixels.shape[2] == 3 else "plain")
-        return markers.join(blocks.segments())
+        left_out, _ = markers.split(shared)
+        return markers.join([each for each in blocks.segments() if each not in left_out])
 
 
 def _update_lossless_jpeg(stream: bytes, pixels: np.ndarray, bits: int) -> bytes:

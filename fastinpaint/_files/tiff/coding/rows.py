@@ -1,5 +1,6 @@
 """The compressions that take a segment as plain rows of bytes, and the predictors that go before them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,18 +10,20 @@ import numpy as np
 from tifffile import COMPRESSION, PREDICTOR, TIFF
 
 from ...bits import pack_rows
-from ...deflate import deflate_each
+from ...deflate import MOST_GROWTH, deflate_each, tighten
 
 DEFLATES = {COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE}
+ZSTANDARDS = {COMPRESSION.ZSTD, COMPRESSION.ZSTD_DEPRECATED}
+WITH_LEVELS = DEFLATES | ZSTANDARDS
 ROW_COMPRESSIONS = {
-    *DEFLATES,
+    *WITH_LEVELS,
     COMPRESSION.NONE,
     COMPRESSION.LZW,
     COMPRESSION.PACKBITS,
     COMPRESSION.LZMA,
-    COMPRESSION.ZSTD,
-    COMPRESSION.ZSTD_DEPRECATED,
 }
+# Zstandard's default level, and those that are tried after it. The first of these is GDAL's default.
+QUICK_ZSTANDARD, SLOWER_ZSTANDARD = 3, (9, 15, 19)
 # These take the bytes of each float apart, highest first, whatever the file's order of bytes.
 FLOAT_PREDICTORS = {PREDICTOR.FLOATINGPOINT, PREDICTOR.FLOATINGPOINTX2, PREDICTOR.FLOATINGPOINTX4}
 
@@ -140,6 +143,8 @@ class RowCodec:
         plain = [self._to_rows(pixels) for pixels in segments]
         if self.compression in DEFLATES:
             stored = deflate_each(plain, old_size, workers, was_simpler=was_simpler)
+        elif self.compression in ZSTANDARDS:
+            stored = _zstandard_each(plain, old_size, was_simpler)
         else:
             stored = [self._compress(rows) for rows in plain]
         if self.lowest_bit_first:
@@ -172,6 +177,19 @@ class RowCodec:
         if self.compression == COMPRESSION.PACKBITS:  # a run must not cross rows
             return bytes(imagecodecs.packbits_encode(rows, axis=-1))
         return bytes(TIFF.COMPRESSORS[self.compression](rows.reshape(-1)))
+
+
+def _zstandard_each(pieces: Sequence[np.ndarray], old_size: int | None, was_simpler: bool) -> list[bytes]:
+    """Return a stream for each piece. As many take slower levels as must, to be about `old_size` in all."""
+
+    def pack(index: int, level: int) -> bytes:
+        return bytes(imagecodecs.zstd_encode(pieces[index], level))
+
+    streams = [pack(index, QUICK_ZSTANDARD) for index in range(len(pieces))]
+    if old_size is not None:
+        levels = dict.fromkeys(SLOWER_ZSTANDARD[:1] if was_simpler else SLOWER_ZSTANDARD, math.inf)
+        tighten(streams, [piece.nbytes for piece in pieces], pack, MOST_GROWTH * old_size, levels)
+    return streams
 
 
 def _as_unsigned(samples: np.ndarray) -> np.ndarray:

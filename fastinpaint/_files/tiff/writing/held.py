@@ -66,7 +66,8 @@ def add_changed(
                 changes[index] = SegmentChange(grid.part(page.pixels, index), own)
         return updater.new_segments(series, changes, threads)
 
-    new.drop(tags.JPEG_TABLES)  # each segment now has its own
+    if not updater.keeps_tables:
+        new.drop(tags.JPEG_TABLES)
     threads = 1 if stored.header.compression == COMPRESSION.NONE else workers
     stored.flip_lab_signs(page.pixels)
     container.add(new, grid.index_tags, _in_order(update, grid, page, threads), strip_lengths)

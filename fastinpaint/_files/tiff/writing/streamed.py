@@ -94,8 +94,10 @@ def _add_changed(container: TiffContainer, new: Directory, filled: Filled, pool:
     """Add the data of a filled raster, whose directory in the output is `new`. Returns any warnings."""
     raster = cast(TiffRaster, filled.raster)
     template = raster.template()
-    if SegmentUpdater(raster.stored).can_encode:
-        new.drop(tags.JPEG_TABLES)  # each segment now has its own
+    updater = SegmentUpdater(raster.stored)
+    if updater.can_encode:
+        if not updater.keeps_tables:
+            new.drop(tags.JPEG_TABLES)
         grid, _, strip_lengths = raster.stored.segments
         work, notes = partial(_update_series, filled), []
     else:

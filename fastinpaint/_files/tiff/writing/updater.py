@@ -10,7 +10,7 @@ from tifffile import COMPRESSION
 from .. import tags
 from ..coding.picture_decoder import JPEGS
 from ..coding.picture_encoder import PictureEncoder
-from ..coding.rows import DEFLATES, is_old_lzw
+from ..coding.rows import WITH_LEVELS, is_old_lzw
 from ..grid import SegmentGrid
 from ..source import Extent
 from ..stored import StoredImage
@@ -43,7 +43,8 @@ class SegmentUpdater:
         self._stored, self._source = stored, stored.source
         self._grid, self._extents, _ = stored.segments
         self._pictures = PictureEncoder(stored.directory, stored.source.layout.order)
-        self._jpeg_tables = stored.directory.raw(tags.JPEG_TABLES)
+        tables = stored.directory.raw(tags.JPEG_TABLES) or b""
+        self._jpeg_tables = tables.rstrip(b"\0")[:-2]  # less the marker that ends a JPEG
 
     @cached_property
     def can_encode(self) -> bool:
@@ -67,6 +68,18 @@ class SegmentUpdater:
         offset, length = self._extents[0]
         return not is_old_lzw(self._source.read(Extent(offset, min(length, 2))))
 
+    @cached_property
+    def keeps_tables(self) -> bool:
+        """Whether JPEG segments can go on sharing their tables. If not, each gets a copy of them.
+
+        libtiff lets a segment's own tables replace the shared ones for all that it reads afterwards. So new
+        segments must make do with those, which one that was left out does not.
+        """
+        if not self._jpeg_tables:
+            return True
+        has_every_segment = all(length for _, length in self._extents)
+        return has_every_segment and self._pictures.can_share(self._jpeg_tables)
+
     def new_segments(
         self, series: range, changes: Mapping[int, SegmentChange], workers: int = 1
     ) -> list[NewSegment]:
@@ -78,15 +91,14 @@ class SegmentUpdater:
         return [encoded[index] if index in encoded else self._copy(index) for index in series]
 
     def _copy(self, index: int) -> NewSegment:
-        return self._with_tables(index) if self._jpeg_tables else self._extents[index]
+        return self._extents[index] if self.keeps_tables else self._with_tables(index)
 
     def _with_tables(self, index: int) -> bytes:
-        """The bytes of a segment, with any JPEG tables that the segments share. A new one has its own."""
+        """The bytes of a segment, with any JPEG tables that the segments share."""
         data = bytes(self._source.read(self._extents[index]))
         if not (data and self._jpeg_tables):
             return data
-        # The tables lose the marker that ends a JPEG, and the data the one that starts it.
-        return self._jpeg_tables.rstrip(b"\0")[:-2] + data[2:]
+        return self._jpeg_tables + data[2:]  # less the marker that starts a JPEG
 
     def _encode_rows(self, changes: Mapping[int, SegmentChange], workers: int) -> list[NewSegment]:
         codec = self._stored.row_codec
@@ -94,12 +106,13 @@ class SegmentUpdater:
         pixels = [padded(change.pixels, self._grid) for change in changes.values()]
         old_size = sum(self._extents[index].length for index in changes)
         was_simpler = False
-        if codec.compression in DEFLATES:
+        if codec.compression in WITH_LEVELS:
             changed = sum(int(np.count_nonzero(change.changed)) for change in changes.values())
             was_simpler = changed > FEW_CHANGED * sum(change.changed.size for change in changes.values())
         return codec.encode(pixels, old_size or None, workers, was_simpler)
 
     def _encode_picture(self, index: int, change: SegmentChange) -> bytes:
         if self._stored.header.compression in JPEGS and self._extents[index].length:
-            return self._pictures.update_jpeg(self._with_tables(index), change.pixels, change.changed)
+            shared = self._jpeg_tables if self.keeps_tables else b""
+            return self._pictures.update_jpeg(self._with_tables(index), change.pixels, change.changed, shared)
         return self._pictures.encode(padded(change.pixels, self._grid))

@@ -1,0 +1,64 @@
+"""A filled TIFF is hardly larger than its input, and has the same bytes each time."""
+
+import imagecodecs
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from skimage import data
+
+from fastinpaint._files.tiff.coding import lerc
+from tests.pictures import gdal_load, gdal_save, load, repaint
+
+Y, X = np.indices((256, 400))
+FLAT = np.dstack([(X // 40 + Y // 25) % 3 * 100, X // 99 * 50, Y // 2]).astype(np.uint8)
+DUST = (Y % 48 == 3) & (X == Y)
+TILES = {"tiled": True, "blockxsize": 32, "blockysize": 32}
+
+
+@pytest.mark.parametrize("level", [1, 9, 15, 19])
+def test_zstandard_matches_the_level_of_its_writer(tmp_path, level):
+    path = gdal_save(tmp_path / "a.tif", FLAT, compress="zstd", zstd_level=level, blockysize=64)
+    output, pixels = repaint(path, DUST)
+    np.testing.assert_array_equal(gdal_load(output), pixels)
+    assert output.stat().st_size <= 1.1 * path.stat().st_size
+
+
+@pytest.mark.parametrize("photometric", ["rgb", "ycbcr"])
+@pytest.mark.parametrize("shared", [1, 2, 3])  # the steps of quantisation, the Huffman tables, or both
+def test_jpeg_tiles_go_on_sharing_their_tables(tmp_path, photometric, shared):
+    options = {"compress": "jpeg", "photometric": photometric, "jpegtablesmode": shared, "jpeg_quality": 90}
+    path = gdal_save(tmp_path / "a.tif", FLAT, **options, **TILES)
+    hole = (Y // 8 == 5) & (X // 8 == 5) | (Y // 32 == 4) & (X // 32 == 2)
+    output, pixels = repaint(path, hole)
+    assert output.stat().st_size <= 1.1 * path.stat().st_size
+    other_tiles = ~((Y // 32 == 1) & (X // 32 == 1) | hole)
+    for reader in (gdal_load, load, tifffile.imread):
+        result = reader(output)
+        np.testing.assert_array_equal(result[other_tiles], reader(path)[other_tiles])
+        assert np.abs(result[128:160, 64:96] - pixels[-1, -1].astype(int)).max() <= 3
+
+
+def test_a_jpeg_strip_that_grows_keeps_to_the_shared_huffman_tables(tmp_path):
+    """libtiff would read each later strip with any tables that this one brought along."""
+    picture = FLAT.copy()
+    picture[-1, -1] = 255
+    Image.fromarray(picture).save(tmp_path / "a.tif", compression="jpeg", strip_size=16 * 1200)
+    output, _ = repaint(tmp_path / "a.tif", (Y < 16) & ((X + Y) % 3 == 0))
+    assert load(output)[:16].mean() > load(tmp_path / "a.tif")[:16].mean() + 30
+    np.testing.assert_array_equal(load(output)[16:], load(tmp_path / "a.tif")[16:])
+    with tifffile.TiffFile(output) as file:
+        assert file.pages.first.jpegtables
+
+
+@pytest.mark.parametrize("outer_codec", [0, 1, 2])
+def test_lerc_takes_no_bytes_from_memory_that_was_in_use(outer_codec):
+    pixels = data.astronaut()[100:116, 200:216] // 8
+    length = len(imagecodecs.lerc_encode(pixels.copy(), version=4))
+    streams = set()
+    for value in range(1, 9):
+        litter = [bytes([value]) * length for _ in range(99)]
+        del litter
+        streams.add(lerc.encode(pixels, outer_codec))
+    (stream,) = streams
+    np.testing.assert_array_equal(imagecodecs.lerc_decode(stream), pixels)
