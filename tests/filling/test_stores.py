@@ -149,3 +149,12 @@ def test_rounded_samples_stay_as_they_are_and_a_lossy_codec_is_named(rounding):
     if rounding is not None:
         known = np.isfinite(samples)
         np.testing.assert_array_equal(zarr.load("b.zarr")[known], zarr.load("a.zarr")[known])
+
+
+@pytest.mark.parametrize(("fill_value", "is_a_gap"), [(-999, True), (1e20, True), (-1, False), (255, False)])
+def test_a_bare_fill_value_marks_gaps_only_if_it_is_far_from_zero(fill_value, is_a_gap):
+    samples = np.ones((20, 20), np.float32)
+    samples[9:12, 9:12] = fill_value
+    zarr.create_array("a.zarr", data=samples, fill_value=fill_value)
+    run("fill", "a.zarr", "-o", "b.zarr")
+    assert (zarr.load("b.zarr") == 1).all() == is_a_gap

@@ -1,6 +1,7 @@
 """Boxes of a Zarr array."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,9 +20,11 @@ class ZarrRaster(Raster):
 
     def __init__(self, image: ZarrFile, index: int) -> None:
         super().__init__(image.path)
-        self.array, self.planes, self.index = image.array, image.planes, index
+        self.array, self.index = image.array, index
+        # Every task on a cluster carries the raster, and none needs the coordinates, which may be long.
+        self.planes = replace(image.planes, coordinates=None)
         self._meaning = image.meaning
-        self.size = image.sizes[index]
+        self.size = image.sizes[index]._replace(coordinates=None)
         self.segment = image.planes.spatial(image.array.chunks)
         self.file_shape = image.planes.spatial(file_shape(image.array))
 
