@@ -47,7 +47,9 @@ def test_a_format_is_written_and_filled_again_or_names_what_it_needs(kind):
     except ValueError as refusal:
         assert NAMES_A_REMEDY.search(str(refusal))
         return
-    assert first.error is None
+    if first.error is not None:  # a library may read a format long before it can write it
+        assert NAMES_A_REMEDY.search(first.error)
+        return
     (second,) = fastinpaint.batch("out", "again", mask="m.png")
     assert second.error is None and second.pixels == holes().sum()
 

@@ -52,6 +52,12 @@ class Holes:
         ignored = 0 if self.ignore is None else np.count_nonzero(self.ignore)
         return bool(self.count + ignored == self.mask.size)
 
+    def unmask(self, masked: Mask) -> None:
+        """Clear its holes in the (height, width, channels) mask of a masked array."""
+        kept = ~self.mask
+        for channel in self.channel_list(masked.shape[2]):  # NumPy is slow to broadcast over a few
+            masked[..., channel] &= kept
+
     def cropped(self, crop: tuple[slice, slice]) -> "Holes":
         """The same in a part of the picture. Its masks are views."""
         if self.ignore is None or not self.ignore[crop].any():

@@ -155,7 +155,7 @@ def _fill_picture(
     groups = without_channels(groups, empty)
     if masked is not None:
         for holes in groups:
-            masked[..., holes.index] &= ~holes.mask[..., None]
+            holes.unmask(masked)
     return fill_groups(image, groups, method, run, plan), empty
 
 

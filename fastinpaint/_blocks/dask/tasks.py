@@ -77,7 +77,7 @@ def fill_block(
         return changes
     still_masked = window.masked.copy()
     for holes in window.channel_groups:
-        still_masked[..., holes.index] &= ~holes.mask[..., None]
+        holes.unmask(still_masked)
     flags = cut_changes(still_masked, changed, window.box, block).values
     return changes._replace(values=np.ma.MaskedArray(changes.values, flags))
 

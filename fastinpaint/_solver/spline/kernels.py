@@ -189,7 +189,7 @@ def halve(fine: Grid, states: States, coarse: Grid, counts: States, voids: NDArr
                 a, b, c, d = above[west], above[east], below[west], below[east]
                 top = _if_on_rim(upper, above, west) + _if_on_rim(upper, above, east)
                 bottom = _if_on_rim(lower, below, west) + _if_on_rim(lower, below, east)
-                count = np.int32((a == RIM) + (b == RIM) + (c == RIM) + (d == RIM))
+                count: Any = np.int32((a == RIM) + (b == RIM) + (c == RIM) + (d == RIM))
                 means[own] = (top + bottom) / np.float32(np.int32(max(count, 1)))
                 on_rim[own] = count
                 is_void[own] = (a & b & c & d & VOID) != 0

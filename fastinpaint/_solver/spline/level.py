@@ -89,8 +89,9 @@ class SplineLevel:
         kernels.halve(self.values, self.states, heights, counts, voids)
         coarse = SplineLevel(voids, heights, workers)
         if coarse.voids.size:
-            flat = (grid.reshape(-1) for grid in (heights, coarse.states, counts))
-            kernels.extend_rim(coarse.voids, *flat, coarse.width)
+            kernels.extend_rim(
+                coarse.voids, heights.ravel(), coarse.states.ravel(), counts.ravel(), coarse.width
+            )
             coarse.set_tension(4 * self.tension)
         coarse.mirror()
         return coarse
