@@ -39,7 +39,7 @@ def test_each_channel_may_have_its_own_gaps(monkeypatch):
     assert_as_in_memory(image)
 
 
-def test_a_small_hole_amid_missing_pixels_finds_the_far_shore():
+def test_a_small_hole_amid_missing_pixels_finds_the_far_known_pixels():
     rng = np.random.default_rng(0)
     image = np.ma.array(rng.integers(0, 2**16, SHAPE, np.uint16), mask=COLUMNS < 300)
     assert_as_in_memory(image, (ROWS % 97 == 5) & (COLUMNS % 89 == 7))

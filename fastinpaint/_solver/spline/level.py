@@ -114,8 +114,14 @@ class SplineLevel:
         scale = DAMPING * 4 * coarse._step / self._step
         for bands in (self._band_voids[::2], self._band_voids[1::2]):  # neighbours add to the same rows
             self._each(bands, lambda cells: kernels.restrict(cells, self._equation, source, scale))
-        for lines in (source, source.T):  # what fell on the padding belongs to the cells that it mirrors
+        # Only these rows are read. The others may lie in pages of memory that have never been touched.
+        first, last = self.voids[[0, -1]] // self.width // 2
+        rows = slice(max(first - PAD, 0), last + 2 * PAD + 1)
+        for lines in (
+            source,
+            source[rows].T,
+        ):  # what fell on the padding belongs to the cells that it mirrors
             lines[PAD] += lines[PAD - 1]
             lines[-PAD - 1] += lines[-PAD]
-        coarse.values.fill(0)
+        coarse.values[rows] = 0
         coarse._equation = coarse._equation._replace(source=source.reshape(-1))
