@@ -54,6 +54,7 @@ def test_each_released_flag_takes_the_same_values_and_no_other_is_required(relea
         flag = flags[name]
         wider = [was["takes"].removesuffix(" range"), "text"] if was["takes"] != "nothing" else []
         wider += ["number"] * (was["takes"] == "float")  # any float, but it keeps an integer exact
+        wider += ["width"] * (was["takes"] == "integer")  # any integer, or "auto"
         assert flag["takes"] in (was["takes"], *wider), name
         assert default_of(flag) == default_of(was), name
         assert set(flag["choices"]) >= set(was["choices"]), name

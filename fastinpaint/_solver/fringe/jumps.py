@@ -1,6 +1,6 @@
 """Holes that hide jumps, as the shadows of a depth map and the gutters of a texture atlas do.
 
-A smooth fill turns such a jump into a ramp, which is a surface that does not exist. A *gap* is a run of hole
+A smooth fill turns such a jump into a ramp, which is a surface that does not exist. A *crossing* is a run of hole
 pixels along a row or a column, with a known pixel at each end. The change across it is compared with the
 change over the same distance beyond its ends:
 
@@ -39,20 +39,20 @@ from .cells import (
 
 Mask = NDArray[np.bool_]
 
-# A cell's evidence is the weight of the gaps that end in it, and the weighted sum of their excess.
+# A cell's evidence is the weight of the crossings that end in it, and the weighted sum of their excess.
 WEIGHT, EXCESS, ITEMS = range(3)
 
-SPACING = 4  # Only every fourth row and column is tested, since neighbouring gaps say much the same.
+SPACING = 4  # Only every fourth row and column is tested, since neighbouring crossings say much the same.
 SAMPLED_COLUMNS = sum(1 << x for x in range(0, WORD, SPACING))
 
 # The mean excess that shows jumps, in the small and the large square. Real depth maps give 0.2 to 0.5.
 SMALL_EXCESS, LARGE_EXCESS = 0.25, 0.05
 # A sum of weight n must pass n times those by CHANCE × √n, and by as much as one speck on an edge can add.
 CHANCE, ONE_SPECK = 0.5, 1.3
-# In a large photograph a few cells still pass by chance, so this share of the cells with gaps must pass.
+# In a large photograph a few cells still pass by chance, so this share of the cells with crossings must pass.
 LEAST_SHARE = 0.02
 
-# A large picture is measured in bands. Each has its own evidence, since a gap may end in any later one.
+# A large picture is measured in bands. Each has its own evidence, since a crossing may end in any later one.
 BAND_PIXELS, MOST_BANDS = 1 << 20, 8
 
 # Before that, one row of cells in this many is measured. If those have this weight, they may settle it.
@@ -83,8 +83,8 @@ def _known_within(pixels: Span, index: int, step: int, distance: int, room: int)
 
 
 @routine
-def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]) -> None:
-    """Weigh the gap below the known pixel (y, x) if `down` is 1, or else the one to its right."""
+def _add_crossing(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]) -> None:
+    """Weigh the crossing below the known pixel (y, x) if `down` is 1, or else the one to its right."""
     if down:
         step, stride, before, after = view.width, view.row_stride, y, view.height - 1 - y
     else:
@@ -106,7 +106,7 @@ def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence:
     beyond *= stretch
     if not across + beyond < math.inf:
         return
-    # Gaps that are closer together than they are long are not independent. Each end takes half of the weight.
+    # Crossings that are closer together than they are long are not independent. Each end takes half of the weight.
     weight = 0.5 * SPACING / max(distance, SPACING)
     excess = 0.0
     if abs(across - beyond) > 2 * stretch * rounding(view):
@@ -120,7 +120,7 @@ def _add_gap(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence:
 
 @routine
 def _shows_jumps(evidence: NDArray[np.float64], row: int, column: int, radius: int, limit: float) -> bool:
-    """Whether the gaps within `radius` of a cell pass this limit for their mean excess."""
+    """Whether the crossings within `radius` of a cell pass this limit for their mean excess."""
     excess = sum_around(evidence, row, column, radius, EXCESS)
     if excess <= ONE_SPECK:
         return False
@@ -129,10 +129,10 @@ def _shows_jumps(evidence: NDArray[np.float64], row: int, column: int, radius: i
 
 
 @kernel
-def measure_gaps(
+def measure_crossings(
     view: ImageView, hole: NDArray[np.uint8], top: int, bottom: int, evidence: NDArray[np.float64]
 ) -> None:
-    """Add the gaps that start in the rows from `top` to `bottom` to the (rows, columns, ITEMS) evidence."""
+    """Add the crossings that start in the rows from `top` to `bottom` to the (rows, columns, ITEMS) evidence."""
     pixels = span(hole)
     for y in range(top, bottom):
         for left in range(0, view.width, WORD):
@@ -152,24 +152,24 @@ def measure_gaps(
                     starts &= starts - 1
                     known_y, known_x = y - down, x - (1 - down)
                     if x < view.width and min(known_y, known_x) >= 0:
-                        _add_gap(view, pixels, known_y, known_x, down, evidence)
+                        _add_crossing(view, pixels, known_y, known_x, down, evidence)
 
 
 @kernel
-def judge_gaps(evidence: NDArray[np.float64], found: Mask) -> bool:
+def judge_crossings(evidence: NDArray[np.float64], found: Mask) -> bool:
     """Mark the cells whose holes hide jumps, and return whether enough of them do."""
-    with_gaps = with_jumps = 0
+    with_crossings = with_jumps = 0
     for row in range(found.shape[0]):
         for column in range(found.shape[1]):
             widely = _shows_jumps(evidence, row, column, LARGE_RADIUS, LARGE_EXCESS)
             found[row, column] = widely or _shows_jumps(evidence, row, column, SMALL_RADIUS, SMALL_EXCESS)
             if evidence[row, column, WEIGHT]:
-                with_gaps += 1
+                with_crossings += 1
                 with_jumps += found[row, column]
-    return with_jumps > LEAST_SHARE * with_gaps
+    return with_jumps > LEAST_SHARE * with_crossings
 
 
-_measure_gaps = unchecked(measure_gaps)
+_measure_crossings = unchecked(measure_crossings)
 
 
 def _measure_large(
@@ -179,9 +179,9 @@ def _measure_large(
     height = len(hole)
     sample = np.zeros_like(evidence)
     for top in range(0, height, SAMPLE_STEP * CELL):
-        _measure_gaps(view_of(image), hole, top, min(top + CELL, height), sample)
+        _measure_crossings(view_of(image), hole, top, min(top + CELL, height), sample)
     settled = sample[..., WEIGHT].sum() >= SAMPLE_WEIGHT and sample[..., EXCESS].sum() <= 0
-    if settled and not judge_gaps(sample, found):
+    if settled and not judge_crossings(sample, found):
         return False
 
     bands = min(hole.size // BAND_PIXELS, MOST_BANDS)
@@ -189,7 +189,7 @@ def _measure_large(
 
     def measure(band: int) -> None:
         top, bottom = height * band // bands, height * (band + 1) // bands
-        _measure_gaps(view_of(image), hole, top, bottom, parts[band])
+        _measure_crossings(view_of(image), hole, top, bottom, parts[band])
 
     for_each(range(bands), measure, workers)
     parts.sum(axis=0, out=evidence)
@@ -205,10 +205,10 @@ def find_jumps(image: NDArray[Any], hole: NDArray[Any], workers: int = 1) -> Mas
     found = np.empty((cells_along(height), cells_along(width)), bool)
     evidence = np.zeros((*found.shape, ITEMS))
     if hole.size < 2 * BAND_PIXELS:
-        _measure_gaps(view_of(image), mask_bytes(hole), 0, height, evidence)
+        _measure_crossings(view_of(image), mask_bytes(hole), 0, height, evidence)
     elif not _measure_large(image, mask_bytes(hole), evidence, found, workers):
         return None
-    return found if judge_gaps(evidence, found) else None
+    return found if judge_crossings(evidence, found) else None
 
 
 @inline
