@@ -1,7 +1,7 @@
 """Holes that hide jumps, as the shadows of a depth map and the gutters of a texture atlas do.
 
-A smooth fill turns such a jump into a ramp, which is a surface that does not exist. A *crossing* is a run of hole
-pixels along a row or a column, with a known pixel at each end. The change across it is compared with the
+A smooth fill turns such a jump into a ramp, which is a surface that does not exist. A *crossing* is a run of
+hole pixels along a row or a column, with a known pixel at each end. The change across it is compared with the
 change over the same distance beyond its ends:
 
     excess = (across − beyond) / (across + beyond)
@@ -83,7 +83,9 @@ def _known_within(pixels: Span, index: int, step: int, distance: int, room: int)
 
 
 @routine
-def _add_crossing(view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]) -> None:
+def _add_crossing(
+    view: ImageView, pixels: Span, y: int, x: int, down: int, evidence: NDArray[np.float64]
+) -> None:
     """Weigh the crossing below the known pixel (y, x) if `down` is 1, or else the one to its right."""
     if down:
         step, stride, before, after = view.width, view.row_stride, y, view.height - 1 - y
@@ -106,7 +108,7 @@ def _add_crossing(view: ImageView, pixels: Span, y: int, x: int, down: int, evid
     beyond *= stretch
     if not across + beyond < math.inf:
         return
-    # Crossings that are closer together than they are long are not independent. Each end takes half of the weight.
+    # Crossings closer together than they are long are not independent. Each end takes half of the weight.
     weight = 0.5 * SPACING / max(distance, SPACING)
     excess = 0.0
     if abs(across - beyond) > 2 * stretch * rounding(view):
@@ -132,7 +134,7 @@ def _shows_jumps(evidence: NDArray[np.float64], row: int, column: int, radius: i
 def measure_crossings(
     view: ImageView, hole: NDArray[np.uint8], top: int, bottom: int, evidence: NDArray[np.float64]
 ) -> None:
-    """Add the crossings that start in the rows from `top` to `bottom` to the (rows, columns, ITEMS) evidence."""
+    """Add the crossings that start in rows `top` to `bottom` to the (rows, columns, ITEMS) evidence."""
     pixels = span(hole)
     for y in range(top, bottom):
         for left in range(0, view.width, WORD):
