@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problems import Refused
-from . import huffman, markers
-from .huffman import HuffmanTable
-from .markers import Segment, Stream
+from .huffman import AC, NO_CODES, HuffmanTable, read_tables, standard_tables
+from .markers import DHT, DQT, DRI, PROGRESSIVE, SOS, Segment, Stream
 
 MOST_BLOCKS_IN_MCU = 10
 MOST_SHIFT = 13  # the low bits that a progressive scan may leave for later ones
@@ -158,11 +157,11 @@ def read_scans(stream: Stream) -> list[Scan]:
     scans, interval = [], 0
     tables: dict[int, HuffmanTable] = {}
     for segment in stream.segments:
-        if segment.marker == markers.DHT:
-            tables |= huffman.read_tables(segment.body)
-        elif segment.marker == markers.DRI:
+        if segment.marker == DHT:
+            tables |= read_tables(segment.body)
+        elif segment.marker == DRI:
             interval = int.from_bytes(segment.body[:2])
-        elif segment.marker == markers.SOS:
+        elif segment.marker == SOS:
             scans.append(_read_scan(stream, segment, tables, interval))
     if len({component for scan in scans for component in scan.components}) < len(stream.components):
         raise damaged()
@@ -182,18 +181,18 @@ def _read_scan(stream: Stream, header: Segment, tables: dict[int, HuffmanTable],
         components.append(unused.index(name))
         unused[components[-1]] = None
     band = Band()
-    if stream.frame.marker == markers.PROGRESSIVE:
+    if stream.frame.marker == PROGRESSIVE:
         first, last, shifts = header.body[-3:]
         band = Band(first, last, shift=shifts & 15, refines=shifts > 15)
         is_for_dc = first == last == 0
         is_for_ac = 0 < first <= last <= 63 and len(components) == 1
         if not (is_for_dc or is_for_ac) or band.shift > MOST_SHIFT:
             raise damaged()
-    keys = [(slot >> 4, huffman.AC + (slot & 15)) for slot in slots]
+    keys = [(slot >> 4, AC + (slot & 15)) for slot in slots]
     used = {}
     for key in _used_keys(keys, band):
-        table = tables.get(key) or huffman.standard_tables().get(key)
-        if table is None or key % huffman.AC > 3:
+        table = tables.get(key) or standard_tables().get(key)
+        if table is None or key % AC > 3:
             raise damaged()
         used[key] = table
     return Scan(header, tuple(components), band, keys, used, interval)
@@ -240,7 +239,7 @@ def plain_scans(stream: Stream) -> list[Scan]:
     singly = [(component,) for component in every]
     fit_together = sum(each.across * each.down for each in stream.components) <= MOST_BLOCKS_IN_MCU
     groups = [every] if fit_together else singly
-    if stream.frame.marker == markers.PROGRESSIVE:
+    if stream.frame.marker == PROGRESSIVE:
         plan = [(group, Band(0, 0)) for group in groups] + [(group, Band(1, 63)) for group in singly]
     else:
         plan = [(group, Band()) for group in groups]
@@ -250,11 +249,9 @@ def plain_scans(stream: Stream) -> list[Scan]:
         body = [len(components)]
         for component, slot in zip(components, slots, strict=True):
             body += stream.components[component].name, 0x11 * slot
-        header = Segment(markers.SOS, bytes([*body, band.first, band.last, 0]))
-        keys = [(slot, huffman.AC + slot) for slot in slots]
-        scans.append(
-            Scan(header, components, band, keys, dict.fromkeys(_used_keys(keys, band), huffman.NO_CODES))
-        )
+        header = Segment(SOS, bytes([*body, band.first, band.last, 0]))
+        keys = [(slot, AC + slot) for slot in slots]
+        scans.append(Scan(header, components, band, keys, dict.fromkeys(_used_keys(keys, band), NO_CODES)))
     return scans
 
 
@@ -263,8 +260,8 @@ def quantisation_steps(stream: Stream) -> np.ndarray:
     tables: dict[int, np.ndarray] = {}
     is_scanned = False
     for marker, body, _, _ in stream.segments:
-        is_scanned |= marker == markers.SOS
-        while marker == markers.DQT and body:
+        is_scanned |= marker == SOS
+        while marker == DQT and body:
             is_wide, slot = divmod(body[0], 16)
             table = np.frombuffer(body, ">u2" if is_wide else "u1", 64, 1)
             if is_scanned and not np.array_equal(tables.get(slot, table), table):

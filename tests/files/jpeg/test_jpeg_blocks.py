@@ -1,12 +1,11 @@
 """Our own reading and writing of a JPEG's blocks, beside libjpeg."""
 
-import io
+import struct
 
 import cv2
 import imagecodecs
 import numpy as np
 import pytest
-from PIL import Image
 from skimage import data as samples
 
 from fastinpaint._files.jpeg import coefficients, first_call, huffman, markers, rendering
@@ -166,14 +165,42 @@ def test_a_lost_stretch_is_refused_though_no_cell_over_it_is_wanted(progressive)
         picture.decode_into(picture.blank(), np.zeros((8, 10), bool))
 
 
-@pytest.mark.parametrize("progressive", [False, True])
-def test_a_flat_graphic_with_tables_of_its_own_hardly_grows(progressive):
-    graphic, file = np.full((400, 400, 3), 240, np.uint8), io.BytesIO()
-    cv2.putText(graphic, "flat", (20, 200), 0, 3, (200, 0, 0), 9)
-    Image.fromarray(graphic).save(file, "JPEG", optimize=True, progressive=progressive)
-    holes = np.zeros((400, 400), bool)
-    holes[150:200, 30:90] = True
-    assert len(repainted(file.getvalue(), holes)) < 1.1 * len(file.getvalue())
+@pytest.mark.parametrize("progressive", [0, 1])
+def test_tables_that_suit_the_new_blocks_badly_are_replaced(progressive):
+    picture = np.full((64, 512), 128, np.uint8)
+    picture[:8, :64] = PHOTO[200:208, :64, 0]
+    opened_file = opened(encoded(picture, progressive=progressive, optimise=1))
+    page = opened_file.decode()
+    page.pixels[:], page.changed = PHOTO[200:264, :, :1], np.ones(page.shape, bool)
+    best = encoded(PHOTO[200:264, :, 0], progressive=progressive, optimise=1)
+    assert len(markers.join(opened_file.segments(page))) < 1.02 * len(best)
+
+
+@pytest.mark.parametrize("turned", [False, True])
+def test_what_a_lossless_crop_hid_beside_a_hole_is_replaced_too(turned):
+    picture = np.zeros((16, 16, 3), np.uint8)
+    (picture.swapaxes(0, 1) if turned else picture)[8:] = 255
+    shape = (16, 8) if turned else (8, 16)
+
+    def with_shape(data, shape):
+        stream = markers.parse(data)
+        body = stream.frame.body[:1] + struct.pack(">HH", *shape) + stream.frame.body[5:]
+        return markers.join(
+            [each._replace(body=body) if each is stream.frame else each for each in stream.segments]
+        )
+
+    cropped = opened(with_shape(encoded(picture), shape))
+    page = cropped.decode()
+    page.changed = np.ones(shape, bool)
+    assert by_libjpeg(with_shape(markers.join(cropped.segments(page)), (16, 16))).max() < 10
+
+
+@pytest.mark.parametrize("stretch", [1, 2, 7])
+def test_a_marker_is_found_where_two_stretches_of_the_search_meet(stretch, monkeypatch):
+    data = encoded(PHOTO[:24, :24], progressive=1)
+    expected = markers.parse(data).segments
+    monkeypatch.setattr(markers, "_SEARCH_BYTES", stretch)
+    assert markers.parse(data).segments == expected
 
 
 def test_a_table_gains_symbols_only_while_the_code_of_ones_stays_free():

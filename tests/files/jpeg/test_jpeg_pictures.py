@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from fastinpaint._files.jpeg.further import _covering
 from fastinpaint._files.problems import FileProblem
 from tests.files.second_pictures import (
     GROUND,
@@ -159,6 +160,12 @@ def test_a_picture_that_lies_over_the_first_is_filled_with_it(tmp_path, pixels):
     _, second = indexed(output)
     assert second.shape == pixels.shape and np.abs(second.astype(int) - GROUND).max() < 12
     assert "output" not in warnings
+
+
+def test_the_holes_of_a_smaller_picture_take_in_what_its_resizing_blurred():
+    changed, expected = np.zeros((40, 40), bool), np.zeros((10, 10), bool)
+    changed[21, 17] = expected[3:8, 2:7] = True
+    np.testing.assert_array_equal(_covering(changed, (10, 10)), expected)
 
 
 def test_a_motion_photo_lists_only_what_it_still_holds(tmp_path):

@@ -135,3 +135,14 @@ def test_an_interlaced_picture_may_lack_some_passes(tmp_path, height, width):
     with (tmp_path / "a.png").open("wb") as file:
         png.Writer(width, height, greyscale=True, interlace=True).write(file, picture.tolist())
     np.testing.assert_array_equal(read(tmp_path / "a.png").pixels[..., 0], picture)
+
+
+def test_an_interlaced_file_with_no_filters_gets_none(tmp_path):
+    with (tmp_path / "a.png").open("wb") as file:
+        png.Writer(64, 64, greyscale=True, interlace=True).write(file, samples.camera()[:64, :64].tolist())
+    assert not filtered_rows(repaint(tmp_path / "a.png")[0])[:, 0].any()
+
+
+def test_a_short_stream_takes_one_chunk(tmp_path):
+    output, _ = repaint(stored(tmp_path / "a.png", random_rows(0, 45, 70), 70))
+    assert [name for name, _ in png.Reader(bytes=output.read_bytes()).chunks()] == [b"IHDR", b"IDAT", b"IEND"]
