@@ -92,7 +92,7 @@ class RemoteFill:
         _warn_into_notes()
         with open_for_filling(self.source, self.target, self.settings, None) as opened:
             mask = self.mask.planned(self.settings) if isinstance(self.mask, SharedMask) else self.mask
-            protect = self.protect and self.protect.planned(self.settings, protects=True)
+            protect = None if self.protect is None else self.protect.planned(self.settings, protects=True)
             watcher = None if self.views is None else self.views.add
             pool = Pool(1, opened.memory.budget)
             return fill_file(opened, mask, self.output, pool, protect=protect, watcher=watcher), self.views

@@ -152,7 +152,7 @@ def _page(view: PageView, is_one_of_several: bool) -> str:
     )
     facts = [f"{view.shape[1]:,} &times; {view.shape[0]:,}"]
     if is_one_of_several:
-        facts.insert(0, f"Page {view.index + 1}")
+        facts.insert(0, f"Page {view.number}")
     if view.tone:
         facts.append(view.tone)
     repairs = "".join(_repair(number, repair) for number, repair in numbered)

@@ -50,7 +50,7 @@ class RepairView(NamedTuple):
 
 
 class PageView(NamedTuple):
-    index: int
+    number: int  # counted from 1
     shape: tuple[int, int]  # as a viewer shows it
     hole_pixels: int
     tone: str  # what was done to its brightness, if anything
@@ -129,7 +129,9 @@ def view_page(page: PageRepair, detail: Detail) -> PageView:
         repairs.append(RepairView(pixels, place, box, *pictures))
     overview = upright(_overview(tone.apply(samples), counts / cell**2, detail.overview_side))
     shape = _shown_box(whole, whole.shape, orientation).shape
-    return PageView(page.index, shape, int(counts.sum()), tone.description, _encode(overview, 75), repairs)
+    return PageView(
+        page.index + 1, shape, int(counts.sum()), tone.description, _encode(overview, 75), repairs
+    )
 
 
 @dataclass

@@ -43,7 +43,7 @@ def test_the_evidence_matches_plain_numpy(shape):
     plain_gaps(image, hole, expected)
     plain_gaps(image.swapaxes(0, 1), hole.T, expected.swapaxes(0, 1))
     evidence = np.zeros_like(expected)
-    jumps.measure_gaps(jumps.view_of(image), jumps.mask_bytes(hole), 0, shape[0], evidence)
+    jumps.measure_crossings(jumps.view_of(image), jumps.mask_bytes(hole), 0, shape[0], evidence)
     assert expected[..., 0].sum() > 2
     np.testing.assert_allclose(evidence, expected, atol=1e-9)
 
