@@ -7,7 +7,7 @@ Each choice depends on sizes alone, so the bytes are the same for any number of 
 
 import zlib
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 from typing import Any
 
@@ -94,9 +94,13 @@ def deflate_bands(
 
 
 def deflate_each(
-    pieces: Sequence[Bytes], old_size: int | None = None, workers: int = 1, *, was_simpler: bool = False
+    pieces: Sequence[Bytes],
+    old_sizes: Sequence[int] | None = None,
+    workers: int = 1,
+    *,
+    was_simpler: bool = False,
 ) -> list[bytes]:
-    """Return a zlib stream for each piece, such as the strips of a TIFF. `old_size` is that of all together.
+    """Return a zlib stream for each piece, such as the strips of a TIFF, to replace those of `old_sizes`.
 
     They share one allowance, so only as many as need to take a slower level. `was_simpler` says that the old
     data may have been much easier to compress, so that its size is not worth the slowest levels.
@@ -105,16 +109,44 @@ def deflate_each(
     if not views:
         return []
     if len(views) == 1 and len(views[0]) > 2 * BAND_BYTES:
-        return [deflate(views[0], None if was_simpler else old_size, workers)]
-    streams, lengths = [_quickest_stream(view) for view in views], [len(view) for view in views]
-    allowed = MOST_GROWTH * (old_size or _size(streams) * _usual_share(views.__getitem__, len(views)))
-    if old_size is None:
+        return [deflate(views[0], None if was_simpler or old_sizes is None else old_sizes[0], workers)]
+    lengths = [len(view) for view in views]
+    packed = cache(lambda index, level: _by_libdeflate(views[index], level))
+    if old_sizes is None:
+        streams = [_quickest_stream(view) for view in views]
+        allowed = MOST_GROWTH * _size(streams) * _usual_share(views.__getitem__, len(views))
         levels = USUAL_LEVELS
-    elif was_simpler and not _is_flat(streams, lengths):
-        levels = USUAL_LEVELS | {USUAL: NEXT_LEVEL_GAIN}
     else:
+        allowed = MOST_GROWTH * sum(old_sizes)
+        streams = _first_streams(views, old_sizes, allowed, packed)
         levels = SLOWER_LEVELS | WHOLE_LEVELS
-    tighten(streams, lengths, lambda index, level: _by_libdeflate(views[index], level), allowed, levels)
+        if was_simpler and not _is_flat(streams, lengths):
+            levels = USUAL_LEVELS | {USUAL: NEXT_LEVEL_GAIN}
+    tighten(streams, lengths, packed, allowed, levels)
+    return streams
+
+
+def _first_streams(
+    views: list[memoryview], old_sizes: Sequence[int], allowed: float, packed: Callable[[int, int], bytes]
+) -> list[bytes]:
+    """Deflate each piece once, so that few have to be deflated again.
+
+    A piece takes the quickest level if the rest would fit at that level too, judging by those that have taken
+    it. Otherwise it takes the next, from packed(index, level).
+    """
+    streams = []
+    room, old_left = allowed, sum(old_sizes)
+    quick_new = quick_old = 0  # the sizes of the pieces that took the quickest level
+    for index, old_size in enumerate(old_sizes):
+        if quick_old and old_left * quick_new / quick_old > room:
+            stream = packed(index, min(USUAL_LEVELS))
+        else:
+            stream = _quickest_stream(views[index])
+            quick_new += len(stream)
+            quick_old += old_size
+        streams.append(stream)
+        room -= len(stream)
+        old_left -= old_size
     return streams
 
 

@@ -88,7 +88,17 @@ def test_zlib_serves_where_the_faster_libraries_have_no_wheel(monkeypatch):
 def test_pieces_together_stay_within_the_old_size(make, level):
     data = make()
     pieces = [data[start : start + 40_000] for start in range(0, len(data), 40_000)]
-    old_size = sum(len(zlib.compress(piece, level)) for piece in pieces)
-    streams = module.deflate_each(pieces, old_size)
+    old_sizes = [len(zlib.compress(piece, level)) for piece in pieces]
+    streams = module.deflate_each(pieces, old_sizes)
     assert list(map(zlib.decompress, streams)) == pieces
-    assert sum(map(len, streams)) <= 1.09 * old_size
+    assert sum(map(len, streams)) <= 1.09 * sum(old_sizes)
+
+
+def test_few_pieces_are_deflated_twice(monkeypatch):
+    pieces = [graphic()[:40_000]] * 20
+    old_size = len(module._by_libdeflate(pieces[0], 4)) / 1.09 + 1  # so all of them need that level
+    quick, quickest = [], module._quickest_stream
+    monkeypatch.setattr(module, "_quickest_stream", lambda view: quick.append(view) or quickest(view))
+    streams = module.deflate_each(pieces, [old_size] * 20)
+    assert sum(map(len, streams)) <= 1.09 * 20 * old_size
+    assert len(quick) == 1

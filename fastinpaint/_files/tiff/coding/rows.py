@@ -132,7 +132,7 @@ class RowCodec:
     def encode(
         self,
         segments: Sequence[np.ndarray],
-        old_size: int | None,
+        old_sizes: Sequence[int] | None,
         workers: int = 1,
         was_simpler: bool = False,
     ) -> list[Buffer]:
@@ -142,9 +142,9 @@ class RowCodec:
         """
         plain = [self._to_rows(pixels) for pixels in segments]
         if self.compression in DEFLATES:
-            stored = deflate_each(plain, old_size, workers, was_simpler=was_simpler)
+            stored = deflate_each(plain, old_sizes, workers, was_simpler=was_simpler)
         elif self.compression in ZSTANDARDS:
-            stored = _zstandard_each(plain, old_size, was_simpler)
+            stored = _zstandard_each(plain, old_sizes, was_simpler)
         else:
             stored = [self._compress(rows) for rows in plain]
         if self.lowest_bit_first:
@@ -179,16 +179,18 @@ class RowCodec:
         return bytes(TIFF.COMPRESSORS[self.compression](rows.reshape(-1)))
 
 
-def _zstandard_each(pieces: Sequence[np.ndarray], old_size: int | None, was_simpler: bool) -> list[bytes]:
-    """Return a stream for each piece. As many take slower levels as must, to be about `old_size` in all."""
+def _zstandard_each(
+    pieces: Sequence[Buffer], old_sizes: Sequence[int] | None, was_simpler: bool
+) -> list[bytes]:
+    """Return a stream for each piece. As many take slower levels as must, to fit in `old_sizes` in all."""
 
     def pack(index: int, level: int) -> bytes:
         return bytes(imagecodecs.zstd_encode(pieces[index], level))
 
     streams = [pack(index, QUICK_ZSTANDARD) for index in range(len(pieces))]
-    if old_size is not None:
+    if old_sizes is not None:
         levels = dict.fromkeys(SLOWER_ZSTANDARD[:1] if was_simpler else SLOWER_ZSTANDARD, math.inf)
-        tighten(streams, [piece.nbytes for piece in pieces], pack, MOST_GROWTH * old_size, levels)
+        tighten(streams, [piece.nbytes for piece in pieces], pack, MOST_GROWTH * sum(old_sizes), levels)
     return streams
 
 

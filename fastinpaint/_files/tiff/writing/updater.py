@@ -104,12 +104,12 @@ class SegmentUpdater:
         codec = self._stored.row_codec
         assert codec is not None
         pixels = [padded(change.pixels, self._grid) for change in changes.values()]
-        old_size = sum(self._extents[index].length for index in changes)
+        old_sizes = [self._extents[index].length for index in changes]
         was_simpler = False
         if codec.compression in WITH_LEVELS:
             changed = sum(int(np.count_nonzero(change.changed)) for change in changes.values())
             was_simpler = changed > FEW_CHANGED * sum(change.changed.size for change in changes.values())
-        return codec.encode(pixels, old_size or None, workers, was_simpler)
+        return codec.encode(pixels, old_sizes if any(old_sizes) else None, workers, was_simpler)
 
     def _encode_picture(self, index: int, change: SegmentChange) -> bytes:
         if self._stored.header.compression in JPEGS and self._extents[index].length:
