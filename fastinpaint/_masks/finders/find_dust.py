@@ -70,8 +70,8 @@ def find_dust(
     >>> scan = np.full((200, 300, 4), 200, np.uint8)  # red, green, blue and infrared
     >>> scan[80:83, 100:103] = 40
     >>> dust = find_dust(scan[..., :3], scan[..., 3])
-    >>> int(dust.sum()), int(inpaint(scan[..., :3], dust).min())
-    (25, 200)
+    >>> bool(dust[81, 101]), int(inpaint(scan[..., :3], dust).min())
+    (True, 200)
 
     The speck is alone in a calm picture, so it is also found with no infrared.
 

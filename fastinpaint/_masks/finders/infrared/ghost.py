@@ -141,7 +141,7 @@ def fit_ghost(patches: np.ndarray, bright: float, is_inverted: bool) -> Ghost:
     pixel_logs = np.log(np.maximum(pixels[-1] / bright, DIMMEST))
     shares = _clean_shares(pixel_logs)
     logs = np.einsum("...k,...k->...", pixel_logs, shares)
-    hollows = closed(logs, 1) - logs
+    hollows = closed(logs, 1, 1) - logs
     firsts, seconds = _pairs(is_film & (hollows <= SHADED + 3 * _deviation(hollows)))
     if len(firsts) < LEAST_PAIRS:
         return Ghost.none(count)

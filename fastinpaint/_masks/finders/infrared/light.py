@@ -12,10 +12,10 @@ from ...._base.jit import kernel
 from ..scans.planes import in_bands
 
 LIGHT_CELL = 4  # pixels along the side of a cell
-NARROW, WIDE = 2, 10  # radii of the closings, in cells: they fill marks up to 16 and 80 pixels thick
+NARROW, WIDE = 2, 10  # radii of the closings, in cells: they fill marks 16 pixels thick, or 80 across
 DRAINING = 16  # cells over which a wide hollow is followed, to see whether it is enclosed
 # How far from a pixel the plane can change its clean level.
-LIGHT_MARGIN = LIGHT_CELL * (2 * WIDE + DRAINING + NARROW + 2)
+LIGHT_MARGIN = LIGHT_CELL * (2 * WIDE + DRAINING + 3 * NARROW + 2)
 
 
 @kernel
@@ -42,45 +42,49 @@ def mean_cells(plane: np.ndarray, workers: int) -> np.ndarray:
     return cells
 
 
-def _padded(values: np.ndarray, radius: int) -> np.ndarray:
+def _padded(values: np.ndarray, down: int, across: int) -> np.ndarray:
     """Repeat the edges of the last two axes."""
-    return np.pad(values, [(0, 0)] * (values.ndim - 2) + [(radius, radius)] * 2, "edge")
+    return np.pad(values, [(0, 0)] * (values.ndim - 2) + [(down, down), (across, across)], "edge")
 
 
-def _over_squares(values: np.ndarray, combine: np.ufunc, radius: int) -> np.ndarray:
-    """Combine each square of side 2 radius + 1 in the last two axes, which shrink by `radius` at each end."""
-    side, covered = 2 * radius + 1, 1
-    while covered < side:
-        step = min(covered, side - covered)
-        values = combine(values[..., step:, :], values[..., :-step, :])
-        values = combine(values[..., step:], values[..., :-step])
-        covered += step
+def _over_boxes(values: np.ndarray, combine: np.ufunc, down: int, across: int) -> np.ndarray:
+    """Combine each box of these radii in the last two axes, which shrink by as much at each end."""
+    for radius in (down, across):
+        values = values.swapaxes(-1, -2)
+        side, covered = 2 * radius + 1, 1
+        while covered < side:
+            step = min(covered, side - covered)
+            values = combine(values[..., step:], values[..., :-step])
+            covered += step
     return values
 
 
-def closed(values: np.ndarray, radius: int) -> np.ndarray:
-    """Fill in what is darker than its surroundings, and too narrow to hold a square of this radius."""
-    dilated = _over_squares(_padded(values, 2 * radius), np.maximum, radius)
-    return _over_squares(dilated, np.minimum, radius)
+def closed(values: np.ndarray, down: int, across: int) -> np.ndarray:
+    """Fill in what is darker than its surroundings, and too small to hold a box of these radii."""
+    dilated = _over_boxes(_padded(values, 2 * down, 2 * across), np.maximum, down, across)
+    return _over_boxes(dilated, np.minimum, down, across)
 
 
-def _darkest_around(cells: np.ndarray) -> np.ndarray:
-    return _over_squares(_padded(cells, 1), np.minimum, 1)
+def _around(cells: np.ndarray, combine: np.ufunc, radius: int) -> np.ndarray:
+    """Combine the square of this radius around each cell."""
+    return _over_boxes(_padded(cells, radius, radius), combine, radius, radius)
 
 
 def clean_level(cells: np.ndarray, least_blot: float) -> np.ndarray:
     """Return the level of clean film in each cell of the infrared.
 
     A wide hollow is filled only if it is deeper than `least_blot`, since the ghost leaves shallow ones. It
-    must also be enclosed. The film between two sprocket holes is a hollow too, but it is open at its ends.
+    must also be short both ways, and enclosed. A strip of film on glass is a hollow too, but a long one, and
+    the film between two sprocket holes is open at its ends.
     """
-    narrow, wide = closed(cells, NARROW), closed(cells, WIDE)
+    narrow = closed(cells, NARROW, NARROW)
+    wide = np.minimum(closed(narrow, WIDE, 0), closed(narrow, 0, WIDE))
     level = narrow
     if (wide - narrow > least_blot).any():
         for _ in range(DRAINING):
-            wide = np.maximum(_darkest_around(wide), narrow)
+            wide = np.maximum(_around(wide, np.minimum, 1), narrow)
         is_blot = wide - narrow > least_blot
-        is_near_blot = _over_squares(_padded(is_blot, NARROW), np.logical_or, NARROW)
+        is_near_blot = _around(is_blot, np.logical_or, NARROW)
         level = np.where(is_near_blot, wide, narrow)
     # A cell may straddle a step. There the darker side holds, since brighter film is never taken for dust.
-    return _darkest_around(level)
+    return _around(level, np.minimum, 1)

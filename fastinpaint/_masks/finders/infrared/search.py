@@ -201,7 +201,7 @@ def search(
     flattened = flatten(model, colours, infrared, workers)
     grey = read_grey(colours, model.tones, model.alignment.dust_is_light, (0, 0), workers)
     picture = scales.split(grey.copy(), workers)
-    picture_clean = closed(mean_cells(picture.soft, workers), WIDE)
+    picture_clean = closed(mean_cells(picture.soft, workers), WIDE, WIDE)
     evidence = _Evidence(flattened, model.noise / sensitivity, picture, picture_clean, float(sensitivity))
     dust = np.zeros(infrared.shape, bool)
     in_bands(dust.shape, partial(_mark_rows, evidence, dust), workers)

@@ -86,12 +86,15 @@ def _add_neighbours(scale: Scale, trail: Trail, at: int, count: int, least: floa
         down, across = NEIGHBOURS[number, 0], NEIGHBOURS[number, 1]
         row, column = np.uint64(y + down), np.uint64(x + across)  # unsigned: -1 too lies beyond the far edge
         place = np.uint64(y + down - top), np.uint64(x + across - left)
-        if trail.seen[place] or row >= np.uint64(height) or column >= np.uint64(width):
+        if row >= np.uint64(height) or column >= np.uint64(width):
             continue
-        if least == ANY_DIP or dip(scale, row, column) > least:
-            trail.seen[place] = True
-            trail.rows[count], trail.columns[count] = row, column
-            count += 1
+        # The pixel is always written, and kept only if it is new: a branch here could not be predicted.
+        is_new = not trail.seen[place]
+        if least != ANY_DIP:
+            is_new &= dip(scale, row, column) > least
+        trail.seen[place] |= is_new
+        trail.rows[np.uint64(count)], trail.columns[np.uint64(count)] = row, column
+        count += is_new
     return count
 
 

@@ -1,3 +1,4 @@
+import warnings
 from functools import cache
 from itertools import product
 
@@ -157,20 +158,31 @@ def test_windows_and_threads_give_the_mask_of_the_whole_scan(kind):
         assert np.array_equal(mask[block.within(window)], whole[block.within(everything)])
 
 
-@pytest.mark.parametrize("radius", [1, 2, 10])
-def test_the_closing_is_scipys(radius):
+@pytest.mark.parametrize(("down", "across"), [(1, 1), (2, 2), (10, 0), (0, 10), (3, 7)])
+def test_the_closing_is_scipys(down, across):
     values = np.random.default_rng(0).integers(-999, 999, (37, 45), np.int16)
-    padded = np.pad(values, 2 * radius, "edge")
-    expected = ndimage.grey_closing(padded, 2 * radius + 1)[
-        2 * radius : -2 * radius, 2 * radius : -2 * radius
-    ]
-    assert np.array_equal(light.closed(values, radius), expected)
+    expected = ndimage.grey_closing(np.pad(values, 20, "edge"), (2 * down + 1, 2 * across + 1))
+    assert np.array_equal(light.closed(values, down, across), expected[20:-20, 20:-20])
+
+
+def test_a_narrow_strip_of_film_on_glass_is_no_blot():
+    scan = film.scan(photo("chelsea"), **film.KINDS["strip on glass"])
+    assert film.score(scan, find_dust(scan.image, scan.infrared))[1] < 0.003
 
 
 @pytest.mark.parametrize("shape", [(0, 5), *product((1, 4, 9, 40), repeat=2)])
 def test_a_tiny_even_scan_has_no_dust(shape):
     mask = find_dust(np.full(shape, 90, np.uint8), np.full(shape, 200, np.uint8))
     assert (mask.shape, mask.any()) == (shape, False)
+
+
+@pytest.mark.parametrize("shape", [(1, 300), (300, 2), (6, 6), (9, 200), (17, 23), (97, 45)])
+def test_a_speck_on_a_sliver_of_a_scan_is_found(shape):
+    picture = np.random.default_rng(0).normal(200, 1, shape)
+    middle = shape[0] // 2, shape[1] // 2
+    picture[middle] = 20
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # it is too small to be aligned
+        assert find_dust(picture, picture)[middle]
 
 
 @pytest.mark.filterwarnings("error")

@@ -102,6 +102,12 @@ def test_a_speck_beside_an_edge_is_found_and_the_edge_is_not():
     assert not mask[FROM_MIDDLE > 7].any()
 
 
+def test_a_bright_soft_glint_on_a_rough_surface_is_left():
+    surface = 30 + 11 * film.grain(SHAPE, np.random.default_rng(0), 1)
+    glint = 200 * np.exp(-((FROM_MIDDLE / 2.8) ** 2))
+    assert not find_dust(eight_bits(surface + glint), shade="light").any()
+
+
 def test_a_small_cloud_is_left():
     cloud = 15 * ndimage.gaussian_filter(1.0 * (FROM_MIDDLE <= 25), 6)
     assert not find_dust(eight_bits(sky(1) + cloud), shade="light").any()
