@@ -218,7 +218,7 @@ def mask_bytes(mask: NDArray[Any]) -> NDArray[np.uint8]:
     if mask.itemsize > 1:
         mask = mask != 0
     as_bytes = np.ascontiguousarray(mask).view(np.uint8)
-    as_bytes.setflags(False)  # This is the flag `write`, which is slower to set by name.
+    as_bytes.setflags(write=False)
     return as_bytes
 
 

@@ -106,7 +106,7 @@ def _fill_coarse_levels(
     The images above level 1 are taken off the list when they have served, which frees their memory.
     """
     channels = images[0].shape[2]
-    true_limits = []  # of each rim so far, before it was centred
+    true_limits: list[NDArray[np.float64]] = []  # of each rim so far, before it was centred
     for number in range(len(levels) - 1, 0, -1):
         level = levels[number]
         values = images[number][..., :channels]

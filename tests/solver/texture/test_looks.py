@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
+from skimage import data
 
 import fastinpaint as fi
 
@@ -132,3 +133,28 @@ def test_a_thin_wire_is_enough_for_a_rim_not_to_be_bare():
     wire, hole = abs(Y - 0.1 * X - 180) < 1, discs(30, SIZE)
     result, _ = repair(np.where(wire, 40, 200) + np.random.default_rng(0).normal(0, 2, wire.shape), hole)
     assert np.mean(result[hole & wire] < 120) > 0.6
+
+
+def test_a_speck_that_hides_one_whole_dot_of_a_light_tone_gets_it_back():
+    dots, hole = np.hypot(Y % 10 - 5, X % 10 - 5) < 2, np.hypot(Y % 50 - 25, X % 50 - 25) < 4
+    result, _ = repair(np.where(dots, 0, 255), hole)
+    assert np.mean(result[hole & dots] < 128) > 0.5
+
+
+def test_copies_take_the_brightness_of_the_place_that_they_land_in():
+    """Only a narrow ring around the hole is brighter, so every source is too dark."""
+    glow, hole = np.where(discs(14, 100), 108, 100), discs(10, 100)
+    result, _ = repair(glow + np.random.default_rng(0).normal(0, 4, glow.shape), hole)
+    assert result[hole].mean() > 103
+
+
+def test_thin_holes_in_a_photograph_keep_their_detail_and_stay_near_the_default():
+    photo, hole = data.astronaut()[:SIZE, :SIZE], abs((Y - 0.3 * X) % 40 - 20) < 2.5
+    result, truth = repair(photo, hole)
+    errors = [
+        np.sqrt(np.mean((each - truth.astype(float))[hole] ** 2))
+        for each in (result, fi.inpaint(truth, hole))
+    ]
+    details = [ndimage.laplace(each.astype(float), axes=(0, 1))[hole].std() for each in (result, truth)]
+    assert errors[0] < 1.4 * errors[1]
+    assert details[0] > 0.85 * details[1]
