@@ -31,6 +31,11 @@ from .saved_mask import AddPage, check_saved_mask, saving_mask
 # The notes of the file that this thread is filling, for a handler of warnings to add to.
 current_notes: ContextVar[list[str] | None] = ContextVar("current_notes", default=None)
 
+ALL_PROTECTED = (
+    "every pixel is a hole or is protected, so there is nothing to fill from: protected pixels are never "
+    "copied, so protect less"
+)
+
 PageDone = tuple[Any, PageRepair | None]  # a page in its route's form; None if it was left alone
 
 
@@ -199,6 +204,8 @@ class _FileFilling:
             except EmptyPage:
                 left[index] = "has no data to fill from"
                 if self._opened.is_converted or len(left) == len(self._image.sizes):
+                    if any(mask.protects for mask in self._route.masks):
+                        raise Refused(ALL_PROTECTED) from None
                     raise
             else:
                 self.count += repair.count

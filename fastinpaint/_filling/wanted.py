@@ -33,7 +33,7 @@ def fills_locally(page: Page, method: Method) -> bool:
 def wanted_cells(groups: list[Holes], method: Method, workers: int) -> np.ndarray | None:
     """Return the cells, as `ImageFile.read` takes them, that filling these holes reads; or None for all."""
     holes = groups[0]
-    if len(groups) > 1 or holes.channels is not None or holes.ignore is not None or holes.leaves_nothing:
+    if len(groups) > 1 or holes.channels is not None or holes.leaves_nothing:
         return None
     region, run = holes.region, Run(workers)
 
@@ -41,6 +41,8 @@ def wanted_cells(groups: list[Holes], method: Method, workers: int) -> np.ndarra
         tiles = widened(hole_tiles(region.tiles(run)), FRINGE_TILES)
         if holes.count:
             prepare(region, method, run)
+            if method._stranded(region, run):  # those take the nearest known pixel, which may be anywhere
+                return None
             footprint = method._footprint(region, run)
             if footprint is None:
                 return None

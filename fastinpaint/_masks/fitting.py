@@ -65,7 +65,7 @@ class GivenMask(ABC):
     def __init__(
         self, source: MaskSource, options: HoleOptions, opening: OpenOptions, protects: bool
     ) -> None:
-        self.source, self._options, self._opening, self._protects = source, options, opening, protects
+        self.source, self._options, self._opening, self.protects = source, options, opening, protects
         self._invert = options.invert and not protects
         self._path = source if isinstance(source, Path) else None
         self.kind = "the protecting mask" if protects else "the mask"
@@ -181,7 +181,7 @@ class GivenMask(ABC):
 
     def _cover_notes(self, covered: int, total: int) -> list[str]:
         """Return warnings for a mask that marks so many pixels. Raises if a file has nothing but holes."""
-        if self._protects or 2 * covered <= total:
+        if self.protects or 2 * covered <= total:
             return []
         advice, order = "leave out --invert", ""
         if not self._invert:
@@ -192,7 +192,7 @@ class GivenMask(ABC):
         return [f"{self.name} covers {covered * 100 // total}% of the picture: {advice}{order}"]
 
     def _copy_note(self) -> str:
-        marked = "the protected pixels" if self._protects else "the holes"
+        marked = "the protected pixels" if self.protects else "the holes"
         return f"{self.name} is an edited copy of the picture, so {marked} are where it was painted or erased"
 
     def _photograph_notes(self, sample: np.ndarray) -> list[str]:

@@ -122,7 +122,7 @@ class HeldMask(GivenMask):
             return self
         notes.append(self._copy_note())
         edits = edited.edits(edited.seen(copy), edited.seen(page), noise)
-        return HeldMask(edits, replace(self._options, invert=False), self._opening, self._protects)
+        return HeldMask(edits, replace(self._options, invert=False), self._opening, self.protects)
 
     @property
     def has_one_layer(self) -> bool:

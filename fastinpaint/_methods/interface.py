@@ -68,7 +68,7 @@ class Method(ABC):
     def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any] | None":
         """The tiles that `_fill` reads or writes, as in `_solver/footprint.py`, or None if it may be any.
 
-        A file is decoded only there. The region ignores no pixel, and the image holds integers.
+        A file is decoded only there. The region has no `_stranded` holes, and the image holds integers.
         """
         return None
 

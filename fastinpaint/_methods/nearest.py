@@ -51,10 +51,12 @@ class Nearest(Method):
 
         plan_nearest(region, run)
 
-    def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any]":
-        """The known pixel that is nearest to a hole always touches one."""
+    def _footprint(self, region: "Region", run: "Run") -> "NDArray[Any] | None":
+        """The known pixel that is nearest to a hole touches one, unless ignored pixels lie between."""
         from .._solver.footprint import hole_tiles, widened
 
+        if region.ignore is not None:
+            return None
         return widened(hole_tiles(region.tiles(run)))
 
     def _fill(self, image: "NDArray[Any]", region: "Region", run: "Run") -> "Record":

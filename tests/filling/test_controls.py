@@ -248,3 +248,12 @@ def test_streamed_files_of_a_batch_do_not_read_its_mask_again(monkeypatch):
     a, b = fastinpaint.batch("in", "out", mask=mask, workers=1, callback=lambda _: mask.write_bytes(b""))
     assert_repaired(tifffile.imread(a.output), PICTURE)
     assert_repaired(tifffile.imread(b.output), PICTURE, holes(SHAPE)[::-1, ::-1])
+
+
+@pytest.mark.parametrize("is_held", [True, False])
+def test_protecting_all_but_the_holes_is_named_as_the_reason_for_failing(monkeypatch, is_held):
+    monkeypatch.setattr(route, "can_hold", lambda *_: is_held)
+    save_tiff("in.tif", PICTURE)
+    masks = save(Path("mask.png"), SPOT), "--protect", save(Path("keep.png"), ~SPOT)
+    said = run("fill", "in.tif", *masks, "-o", "out.tif", status=1).stderr
+    assert "a hole or is protected" in said and "protect less" in said

@@ -1,5 +1,6 @@
 """Only the parts of a file near its holes are decoded, and the result is that of decoding all of it."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,11 @@ import tifffile
 from skimage import data
 
 import fastinpaint
+from fastinpaint._arrays.fill import fill_region
 from fastinpaint._arrays.holes import Holes
+from fastinpaint._base.boxes import Box
 from fastinpaint._files.image_file import WANTED_CELL
+from fastinpaint._files.tiff.grid import SegmentGrid
 from fastinpaint._files.tiff.stored import StoredImage
 from fastinpaint._filling import in_memory
 from fastinpaint._filling.wanted import wanted_cells
@@ -131,3 +135,41 @@ def test_an_output_is_hardly_larger_and_the_same_for_any_workers(picture, option
         fill("in.tif", dust, "--workers", workers, output=f"{workers}.tif")
     assert Path("1.tif").read_bytes() == Path("3.tif").read_bytes()
     assert Path("1.tif").stat().st_size <= 1.1 * Path("in.tif").stat().st_size
+
+
+def test_no_pixel_outside_the_wanted_cells_affects_a_fill_that_ignores_some():
+    method, parts = fastinpaint.Viscous(), 0
+    for seed in range(40):
+        holes = Holes(random_holes(seed)).leaving(random_holes(seed + 100) | disc(200, 200, 3 * seed))
+        cells = wanted_cells([holes], method, 1)
+        if cells is None:  # a hole touches no known pixel
+            continue
+        parts += not cells.all()
+        poisoned = np.where(cells[Y // WANTED_CELL, X // WANTED_CELL, None], PHOTO, ~PHOTO)
+        results = [fill_region(each, holes.region, method, 1)[holes.mask] for each in (PHOTO, poisoned)]
+        np.testing.assert_array_equal(*results)
+    assert parts > 30
+
+
+@pytest.mark.parametrize("method", ["viscous", "nearest"])
+@pytest.mark.parametrize("protected", [disc(100, 190, 70), disc(100, 120, 70) & ~disc(100, 120, 14)])
+def test_a_fill_beside_protected_pixels_is_as_if_decoded_whole(decoded, monkeypatch, method, protected):
+    gdal_save("in.tif", PHOTO, **TILES)
+    options = "--protect", save(Path("protect.png"), protected), "--method", method
+    fill("in.tif", disc(100, 120, 14), *options)
+    if method == "viscous" and not protected[100, 100]:
+        assert len(decoded) < 650 / 4
+    monkeypatch.setattr(in_memory, "fills_locally", lambda *_: False)
+    fill("in.tif", disc(100, 120, 14), *options, output="whole.tif")
+    assert Path("out.tif").read_bytes() == Path("whole.tif").read_bytes()
+
+
+def test_finding_the_wanted_strips_takes_little_memory_however_thin_they_are():
+    grid = SegmentGrid(Box(0, 0, 2000, 4000), (1, 4000), is_tiled=False)
+    wanted = np.eye(250, 500, dtype=bool)
+    tracemalloc.start()
+    found = grid.holding(wanted)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert found == list(range(2000))
+    assert peak < 20 * wanted.size

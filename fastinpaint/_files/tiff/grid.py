@@ -74,7 +74,8 @@ class SegmentGrid:
         # Count the true cells above and to the left of each corner. Differences then give those in each box.
         counts = np.zeros((wanted.shape[0] + 1, wanted.shape[1] + 1), np.int32)
         counts[1:, 1:] = wanted.cumsum(axis=1, dtype=np.int32).cumsum(axis=0, dtype=np.int32)
-        for axis, side in enumerate(self.shape):
+        for axis in (1, 0):  # The columns come first, as thin strips have more rows than `wanted` does.
+            side = self.shape[axis]
             starts = np.arange(self._counts[axis]) * side
             first = np.maximum(starts - margin, 0) // WANTED_CELL
             end = np.minimum(-(-(starts + side + margin) // WANTED_CELL), wanted.shape[axis])

@@ -150,7 +150,7 @@ class StreamedMask(GivenMask):
         upright = _Upright(picture, self._options)
         for page in self._pages_for(index, sizes):
             if (Layer(page), upright.size.orientation) not in self._bits:
-                folder = f"{'protect' if self._protects else 'mask'}-{page}-{upright.size.orientation}"
+                folder = f"{'protect' if self.protects else 'mask'}-{page}-{upright.size.orientation}"
                 self._read_page(page, upright, scratch.inner(folder), pool)
         return self.laid(self.layers(index, sizes, notes), sizes[index])
 
