@@ -31,8 +31,9 @@ def _in_order(
         for series in all_series:
             yield from work(series, workers)
         return
-    pool = Pool(workers, memory=page.pixels.nbytes)
-    for segments in pool.each("", lambda series: work(series, 1), all_series, task_bytes=1):
+    # Half of a pool's memory is for results. That is one for each thread, and one for the writer.
+    pool = Pool(workers, memory=2 * (workers + 1) * SERIES_BYTES)
+    for segments in pool.each("", lambda series: work(series, 1), all_series, SERIES_BYTES, SERIES_BYTES):
         yield from segments
 
 
