@@ -102,7 +102,6 @@ def _copy_while_beginning(
             with suppress(NotFinite):  # `_fill` will meet it again, where it is dealt with.
                 finish = method._begin(np.atleast_3d(image), region, run)
 
-    region.tiles(run)  # The scan of the mask is not serial, so it gets every thread.
     result = np.empty_like(image)
     alongside(begin, _copy_tasks(result, image, run), run.workers)
     return result, finish
