@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from ..._base.jit import inline, routine
 from .lanes import ALL_LANES, I32, LANES, SIDE, Value, call_llvm, primitive, shuffle
-from .spans import Field
+from .spans import Field, address_of
 
 T = TypeVar("T")
 
@@ -109,13 +109,23 @@ def _is_packed(context: Any, builder: ir.IRBuilder, _: Any, key: Value) -> Value
     return reduce(builder.or_, (builder.icmp_signed("==", key, key.type(known)) for known in _PACKED_KEYS))
 
 
-@primitive(lambda address: types.none)
-def _prefetch(context: Any, builder: ir.IRBuilder, _: Any, address: Value) -> Value:
+def _emit_prefetch(context: Any, builder: ir.IRBuilder, pointer: Value) -> Value:
     kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, I32, I32, I32])
     hint = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
     read, keep, data = I32(0), I32(3), I32(1)
-    builder.call(hint, [builder.inttoptr(address, cgutils.voidptr_t), read, keep, data])
+    builder.call(hint, [builder.bitcast(pointer, cgutils.voidptr_t), read, keep, data])
     return context.get_dummy_value()
+
+
+@primitive(lambda address: types.none)
+def _prefetch(context: Any, builder: ir.IRBuilder, _: Any, address: Value) -> Value:
+    return _emit_prefetch(context, builder, builder.inttoptr(address, cgutils.voidptr_t))
+
+
+@primitive(lambda whole, index: types.none)
+def prefetch_item(context: Any, builder: ir.IRBuilder, _: Any, whole: Value, index: Value) -> Value:
+    """prefetch_item(span, index): hint that an item will soon be read."""
+    return _emit_prefetch(context, builder, address_of(context, builder, whole, index))
 
 
 def _quantise(builder: ir.IRBuilder, tile: Value, dtype: np.dtype[Any], scalar: Any) -> Value:

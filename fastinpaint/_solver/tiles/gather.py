@@ -7,9 +7,21 @@ The field `u` holds one whole channel after another.
 
 import math
 
-from ..._base.jit import routine
-from ..simd.image_view import ImageView, prefetch_tile, read_tile, write_tile
-from ..simd.lanes import choose, larger, largest, narrow, smaller, smallest, splat, splat_like, total, widen
+from ..._base.jit import inline, routine
+from ..simd.image_view import ImageView, prefetch_item, prefetch_tile, read_tile, write_tile
+from ..simd.lanes import (
+    SIDE,
+    choose,
+    larger,
+    largest,
+    narrow,
+    smaller,
+    smallest,
+    splat,
+    splat_like,
+    total,
+    widen,
+)
 from ..simd.spans import Field, Span, layer
 from .grid import Grid
 from .tile_map import hole_bits, origin
@@ -17,6 +29,16 @@ from .tile_map import hole_bits, origin
 AHEAD = 8  # Scattered holes miss every cache, so their pixels are asked for this many tiles early.
 FARTHEST = 1.0  # Samples are clipped this many ranges beyond the limits. A star there is only an edge.
 NOT_FINITE = -1.0  # What `read_scaled` returns in place of a unit.
+
+
+@inline
+def prefetch_around(view: ImageView, words: Span, roles: Span, cell: int, pitch: int) -> None:
+    """Ask early for the map and the pixels at a cell, and in the tiles above and below it."""
+    y, x = origin(cell, pitch)
+    for down in range(-1, 2):
+        prefetch_item(words, cell + down * pitch)
+        prefetch_item(roles, cell + down * pitch)
+        prefetch_tile(view, y + down * SIDE, x)
 
 
 @routine

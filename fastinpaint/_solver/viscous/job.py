@@ -16,7 +16,7 @@ from ..run import NotFinite, Record, Run, no_steps
 from ..simd.image_view import FLOAT64, ImageView, view_of
 from ..simd.lanes import int64
 from ..simd.spans import field, narrow_field, span
-from ..tiles.gather import NOT_FINITE, read_scaled, scatter
+from ..tiles.gather import NOT_FINITE, prefetch_around, read_scaled, scatter
 from ..tiles.grid import mark_pixels, number_tiles, open_grid
 from ..tiles.jobs import Jobs
 from .arena import JobArena, thread_arena
@@ -77,6 +77,10 @@ def solve_jobs(
         guess(grid, rim, channels, u, field(arena.work))
         if half > 0:  # Otherwise the rim is constant, and so is the fill.
             for round_number in range(schedule.rounds + 1):
+                if job + 1 < end:
+                    # Scattered holes miss every cache, so each round asks for a share of the next job's.
+                    for i in range(job_ends[job + 1] + round_number, job_ends[job + 2], schedule.rounds + 1):
+                        prefetch_around(view, words, roles, job_cells[i], pitch)
                 call_kernel(descent, arena, schedule, traces, ticks, job, round_number, channels, half)
                 lap(clock, START if round_number == 0 else LAST)
         if colour:
