@@ -9,7 +9,7 @@ import xarray
 from numpy.typing import NDArray
 
 from .._base.dimensions import Axes, is_spatial
-from .._base.meaning import Meaning, is_gap, read_meaning
+from .._base.meaning import Meaning, declared_dtype, is_gap, read_meaning
 from .._base.warn import warn
 from .._methods import Method
 from .declared import suited_method
@@ -89,9 +89,7 @@ def _meaning(image: xarray.DataArray, channels: int = 1) -> Meaning:
 
     decoded = {name: encoding[name] for name in _DECODED if name in encoding}
     if decoded and stored_dtype.kind in "iuf":
-        if str(decoded.get("_Unsigned")).lower() == "true":
-            stored_dtype = np.dtype(f"u{stored_dtype.itemsize}")
-        stored = read_meaning(attributes | decoded, stored_dtype, channels)
+        stored = read_meaning(attributes | decoded, declared_dtype(decoded, stored_dtype), channels)
         return replace(_as_decoded(stored, image), gaps=meaning.gaps)
     # Most operations keep the attributes and drop the encoding. A range of integers is then in units that
     # are lost, and one that starts above zero would be likely to hide all the data.

@@ -179,7 +179,8 @@ def find_axes(
         fitting = [
             (rows, columns) for rows, columns in planes if (shape[rows], shape[columns]) == tuple(mask_shape)
         ]
-        planes = fitting or planes
+        adjacent = [(rows, columns) for rows, columns in fitting if columns == rows + 1]
+        planes = adjacent or fitting or planes
 
     described = f"an array of shape {shape}"
     if names:

@@ -61,10 +61,11 @@ class TaskFiller:
         """
         if task.problem:
             raise FileProblem(task.input, task.problem)
+        mask, settings = task.mask or self._mask, self._settings_for(task)
         with ExitStack() as stack:
             with self._opening:
                 opened = stack.enter_context(
-                    open_for_filling(task.input, self._request.target, self._settings_for(task), self.memory)
+                    open_for_filling(task.input, self._request.target, settings, self.memory, mask=mask)
                 )
                 fills_here = opened.streamed or pool.cluster is None
                 need = self._budget.total if opened.streamed else working_bytes(opened.image)
@@ -73,7 +74,6 @@ class TaskFiller:
             if fills_here:
                 files_at_once = max(1, min(files_left, self._budget.total // need))
                 own_pool = replace(pool, cores=math.ceil(pool.cores / files_at_once))
-                mask = task.mask or self._mask
                 watcher = None if views is None else views.add
                 return fill_file(opened, mask, task.output, own_pool, protect=self._protect, watcher=watcher)
         del opened  # it may hold the file's bytes

@@ -90,8 +90,8 @@ class RemoteFill:
     def __call__(self) -> tuple[FileResult, "FileViews | None"]:
         """It takes one thread, since Dask runs a task on each of the others."""
         _warn_into_notes()
-        with open_for_filling(self.source, self.target, self.settings, None) as opened:
-            mask = self.mask.planned(self.settings) if isinstance(self.mask, SharedMask) else self.mask
+        mask = self.mask.planned(self.settings) if isinstance(self.mask, SharedMask) else self.mask
+        with open_for_filling(self.source, self.target, self.settings, None, mask=mask) as opened:
             protect = None if self.protect is None else self.protect.planned(self.settings, protects=True)
             watcher = None if self.views is None else self.views.add
             pool = Pool(1, opened.memory.budget)

@@ -83,7 +83,7 @@ def fill(
     limits = Memory.of(memory)
     with (
         plain_errors(),
-        open_for_filling(image, target, settings, limits, prefer_stream=bool(scheduler)) as opened,
+        open_for_filling(image, target, settings, limits, prefer_stream=bool(scheduler), mask=mask) as opened,
     ):
         check_writable(output.parent)
         if review is not None:

@@ -140,6 +140,10 @@ class ImageFile(ABC):
     def _decode(self, index: int) -> Page:
         """Return the page with this index. `read` adds what its `Size` says of how it lies."""
 
+    def meaning_of(self, index: int) -> Meaning:
+        """Return what is declared about the values of the page with this index, without decoding it."""
+        return self.meaning
+
     def claimed_sizes(self) -> list[Size]:
         """Return every size that the header claims and for which decoding takes memory."""
         return self.sizes

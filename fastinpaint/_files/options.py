@@ -1,5 +1,6 @@
 """How a file is opened. Imports nothing heavy, so that wrong usage is reported at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -38,6 +39,22 @@ class OpenOptions:
     def for_mask(self) -> "OpenOptions":
         """Return the options for a mask. The limits hold for it too, but not what describes the picture."""
         return _OfAMask(max_pixels=self.max_pixels)
+
+    def beside_mask(self, find_shape: Callable[[], tuple[int, int] | None]) -> "OpenOptions":
+        """Return the same options, with a function to give `mask_shape`, which few files need."""
+        return _BesideAMask(**vars(self), find_shape=find_shape)
+
+    def mask_shape(self) -> tuple[int, int] | None:
+        """Return the rows and columns of the picture's mask, if they are known."""
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BesideAMask(OpenOptions):
+    find_shape: Callable[[], tuple[int, int] | None]
+
+    def mask_shape(self) -> tuple[int, int] | None:
+        return self.find_shape()
 
 
 class _OfAMask(OpenOptions):

@@ -36,6 +36,11 @@ ALL_PROTECTED = (
     "copied, so protect less"
 )
 
+STALE_RANGE = (
+    "Values outside its valid range count as gaps: if they have been converted since that was set, remove "
+    "its valid_range, valid_min and valid_max"
+)
+
 PageDone = tuple[Any, PageRepair | None]  # a page in its route's form; None if it was left alone
 
 
@@ -201,11 +206,13 @@ class _FileFilling:
             try:
                 with current_stopwatch().stage(FIND):  # the route marks its reading and its filling
                     page, repair = self._route.fill(index, self._notes)
-            except EmptyPage:
+            except EmptyPage as empty:
                 left[index] = "has no data to fill from"
                 if self._opened.is_converted or len(left) == len(self._image.sizes):
                     if any(mask.protects for mask in self._route.masks):
                         raise Refused(ALL_PROTECTED) from None
+                    if self._image.meaning_of(index).has_range:
+                        raise Refused(f"{empty}. {STALE_RANGE}") from None
                     raise
             else:
                 self.count += repair.count

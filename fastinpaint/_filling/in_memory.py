@@ -24,7 +24,7 @@ from .._masks.holes import reads_pixels
 from .._masks.marking import Marking
 from .._masks.mask import HeldMask, MarkedHoles
 from .._masks.sweep import HeldMarks, HeldSweep, Marks
-from .._methods import DEFAULT
+from .._methods import DEFAULT, Method
 from .finders import finders_for
 from .fringe import fringe_notes, may_leave_fringe
 from .interface import PageRepair
@@ -68,9 +68,9 @@ class InMemory:
         with self._stopwatch.stage(READ):
             return self._opened.image.read(index)
 
-    def _read_with_holes(self, index: int, notes: list[str]) -> tuple[Page, MarkedHoles]:
+    def _read_with_holes(self, index: int, method: Method, notes: list[str]) -> tuple[Page, MarkedHoles]:
         """Decode a page and find its holes. If the masks alone give those, only parts are decoded."""
-        options, method, finders = self._settings.holes, self._settings.method, self.finders.of_page(index)
+        options, finders = self._settings.holes, self.finders.of_page(index)
         found = None
 
         def choose_cells(blank: Page) -> np.ndarray | None:
@@ -90,12 +90,13 @@ class InMemory:
         return page, found or self._holes.of_page(page, index, finders, notes)
 
     def fill(self, index: int, notes: list[str]) -> tuple[Page, PageRepair]:
-        page, (marking, groups) = self._read_with_holes(index, notes)
+        method = self._opened.method_for(index, notes)
+        page, (marking, groups) = self._read_with_holes(index, method, notes)
         original = page
         if self._is_watched:
             original = replace(page, pixels=page.pixels.copy())
         with self._stopwatch.filling():
-            work = working_page(page, self._settings.method, marking.own_channels)
+            work = working_page(page, method, marking.own_channels)
             empty = empty_channels(work.pixels, groups)
         notes += empty_notes(empty, marking.own_channels)
         groups = without_channels(groups, empty)
@@ -103,7 +104,7 @@ class InMemory:
         groups = [holes for holes in groups if holes.count]
         if groups and (self._is_watched or not self._settings.dry_run):
             with self._stopwatch.filling():
-                self._fill_holes(page, work, groups)
+                self._fill_holes(page, work, groups, method)
                 self._fill_companions(page)
         size = self._opened.image.sizes[index]
         before, after = partial(_read, original), partial(_read, page)
@@ -122,9 +123,8 @@ class InMemory:
             return None
         return HeldMarks(planes_to_repeat(marking, window, groups, np.flatnonzero(empty).tolist()))
 
-    def _fill_holes(self, page: Page, work: Page, groups: list[Holes]) -> None:
+    def _fill_holes(self, page: Page, work: Page, groups: list[Holes], method: Method) -> None:
         """Fill the working page, and put the result into `page`."""
-        method = self._settings.method
         to_fill = without_unseen(work, groups)
         if any(holes.leaves_nothing for holes in to_fill):
             to_fill = groups  # even the colour under transparent pixels is better than nothing

@@ -2,18 +2,21 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 from .._arrays.declared import suited_method
+from .._base.dimensions import MOST_COLOURS
 from .._base.memory import available_memory, show_bytes
 from .._files.formats import STREAMED, Format, either, open_image
 from .._files.image_file import LEAST_STORED_SHARE, ImageFile
 from .._files.options import MAX_PIXELS, OpenOptions
 from .._files.parts.raster import rasters_of
 from .._files.problems import FileProblem, Refused, blame
+from .._methods import Method
 from .settings import FillSettings
 from .sizing import size_blocks
 
@@ -56,6 +59,10 @@ class OpenedFile:
     def is_converted(self) -> bool:
         return self.target is not self.image.format
 
+    def method_for(self, index: int, notes: list[str]) -> Method:
+        """Return the method that suits a page. If the user's own is set aside, a warning joins `notes`."""
+        return suited_method(self.settings.method, self.image.meaning_of(index), notes)
+
 
 @contextmanager
 def open_for_filling(
@@ -64,26 +71,41 @@ def open_for_filling(
     settings: FillSettings,
     memory: Memory | None,
     prefer_stream: bool = False,
+    mask: object = None,
 ) -> Iterator[OpenedFile]:
     """Open a file for the length of the block. Raises `FileProblem` if it neither fits nor can be streamed.
 
     With no `target` it keeps its format, and with no `memory` it is never streamed.
-    `prefer_stream` streams even what would fit.
+    `prefer_stream` streams even what would fit. The size of its `mask` may tell how an array lies.
     """
     started = perf_counter()
     opener = open_image if memory is None else open_input
-    with opener(path, settings.opening) as image:
+    opening = settings.opening.beside_mask(partial(_plane_of, mask, settings.opening))
+    with opener(path, opening) as image:
         target = target or image.format
         if target is not image.format:
             if not target.can_be_made:
                 raise FileProblem(path, f"it cannot be converted to {target.name}: write a TIFF")
             image.join_pages()
-        settings = replace(settings, method=suited_method(settings.method, image.meaning, image.notes))
         streamed = False
         if memory is not None:
             with blame(image.path):
                 streamed = _should_stream(image, target, memory, settings.opening, prefer_stream)
         yield OpenedFile(image, target, settings, memory or UNLIMITED, streamed, perf_counter() - started)
+
+
+def _plane_of(mask: object, options: OpenOptions) -> tuple[int, int] | None:
+    """Return the rows and columns of a mask's file, which may be held already, if it has a single picture.
+
+    A stack's own plane is as much a guess as that of the array it is for, so it gives None.
+    """
+    path = getattr(mask, "source", mask)
+    if isinstance(path, Path):
+        # Whoever reads the mask reports what is wrong with it.
+        with suppress(FileProblem), open_input(path, options, mask=True, sized=True) as file:
+            if len(file.sizes) == 1 and file.sizes[0].channels <= MOST_COLOURS:
+                return file.sizes[0].shown
+    return None
 
 
 def working_bytes(image: ImageFile) -> int:

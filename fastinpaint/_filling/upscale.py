@@ -33,6 +33,8 @@ def upscale_file(
         if stored.model is Model.OTHER:
             raise Refused(f"{stored.model.value} colour cannot be upscaled: save it as RGB first")
         method = suited_method(method, image.meaning, image.notes)
+        if image.meaning.mosaic_side:
+            image.notes.append("it is a raw mosaic, and enlarging it mixes its colours: demosaic it first")
         page, metadata, lost = _converted(image, stored, target, factor)
         require_room(page.pixels.shape, page.pixels.dtype, factor, method)
         page = _upscale_page(page, factor, method, workers)

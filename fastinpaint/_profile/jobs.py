@@ -132,7 +132,8 @@ class FileJob:
         self, stopwatch: Idle, settings: FillSettings, output: Path | None, watcher: Watcher | None = None
     ) -> FileResult:
         memory = Memory.of(self.memory)
-        with stopwatch.stage(READ), open_for_filling(self.image, self.target, settings, memory) as opened:
+        opening = open_for_filling(self.image, self.target, settings, memory, mask=self.mask)
+        with stopwatch.stage(READ), opening as opened:
             if self.target is None and opened.target.is_folder and not opened.streamed:
                 opened = replace(opened, target=TIFF)
             with stopwatch.stage(WRITE), TemporaryDirectory(prefix="fastinpaint-") as folder:

@@ -301,3 +301,111 @@ def test_a_tiff_of_a_colour_filter_array_is_a_mosaic():
     tifffile.imwrite("a.tif", mosaic, photometric="cfa")
     run("fill", "a.tif", save(Path("mask.png"), HOLE), "-o", "b.tif")
     np.testing.assert_array_equal(tifffile.imread("b.tif"), mosaic)
+
+
+def test_each_extension_of_a_fits_file_has_the_method_that_suits_it():
+    mosaic = RAMP + np.int16([[900, 2000], [2000, 400]])[Y % 2, X % 2]
+    units = [fits.ImageHDU(each * ~HOLE) for each in (RAMP, mosaic)]
+    units[1].header["BAYERPAT"] = "RGGB"
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    run("fill", "a.fits", save(Path("mask.png"), HOLE), "-o", "b.fits")
+    assert np.abs(fits.getdata("b.fits", 1) - RAMP).max() <= 2
+    assert np.abs(fits.getdata("b.fits", 2) - mosaic).max() <= 2
+
+
+@pytest.mark.parametrize("is_streamed", [False, True])
+@pytest.mark.parametrize("place", [0, 1])
+def test_each_page_of_a_tiff_has_the_method_that_suits_it(is_streamed, place):
+    thematic = '<GDALMetadata><Item name="LAYER_TYPE" sample="0">thematic</Item></GDALMetadata>'
+    pages = [(RAMP * ~HOLE, [])]
+    pages.insert(place, (np.where(X < 34, 10, 200).astype(np.uint8), [(42112, "s", 0, thematic)]))
+    for pixels, tags in pages:
+        tifffile.imwrite("a.tif", pixels, extratags=tags, append=True)
+    with mock.patch.object(route, "can_hold", lambda *_: not is_streamed):
+        run("fill", "a.tif", save(Path("mask.png"), HOLE), "-o", "b.tif")
+    assert set(tifffile.imread("b.tif", key=place).flat) == {10, 200}
+    assert np.abs(tifffile.imread("b.tif", key=1 - place) - RAMP).max() <= 1
+
+
+@pytest.mark.parametrize("way", ["netcdf", "zarr"])
+def test_signed_samples_that_are_declared_unsigned_are_filled_as_such(way):
+    rising = (32600 + 5 * X).astype(np.uint16)  # it passes 32,767 within the hole
+    samples = np.where(HOLE, -1, rising.view(np.int16))
+    result = filled(way, samples, {"_Unsigned": "true", "_FillValue": -1})
+    assert result.dtype == np.int16
+    assert np.abs(result.view(np.uint16).astype(int) - rising).max() <= 2
+
+
+@pytest.mark.parametrize("text", ["10b, 50b", "10,50", "10UB 50UB", "10s,50s"])
+def test_classes_may_be_listed_as_text(text):
+    classes = np.where(X < 34, 10, 50).astype(np.int8)
+    assert set(filled("netcdf", classes, {"flag_values": text}, HOLE).flat) == {10, 50}
+
+
+def test_flags_that_are_all_negative_are_codes_whatever_the_unit():
+    samples = np.select([HOLE, BESIDE], [np.nan, -9999], RAMP).astype(np.float32)
+    result = filled("netcdf", samples, {"flag_values": [-9999.0, -8888.0], "units": "PSU"})
+    assert np.abs(result - np.where(BESIDE, -9999, RAMP)).max() <= 2
+
+
+@pytest.mark.parametrize("way", FILES)
+def test_a_valid_range_that_hides_all_data_is_named(way):
+    source = write(way, RAMP, {"valid_range": np.int16([0, 10])})
+    with mock.patch.object(route, "can_hold", lambda *_: way != "streamed tiff"):
+        said = run("fill", source, "-o", f"b.{SUFFIXES[way]}", status=1).stderr
+    assert "valid_range" in said
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+def test_what_describes_a_variable_does_not_count_as_another(suffix):
+    sides = "y", "x"
+    dataset = xarray.Dataset(
+        {
+            "v": (sides, np.where(HOLE, np.nan, RAMP), {"ancillary_variables": "error"}),
+            "error": (sides, np.where(HOLE, np.nan, 1)),
+            "lat": (sides, Y * 1.0, {"units": "degrees_north"}),
+            "time_bnds": (("time", "ends"), np.ones((3, 2))),
+        }
+    )
+    with warnings.catch_warnings(action="ignore"):  # of consolidated metadata
+        dataset.to_netcdf("a.nc") if suffix == "nc" else dataset.to_zarr("a.zarr")
+    run("fill", f"a.{suffix}", "-o", f"v.{suffix}")
+    run("fill", f"a.{suffix}", "--variable", "error", "-o", f"error.{suffix}")
+    for name, other in (("v", "error"), ("error", "v")):
+        with xarray.open_dataset(f"{name}.{suffix}") as result:
+            assert result[name].notnull().all()
+            assert result[other].isnull().any()
+
+
+@pytest.mark.parametrize("suffix", ["npy", "zarr", "fits"])
+@pytest.mark.parametrize(("axis", "count"), [(0, 100), (0, 20), (2, 100), (2, 61), (2, 12)])
+def test_the_size_of_a_mask_tells_which_axes_of_an_array_are_its_plane(suffix, axis, count):
+    truth = np.stack([RAMP + 500 * (band % 2) for band in range(count)], axis)
+    samples = truth * np.expand_dims(~HOLE, axis)
+    {"npy": np.save, "zarr": zarr.save, "fits": fits.writeto}[suffix](f"a.{suffix}", samples)
+    said = run("fill", f"a.{suffix}", save(Path("mask.png"), HOLE), "-o", f"b.{suffix}").stderr
+    assert "Warning" not in said
+    result = np.load("b.npy") if suffix == "npy" else stored(f"b.{suffix}")
+    assert np.abs(result - truth).max() <= 2
+
+
+def test_a_batch_finds_the_plane_of_an_array_by_its_mask():
+    truth = np.stack([RAMP] * 70)
+    Path("in").mkdir()
+    np.save("in/a.npy", truth * ~HOLE)
+    run("batch", "in", "--mask", save(Path("mask.png"), HOLE), "-o", "out")
+    assert np.abs(np.load("out/a.npy") - truth).max() <= 2
+
+
+@pytest.mark.parametrize("name", ["FLUXERR", "SCIVAR", "ERRDATA", "STDEV", "IVM"])
+def test_an_extension_of_errors_may_have_its_words_run_together(name):
+    units = [fits.ImageHDU(RAMP * ~HOLE, name=each) for each in ("FLUX", name)]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    run("fill", "a.fits", save(Path("mask.png"), HOLE), "-o", "b.fits")
+    assert fits.getdata("b.fits", 1).all()
+    assert not fits.getdata("b.fits", 2)[HOLE].any()
+
+
+def test_enlarging_a_mosaic_warns_that_its_colours_are_mixed():
+    source = write("fits", RAMP, {"BAYERPAT": "RGGB"})
+    assert "demosaic" in run("upscale", source, "--factor", 2, "-o", "b.fits").stderr

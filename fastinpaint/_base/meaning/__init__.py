@@ -4,7 +4,18 @@
 attributes, header cards or metadata as a mapping, so a convention that one of them knows holds in all.
 """
 
-from .attributes import describes_values, gap_values, read_meaning
+from .attributes import declared_dtype, describes_values, gap_values, read_meaning
+from .datasets import names_of_data
 from .values import PLAIN, Meaning, is_gap, step_off
 
-__all__ = ["PLAIN", "Meaning", "describes_values", "gap_values", "is_gap", "read_meaning", "step_off"]
+__all__ = [
+    "PLAIN",
+    "Meaning",
+    "declared_dtype",
+    "describes_values",
+    "gap_values",
+    "is_gap",
+    "names_of_data",
+    "read_meaning",
+    "step_off",
+]

@@ -29,6 +29,7 @@ _OTHER_KEYS = (
     *("flagvalues", "flagmasks", "layertype", "units", "bunit"),
 )
 _MOSAIC_SIDES = {4: 2, 36: 6}  # by the number of letters in the pattern: Bayer's, and Fujifilm's X-Trans
+_TYPE_SUFFIX = re.compile(r"(?i)(?<=[\d.])(u?(b|s|ll?)|[ufd])$")  # as in "1b" or "0.5f", copied from ncdump
 _NO_UNITS = re.compile(r"(?i)|1|-|none|n/?a|(unit|dimension)less|.*(class|categor|flag|code|bit|index).*")
 # Units that a map of classes never has. Others prove nothing, as writers put any word there.
 _QUANTITY = re.compile(r"%|percent|K|kelvin|degrees?_?C(elsius)?|degC|[cm]?m|h?Pa|.+(-[123]|/[a-z]+[23]?)")
@@ -57,14 +58,13 @@ def read_meaning(attributes: Mapping[Any, Any], dtype: np.dtype[Any], channels: 
 
     # CF's flags are all the values of a map of classes. But a field of measurements may have some too, to
     # say why a measurement is lacking. Those lie outside its valid range, if it has one.
-    flags = tuple(
-        each for each in _samples(_numbers(named.get("flagvalues")), dtype, is_unsigned) if each not in gaps
-    )
+    listed = _samples(_numbers(named.get("flagvalues"), is_list=True), dtype, is_unsigned)
+    flags = tuple(each for each in listed if each not in gaps)
     codes: Samples = ()
     if flags and (lowest is not None or highest is not None):
         is_outside = Meaning(lowest=lowest, highest=highest).missing(np.array(flags))
         codes = tuple(np.array(flags)[is_outside])
-    elif packing is not None or (has_units and _QUANTITY.fullmatch(units)):
+    elif packing is not None or _QUANTITY.fullmatch(units) or all(each < 0 for each in flags):
         codes = flags
     has_bit_flags = "flagmasks" in named
     is_thematic = str(named.get("layertype")).lower() == "thematic"
@@ -85,6 +85,14 @@ def gap_values(attributes: Mapping[Any, Any], dtype: np.dtype[Any]) -> Samples:
     return _samples(numbers, dtype, _is_unsigned(_by_plain_name(attributes)))
 
 
+def declared_dtype(attributes: Mapping[Any, Any], stored: np.dtype[Any]) -> np.dtype[Any]:
+    """Return the dtype of samples that are `stored` in this one, which `_Unsigned` may rid of its sign."""
+    native = stored.newbyteorder("=")
+    if native.kind == "i" and _is_unsigned(_by_plain_name(attributes)):
+        return np.dtype(f"u{native.itemsize}")
+    return native
+
+
 def _plain_name(key: object) -> str:
     return re.sub("[^a-z]", "", str(key).lower())
 
@@ -98,15 +106,18 @@ def _is_unsigned(named: dict[str, Any]) -> bool:
     return str(named.get("unsigned")).lower() == "true"
 
 
-def _numbers(value: Any) -> list[Any]:
-    """Return the numbers in an attribute, which may be one, a sequence, or text such as "{0, 100}"."""
+def _numbers(value: Any, is_list: bool = False) -> list[Any]:
+    """Return the numbers in an attribute, which may be one, a sequence, or text such as "{0, 100}".
+
+    A comma in text might be a decimal one, unless the text has brackets or the attribute `is_list`.
+    """
     found: list[Any] = []
     for item in np.asarray(value, object).ravel():
         if isinstance(item, bytes):
             item = item.decode("latin-1")
         if isinstance(item, str):
-            if item.startswith(("{", "[", "(")):  # without brackets, a comma might be a decimal one
-                item = item[1:-1].replace(",", " ")
+            if is_list or item.startswith(("{", "[", "(")):
+                item = item.strip("{[()]}").replace(",", " ")
             words = item.replace(", ", " ").split()
             found += [number for number in map(_parse_number, words) if number is not None]
         elif isinstance(item, int | float | np.integer | np.floating) and not isinstance(item, bool):
@@ -115,6 +126,7 @@ def _numbers(value: Any) -> list[Any]:
 
 
 def _parse_number(word: str) -> float | None:
+    word = _TYPE_SUFFIX.sub("", word)
     for parse in (int, float):  # in this order, as a float would round a 64-bit integer
         with suppress(ValueError):
             return parse(word)
@@ -163,7 +175,7 @@ def _packing(named: dict[str, Any], channels: int) -> Packing | None:
 
 def _valid_range(named: dict[str, Any], dtype: np.dtype[Any], packing: Packing | None) -> tuple[Any, Any]:
     """Return the lowest and the highest valid sample, each None if nothing bounds the samples that way."""
-    ends = _numbers(named.get("validrange"))
+    ends = _numbers(named.get("validrange"), is_list=True)
     if len(ends) != 2:
         ends = [next(iter(_numbers(named.get(key))), None) for key in ("validmin", "validmax")]
     if dtype.kind == "b":

@@ -43,9 +43,13 @@ class Meaning:
     mosaic_side: int = 0  # of the square of colour filters that repeats over a raw frame, if it is one
 
     @property
+    def has_range(self) -> bool:
+        return self.lowest is not None or self.highest is not None
+
+    @property
     def marks_samples(self) -> bool:
         """Whether any sample other than NaN can be `missing`."""
-        return bool(self.gaps or self.codes) or self.lowest is not None or self.highest is not None
+        return bool(self.gaps or self.codes) or self.has_range
 
     @property
     def rules_out_colours(self) -> bool:
@@ -66,7 +70,7 @@ class Meaning:
 
         No sample is moved above `white`. The array that is given is never changed.
         """
-        if self.lowest is not None or self.highest is not None:
+        if self.has_range:
             samples = np.where(filled, samples.clip(self.lowest, self.highest), samples)
         if self.highest is not None and samples.dtype.kind != "f":
             white = min(int(self.highest), white or math.inf)

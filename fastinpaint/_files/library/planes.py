@@ -92,8 +92,9 @@ class Planes:
             raise Refused(f"it has no pixels: its shape is {shape}")
         names = [each.name for each in dimensions]
         attributes = [each.attributes for each in dimensions]
+        mask_shape = options.mask_shape() if len(shape) > 2 else None
         try:
-            axes = find_axes(shape, names, attributes, None, options.channel_axis, "--channel-axis")
+            axes = find_axes(shape, names, attributes, mask_shape, options.channel_axis, "--channel-axis")
         except ValueError as error:
             raise Refused(str(error)) from error
         if axes.doubt:

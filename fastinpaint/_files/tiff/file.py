@@ -8,6 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from ..._base.meaning import Meaning
 from .. import exif, nodata
 from ..directory import Directory, Tag, serialise
 from ..image_file import ImageFile, Metadata, Size, check_piece
@@ -52,6 +53,9 @@ class TiffFile(ImageFile):
             for member in self._members():
                 check_piece("tiles", member.tile_bytes, largest)
             self._open_files = stack.pop_all()
+
+    def meaning_of(self, index: int) -> Meaning:
+        return self.groups[index][0].meaning
 
     def _members(self) -> list[StoredImage]:
         return [member for group in self.groups for member in group]

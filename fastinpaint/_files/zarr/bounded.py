@@ -10,6 +10,7 @@ from typing import Any
 import imagecodecs
 import numpy as np
 
+from ..._base.meaning import declared_dtype
 from ..image_file import most_unpacked, overflowing
 from .internals import with_unpacker
 
@@ -63,6 +64,11 @@ def _unpack(codec: str, settings: dict[str, Any], data: Any, chunk_bytes: int) -
     return unpacked
 
 
+def sample_dtype(array: Any) -> np.dtype:
+    """Return the dtype in which `read` gives an array's samples. Writing them casts them back."""
+    return declared_dtype(array.attrs, array.dtype)
+
+
 def read(array: Any, selection: Any) -> np.ndarray:
     """Return `array[selection]`, or raise `Refused` if one of its chunks unpacks to far too much."""
-    return np.asarray(with_unpacker(array, _unpack)[selection])
+    return np.asarray(with_unpacker(array, _unpack)[selection]).astype(sample_dtype(array), copy=False)

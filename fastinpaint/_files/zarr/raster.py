@@ -38,7 +38,7 @@ class ZarrRaster(Raster):
         return max(of_this_page, math.prod(file_shape(self.array))) * self.size.itemsize
 
     def _read(self, box: Box) -> Page:
-        pixels = np.empty((*box.shape, self.size.channels), self.array.dtype.newbyteorder("="))
+        pixels = np.empty((*box.shape, self.size.channels), bounded.sample_dtype(self.array))
         sides = [side * max(READ_AT_ONCE // side, 1) for side in self.segment]
         for part in box.cut(*sides):
             samples = bounded.read(self.array, self.planes.selection(self.index, *part.within(Box())))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import zarr
 
-from ..._base.meaning import Meaning, gap_values, read_meaning
+from ..._base.meaning import Meaning, gap_values, names_of_data, read_meaning
 from ..image_file import MOST_PIECE_BYTES
 from ..library.planes import Dimension
 from ..problems import Refused
@@ -109,16 +109,17 @@ def find_levels(root: Any, variable: str | None) -> list[Any]:
     found = _pictures(root)
     if variable is not None and variable.strip("/") in found:
         return found[variable.strip("/")]
-    if variable is None and len(found) == 1:
-        return found.popitem()[1]
+    offered = names_of_data(list(found), {name: levels[0].attrs for name, levels in found.items()})
+    if variable is None and len(offered) == 1:
+        return found[offered[0]]
     if not found:
         raise Refused("it holds no array with rows and columns")
-    names = ", ".join(list(found)[:MOST_NAMES_SHOWN])
-    if len(found) > MOST_NAMES_SHOWN:
+    names = ", ".join(offered[:MOST_NAMES_SHOWN])
+    if len(offered) > MOST_NAMES_SHOWN:
         names += ", ..."
     if variable is not None:
         raise Refused(f"it has no picture named {variable!r}: it holds {names}")
-    raise Refused(f"it holds {len(found)} arrays ({names}): name the one to fill with --variable")
+    raise Refused(f"it holds {len(offered)} arrays ({names}): name the one to fill with --variable")
 
 
 def _pyramid_above(array: Any) -> Any:
@@ -209,10 +210,12 @@ def _fill_value_marks_gaps(array: Any, has_other_gaps: bool) -> bool:
 
 def meaning_of(array: Any, channels: int) -> Meaning:
     """Return what is declared about the values of an array whose pictures have this many channels."""
-    dtype = array.dtype.newbyteorder("=")
+    dtype = bounded.sample_dtype(array)
     meaning = read_meaning(_attributes(array), dtype, channels)
     if _fill_value_marks_gaps(array, bool(meaning.gaps)):
-        gaps = meaning.gaps + gap_values({"_FillValue": array.metadata.fill_value}, dtype)
+        gaps = meaning.gaps + gap_values(
+            {"_FillValue": np.array(array.metadata.fill_value).astype(dtype)}, dtype
+        )
         meaning = replace(meaning, gaps=tuple(dict.fromkeys(gaps)))
     pyramid = _pyramid_above(array)
     if pyramid is not None and "image-label" in _ome_attributes(pyramid):  # the numbers of objects

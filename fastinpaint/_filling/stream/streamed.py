@@ -55,12 +55,12 @@ class Streamed(ExitStack):
         self._protect = self._for_streaming(protect, pool, protects=True)
         self.finders = finders_for(opened)
         if not (opened.is_converted or self._tells_pages_apart()):
-            opened.image.join_chunks(most_pixel_bytes(pool.memory, settings.method))
+            opened.image.join_chunks(most_pixel_bytes(pool.memory, opened.method_for(0, [])))
         with blame(opened.image.path):
             self._rasters = self._open_rasters()
             self._blocks = [
-                size_blocks(page, pool.memory, settings.holes.margin, settings.method)
-                for page, *_ in self._rasters
+                size_blocks(page, pool.memory, settings.holes.margin, opened.method_for(index, []))
+                for index, (page, *_) in enumerate(self._rasters)
             ]
         self._mask_pool = pool  # a cluster may be able to read the mask, and yet not the picture
         self._pool = pool.reaching(self._rasters[0][0].is_on_disk)
@@ -110,7 +110,7 @@ class Streamed(ExitStack):
     def fill(self, index: int, notes: list[str]) -> tuple[list[Filled], PageRepair]:
         raster, *others = self._rasters[index]
         sweep = StreamedSweep(raster, *self._blocks[index], self._fresh_scratch(index), self._pool)
-        page = StreamedPage(raster, self._mark(index, sweep, notes), self._settings.method)
+        page = StreamedPage(raster, self._mark(index, sweep, notes), self._opened.method_for(index, notes))
         keeps_holes = self._is_watched or self._settings.holes.save_mask is not None
         survey = survey_page(page, sweep, keeps_holes, notes)
         self._check_fringe(survey, notes)

@@ -15,16 +15,16 @@ _LABELS = "EXTTYPE", "HDUCLAS2", "DES_EXT", "PRODTYPE", "HDUNAME"
 
 def _any_word(alternatives: str) -> re.Pattern[str]:
     """Return a pattern for a name with one of these words in it, such as "CCD1.MASK", "VAR_FLAT" or "DQ2"."""
-    return re.compile(rf"(?i)(.*[\W_\d])?({alternatives})(MAP|IMG|IMAGE)?([\W_\d].*)?")
+    return re.compile(rf"(?i)(.*[\W_\d])?(SCI|FLUX)?({alternatives})(MAP|IMG|IMAGE|DATA)?([\W_\d].*)?")
 
 
 _FLAG_WORDS = (
     r"(PIXEL|GROUP)?DQ|QUAL(ITY)?|FLAGS?|FLG|\w*MASKS?|MSK|BPM|BAD(PIX(ELS?)?)?|SEG(MAP|MENTATION|M?$)"
 )
 _OTHER_WORDS = (
-    r"ERR(ORS?|S)?|SIG(MA)?|STD(DEV|ERR)?|RMS|NOISE|STAT|(I|INV)?VAR(IANCE)?|UNC(ERT(AINTY)?)?|WHT|WGT|WT|WEIGHTS?"
+    r"ERR(ORS?|S)?|SIG(MA)?|STD(D?EV|ERR)?|RMS|NOISE|STAT|(I|INV)?VAR(IANCE)?|UNC(ERT(AINTY)?)?|WHT|WGT|WT|WEIGHTS?"
     r"|CONF(IDENCE)?|COV(ERAGE)?|HITS?|NEXP|EXP(MAP|TIME)|EXP(OSURE)?$|CON|CTX|N?SAMP|TIME|AREA|WAVELENGTH|PSF"
-    r"|WCSDVARR|D2IMARR"
+    r"|IVM|WCSDVARR|D2IMARR"
 )
 _FLAGS = _any_word(_FLAG_WORDS)
 _DESCRIBING = _any_word(f"{_FLAG_WORDS}|{_OTHER_WORDS}")

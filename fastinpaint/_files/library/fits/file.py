@@ -16,8 +16,9 @@ from astropy.io import fits
 from astropy.utils.exceptions import AstropyWarning
 
 from ...._base.dimensions import MOST_COLOURS, is_spatial
-from ...._base.meaning import describes_values, gap_values, read_meaning
+from ...._base.meaning import Meaning, describes_values, gap_values, read_meaning
 from ...image_file import ImageFile, Metadata, Size
+from ...options import OpenOptions
 from ...page import BOTTOM_UP, Page
 from ...problems import Refused, cut_short
 from ..cube import planes_first, require_few_planes
@@ -51,6 +52,13 @@ def _with_other_sign(samples: np.ndarray) -> np.ndarray:
     other = np.dtype(f"{kind}{samples.itemsize}")
     top_bit = np.array(1 << (8 * samples.itemsize - 1)).astype(other)
     return samples.astype(other) ^ top_bit
+
+
+def _has_bands_last(shape: tuple[int, ...], options: OpenOptions) -> bool:
+    """Whether the last axis is too short for a side, or the mask fits only the two axes before it."""
+    if shape[-1] <= MOST_COLOURS:
+        return True
+    return len(shape) > 2 and shape[-3:-1] == options.mask_shape() and shape[-2:] != shape[-3:-1]
 
 
 def _value_cards(header: Any) -> dict[str, Any]:
@@ -88,7 +96,8 @@ class _ImageUnit:
                 cards["nodata"] += sign_offset
 
         names = [header.get(f"CTYPE{axis}") for axis in range(len(shape), 0, -1)]
-        if sum(map(is_spatial, names)) < 2 and shape[-1] > MOST_COLOURS and file.options.channel_axis is None:
+        is_unnamed = sum(map(is_spatial, names)) < 2 and file.options.channel_axis is None
+        if is_unnamed and not _has_bands_last(shape, file.options):
             names[-2:] = "y", "x"  # as every viewer takes them
         planes = Planes.find(shape, dtype, file.options, file.notes, [Dimension(name) for name in names])
         require_few_planes(planes)
@@ -192,6 +201,10 @@ class FitsFile(ImageFile):
     def _lay(self) -> None:
         self._pages = [(each, index) for each in self._pictures for index in range(each.planes.count)]
         self.sizes = [picture.planes.size(index) for picture, index in self._pages]
+
+    def meaning_of(self, index: int) -> Meaning:
+        picture, _ = self._pages[index]
+        return picture.meaning
 
     def join_pages(self) -> None:
         first = self._pictures[0]

@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
-from ...._base.meaning import Meaning, gap_values, read_meaning
+from ...._base.meaning import Meaning, declared_dtype, gap_values, read_meaning
 from ...atomic import scratch_folder
 from ...image_file import Metadata, Size
 from ...page import BOTTOM_UP, Page
@@ -129,9 +129,8 @@ class NetcdfFile(ArrayFile):
         variable = variables[self._name]
         self._attributes = attributes_of(variable)
 
-        self._stored_dtype = self._dtype = variable.dtype.newbyteorder("=")
-        if str(self._attributes.get("_Unsigned")).lower() == "true" and self._dtype.kind == "i":
-            self._dtype = np.dtype(f"u{self._dtype.itemsize}")
+        self._stored_dtype = variable.dtype.newbyteorder("=")
+        self._dtype = declared_dtype(self._attributes, self._stored_dtype)
         planes = Planes.find(variable.shape, self._dtype, self.options, self.notes, dimensions_of(variable))
         require_few_planes(planes)
         if planes.upright is None:

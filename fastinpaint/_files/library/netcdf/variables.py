@@ -8,12 +8,10 @@ from typing import Any
 import numpy as np
 
 from ...._base.dimensions import map_axis
+from ...._base.meaning import names_of_data
 from ...page import LONGEST_COORDINATE, Coordinates
 from ...problems import Refused
 from ..planes import Dimension, Planes, upright_orientation, usable_coordinate
-
-# CF's attributes that name other variables, which are then not the data of the file.
-_REFERENCES = "coordinates", "bounds", "climatology", "ancillary_variables"
 
 
 def all_variables(group: Any) -> Iterator[tuple[str, Any]]:
@@ -43,22 +41,6 @@ def _holds_pictures(variable: Any) -> bool:
     return variable.ndim > 1 and (is_numeric or bool(enum_members(variable)))
 
 
-def _data_among(pictures: list[str], variables: dict[str, Any]) -> list[str]:
-    """Return those `pictures` that are not the coordinates, the bounds or the quality of others."""
-    referred_to = set()
-    for variable in variables.values():
-        attributes = attributes_of(variable)
-        for key in _REFERENCES:
-            referred_to.update(str(attributes.get(key, "")).split())
-    return [
-        name
-        for name in pictures
-        if variables[name].name not in referred_to
-        and not name.endswith(("_bnds", "_bounds"))
-        and str(attributes_of(variables[name]).get("units")) not in ("degrees_north", "degrees_east")
-    ]
-
-
 def choose_variable(variables: dict[str, Any], wanted: str | None) -> str:
     """Return the path of the variable that is `wanted`, or else of the only one that holds data in pictures.
 
@@ -67,7 +49,7 @@ def choose_variable(variables: dict[str, Any], wanted: str | None) -> str:
     pictures = [name for name, variable in variables.items() if _holds_pictures(variable)]
     if not pictures:
         raise Refused("it holds no variable of numbers with rows and columns")
-    offered = _data_among(pictures, variables) or pictures
+    offered = names_of_data(pictures, {name: attributes_of(each) for name, each in variables.items()})
     if wanted is None:
         found = offered
         cause = f"it holds {len(offered)} variables"
