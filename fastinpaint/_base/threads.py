@@ -3,13 +3,14 @@
 import math
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextvars import ContextVar
-from functools import cache
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
+from contextvars import ContextVar, copy_context
+from functools import cache, partial
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from .checks import require_whole
 
@@ -18,8 +19,16 @@ T = TypeVar("T")
 MOST_THREADS = 512  # threads start only when needed, so this merely bounds a wild `workers`
 POLL_SECONDS = 0.1  # on Windows a wait with no timeout does not hear Ctrl-C
 
-# Within `alongside`: how many of the workers are away on errands, and a future that is done on their return.
-_on_errands: ContextVar[tuple[int, Future[None] | None]] = ContextVar("on errands", default=(0, None))
+
+class _Away(NamedTuple):
+    """The workers that run errands, as the work that goes on `alongside` them sees them."""
+
+    count: int
+    back: Future[None]  # It is done on their return.
+    abandoned: threading.Event  # It is set after an error or Ctrl-C, when nobody waits for the work.
+
+
+_away: ContextVar[_Away | None] = ContextVar("away", default=None)
 
 
 def cgroup_folders(controller: str, root: Path = Path("/")) -> list[Path]:
@@ -95,11 +104,11 @@ def _start_after(earlier: Future[None], work: Callable[[], object]) -> Future[ob
 
 def _start_helpers(work: Callable[[], object], count: int, workers: int) -> list[Future[object] | None]:
     """Start `work` on `count` more threads. Those of the `workers` that are away on errands start later."""
-    away, back = _on_errands.get()
-    if back is None or back.done():
+    away = _away.get()
+    if away is None or away.back.done():
         return [_start(work) for _ in range(count)]
-    idle = workers - 1 - away
-    return [_start(work) if number < idle else _start_after(back, work) for number in range(count)]
+    idle = workers - 1 - away.count
+    return [_start(work) if number < idle else _start_after(away.back, work) for number in range(count)]
 
 
 def wait_for(future: Future[T]) -> T:
@@ -118,8 +127,12 @@ def share(items: Sequence[T], work: Callable[[Iterable[T]], object], workers: in
         return
     queue, lock, stop = iter(items), threading.Lock(), threading.Event()
 
+    away = _away.get()
+
     def draw() -> Iterator[T]:
         while not stop.is_set():
+            if away is not None and away.abandoned.is_set():
+                raise CancelledError
             with lock:
                 taken = list(islice(queue, 1))
             if not taken:
@@ -153,18 +166,43 @@ def alongside(work: Callable[[], object], errands: Sequence[Callable[[], object]
 
     This keeps those cores busy through the serial parts of `work`. It may still share its loops among all the
     `workers`: those that are away join in when the errands run out.
+
+    This thread is one that runs errands. They may fill memory that it will free, and fresh pages come soonest
+    on the core that freed them: on a virtual machine, the others can take ten times as long.
     """
-    away = workers // 2 if len(errands) > 1 else 0
-    back: Future[None] = Future()
+    if workers < 2 or len(errands) < 2:
+        for task in (work, *errands):
+            task()
+        return
+    waiting = deque(errands)
+    away = _Away(workers // 2, Future(), threading.Event())
+
+    def run_errands(_: object = None) -> None:
+        while True:
+            try:
+                errand = waiting.popleft()
+            except IndexError:
+                return
+            errand()
 
     def lead() -> None:
-        token = _on_errands.set((away, back))
-        try:
-            work()
-        finally:
-            _on_errands.reset(token)
+        _away.set(away)
+        work()
+        run_errands()
 
-    for_each([lead, *errands, lambda: back.set_result(None)], lambda task: task(), away + 1)
+    lead_in_own_context = partial(copy_context().run, lead)
+    leading = _start(lead_in_own_context)
+    try:
+        for_each(range(away.count), run_errands, away.count)
+        away.back.set_result(None)
+        if leading is None or leading.cancel():
+            lead_in_own_context()
+        else:
+            wait_for(leading)
+    except BaseException:
+        waiting.clear()
+        away.abandoned.set()
+        raise
 
 
 def interruptibly(work: Callable[[], T]) -> T:

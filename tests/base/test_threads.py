@@ -137,6 +137,30 @@ def test_an_error_in_a_thread_that_joined_late_reaches_the_caller():
         alongside(lambda: for_each([0, 1], task, 2), [lambda: looping.wait(30)] * 2, 2)
 
 
+def test_ctrl_c_during_an_errand_ends_the_work_alongside_it():
+    looping, interrupted, ended, done = threading.Event(), threading.Event(), threading.Event(), []
+
+    def task(item):
+        looping.set()
+        interrupted.wait(30)
+        done.append(item)
+
+    def work():
+        try:
+            for_each(range(100), task, 2)
+        finally:
+            ended.set()
+
+    def errand():
+        looping.wait(30)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        alongside(work, [errand] * 2, 2)
+    interrupted.set()
+    assert ended.wait(30) and done == [0]
+
+
 def test_an_error_in_one_task_reaches_the_caller_and_stops_the_rest():
     done = []
 
