@@ -83,7 +83,7 @@ def _meaning(image: xarray.DataArray, channels: int = 1) -> Meaning:
     members = (stored_dtype.metadata or {}).get("enum")
     if members:
         attributes["flag_values"] = list(members.values())
-    meaning = read_meaning(attributes, image.dtype, channels)
+    meaning = read_meaning(attributes, declared_dtype(attributes, image.dtype), channels)
     if image.dtype.kind != "f":
         return meaning
 
@@ -97,6 +97,12 @@ def _meaning(image: xarray.DataArray, channels: int = 1) -> Meaning:
     if "dtype" not in encoding and is_of_integers and (meaning.lowest or 0) > 0:
         return replace(meaning, lowest=None, highest=None, codes=())
     return meaning
+
+
+def _samples(image: xarray.DataArray) -> Any:
+    """Return its data, without a sign if it was read undecoded and so still has an `_Unsigned`."""
+    dtype = declared_dtype(image.attrs, image.dtype)
+    return image.data if dtype.kind == image.dtype.kind else image.data.astype(dtype)
 
 
 def _no_samples(lazy: Any) -> NDArray[Any]:
@@ -147,7 +153,7 @@ def unlabel(image: Any, mask: Any, channel_axis: int | None) -> tuple[Any, Any, 
     mask_shape = None if mask is None else np.shape(mask)
     axes = settle_axes(image.shape, mask_shape, channel_axis, image.dims, attributes, shared)
 
-    data, meaning = image.data, _meaning(image)
+    data, meaning = _samples(image), _meaning(image)
     if not meaning.marks_samples:
         return data, mask, axes
     mask_missing = partial(_mask_missing, meaning=meaning)
@@ -171,12 +177,13 @@ def method_for(image: xarray.DataArray, axes: Axes, method: Method) -> Method:
 def with_gap_values(given: xarray.DataArray, result: Any) -> Any:
     """Undo the masking by `unlabel` in a result. No sample that was filled reads as a gap."""
     meaning = _meaning(given)
-    if not meaning.marks_samples:
-        return result
-    unmask = partial(_unmask, meaning=meaning)
-    if isinstance(result, np.ndarray):
-        return unmask(result)
-    return result.map_blocks(unmask, meta=_no_samples(result))
+    if meaning.marks_samples:
+        unmask = partial(_unmask, meaning=meaning)
+        is_lazy = not isinstance(result, np.ndarray)
+        result = result.map_blocks(unmask, meta=_no_samples(result)) if is_lazy else unmask(result)
+    if (given.dtype.kind, result.dtype.kind) == ("i", "u"):  # see `_samples`
+        return result.astype(given.dtype)
+    return result
 
 
 def relabel(given: xarray.DataArray, result: Any, had_mask: bool) -> Any:
@@ -186,5 +193,5 @@ def relabel(given: xarray.DataArray, result: Any, had_mask: bool) -> Any:
     """
     result, codes = with_gap_values(given, result), _meaning(given).codes
     if codes and not had_mask:
-        result = np.where(np.isin(given.data, codes), given.data, result)
+        result = np.where(np.isin(_samples(given), codes), given.data, result)
     return given.copy(data=result)

@@ -15,7 +15,7 @@ from .._files.page import swaps_axes
 from .._files.problems import FileProblem, Refused, blame
 from . import edited
 from .options import HoleOptions
-from .placement import Placement, place
+from .placement import Placement, layer_for, place
 from .sweep import Marks
 
 MaskSource = Path | np.ndarray
@@ -84,19 +84,25 @@ class GivenMask(ABC):
         """Whether it may give each page of a picture other holes."""
         return len(self._shapes) > 1 or bool(self._bands)
 
-    def _pages_for(self, index: int, sizes: Sequence[Size]) -> range:
+    def _pages_for(self, index: int, sizes: Sequence[Size]) -> list[int]:
         """Return the mask's page for a page of the picture, or one for each of its channels."""
         if len(self._shapes) == 1:
-            return range(1)
+            return [0]
         if len(self._shapes) == len(sizes):
-            return range(index, index + 1)
+            return [self._layer_for(index, sizes[index])]
         is_page_for_band = len(sizes) == 1 and sizes[0].channels == len(self._shapes)
         if is_page_for_band and len(set(self._shapes)) == 1:
-            return range(len(self._shapes))
+            return [self._layer_for(band, sizes[0]) for band in range(len(self._shapes))]
         raise Refused(
             f"{self.name} has {len(self._shapes)} pages and the picture has {len(sizes)}: "
             "give a mask with one page, or with one for each"
         )
+
+    def _layer_for(self, position: int, size: Size) -> int:
+        """Return the mask's page or band for the page or band of a picture at this position."""
+        if self._options.as_stored or not self._sizes:
+            return position
+        return layer_for(position, self._sizes[0], size)
 
     def _placement(self, page: int, size: Size) -> Placement:
         """Return how a page of the mask lies on a page of the picture."""
@@ -152,9 +158,9 @@ class GivenMask(ABC):
         if len(pages) > 1 or bands is None:
             return tuple(Layer(page) for page in pages)
         if bands == channels:
-            return tuple(Layer(pages[0], band) for band in range(bands))
+            return tuple(Layer(pages[0], self._layer_for(band, sizes[index])) for band in range(bands))
         if bands == len(sizes) and len(self._shapes) == 1:
-            return (Layer(0, index),)
+            return (Layer(0, self._layer_for(index, sizes[index])),)
         notes.append(
             f"{self.name} has {bands} bands and the picture has {channels}, "
             "so what any of its bands marks is marked in all"

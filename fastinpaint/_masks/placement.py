@@ -123,6 +123,19 @@ def _by_views(mask: Size, page: Size) -> Placement:
 # Coordinates
 
 
+def layer_for(position: int, mask: Size, page: Size) -> int:
+    """Return which layer of a mask is for the layer of a picture at this position along time or depth.
+
+    That is the one at the same position, unless the two have the same coordinates in another order.
+    """
+    if mask.coordinates is None or page.coordinates is None:
+        return position
+    own, wanted = mask.coordinates.layers, page.coordinates.layers
+    if own[position : position + 1] == wanted[position : position + 1] or sorted(own) != sorted(wanted):
+        return position
+    return own.index(wanted[position])
+
+
 def _step(values: np.ndarray) -> float:
     return float(np.median(np.abs(np.diff(values))))
 

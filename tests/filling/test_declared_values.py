@@ -327,7 +327,7 @@ def test_each_page_of_a_tiff_has_the_method_that_suits_it(is_streamed, place):
     assert np.abs(tifffile.imread("b.tif", key=1 - place) - RAMP).max() <= 1
 
 
-@pytest.mark.parametrize("way", ["netcdf", "zarr"])
+@pytest.mark.parametrize("way", ["netcdf", "zarr", "xarray", "lazy xarray"])
 def test_signed_samples_that_are_declared_unsigned_are_filled_as_such(way):
     rising = (32600 + 5 * X).astype(np.uint16)  # it passes 32,767 within the hole
     samples = np.where(HOLE, -1, rising.view(np.int16))
@@ -409,3 +409,12 @@ def test_an_extension_of_errors_may_have_its_words_run_together(name):
 def test_enlarging_a_mosaic_warns_that_its_colours_are_mixed():
     source = write("fits", RAMP, {"BAYERPAT": "RGGB"})
     assert "demosaic" in run("upscale", source, "--factor", 2, "-o", "b.fits").stderr
+
+
+@pytest.mark.parametrize("is_stale", [True, False])
+def test_a_range_of_integers_that_outlived_the_unpacking_of_a_file_is_set_aside(is_stale):
+    truth = RAMP / 10 if is_stale else RAMP * 1.0
+    samples = np.where(HOLE, np.nan if is_stale else 9999, truth)
+    said = run("fill", write("netcdf", samples, {"valid_range": np.int16([900, 5000])}), "-o", "b.nc").stderr
+    assert ("valid range" in said) == is_stale
+    assert np.abs(stored("b.nc") - truth).max() < 1

@@ -139,3 +139,18 @@ def test_one_mask_serves_a_batch_whose_files_run_different_ways():
     run("batch", "in", "--mask", store(MASK, "mask.nc"), "-o", "out")
     for name in "ab":
         np.testing.assert_array_equal(xarray.load_dataarray(f"out/{name}.nc").sortby("lat") != field, HOLE)
+
+
+@pytest.mark.parametrize("suffix", ["nc", "zarr"])
+@pytest.mark.parametrize("axis", ["time", "band"])
+@pytest.mark.parametrize("order", [[3, 2, 1, 0], [1, 2, 3, 0]])
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+def test_the_pictures_of_a_stack_take_the_masks_at_their_own_coordinates(suffix, axis, order):
+    places = {axis: [10.0, 20.0, 30.0, 40.0]} | PLACES
+    holes = xarray.DataArray(np.stack([np.roll(HOLE, 3 * k, 0) for k in range(4)]), places, name="m")
+    holes[order].astype(np.uint8).to_netcdf("mask.nc")
+    stack = xarray.DataArray(np.stack([NOISE] * 4), places, name="v")
+    getattr(stack, "to_netcdf" if suffix == "nc" else "to_zarr")(f"a.{suffix}")
+    assert "Warning" not in run("fill", f"a.{suffix}", "mask.nc", "-o", f"b.{suffix}").stderr
+    with xarray.open_dataset(f"b.{suffix}") as result:
+        np.testing.assert_array_equal(result.v != stack, holes)

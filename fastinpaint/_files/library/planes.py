@@ -27,6 +27,12 @@ class Dimension(NamedTuple):
     attributes: Mapping[str, Any] | None = None
     read_values: Callable[[], np.ndarray] | None = None
 
+    def values(self, length: int) -> np.ndarray | None:
+        """Return the `usable_coordinate` of an axis of this length, if it has one."""
+        if self.read_values is None or length > LONGEST_COORDINATE:
+            return None
+        return usable_coordinate(self.read_values(), length)
+
 
 def upright_orientation(coordinates: Coordinates) -> int | None:
     """Return the EXIF orientation that shows a map with north up and east to the right, if it has a north."""
@@ -50,12 +56,9 @@ def usable_coordinate(values: np.ndarray, length: int) -> np.ndarray | None:
 
 def _coordinates(sides: list[Dimension], lengths: tuple[int, int]) -> Coordinates:
     """Return the coordinates of a plane, from the dimensions of its rows and of its columns."""
-    values: list[np.ndarray | None] = [None, None]
-    for place, (side, length) in enumerate(zip(sides, lengths, strict=True)):
-        if side.read_values is not None and length <= LONGEST_COORDINATE:
-            values[place] = usable_coordinate(side.read_values(), length)
+    rows, columns = (side.values(length) for side, length in zip(sides, lengths, strict=True))
     rows_axis, columns_axis = (map_axis(side.name, side.attributes) or str(side.name) for side in sides)
-    return Coordinates(values[0], values[1], (rows_axis, columns_axis))
+    return Coordinates(rows, columns, (rows_axis, columns_axis))
 
 
 @dataclass(frozen=True)
@@ -112,6 +115,11 @@ class Planes:
         planes = replace(planes, upright=upright_orientation(coordinates))
         if any(str((side.attributes or {}).get("units")) == PIXEL_UNITS for side in sides):
             return planes
+        further = [axis for axis, length in enumerate(shape) if axis not in planes.plane and length > 1]
+        if len(further) == 1:
+            layers = dimensions[further[0]].values(shape[further[0]])
+            if layers is not None:
+                coordinates = replace(coordinates, layers=tuple(layers.tolist()))
         return replace(planes, coordinates=coordinates)
 
     def spanning(self, extents: Sequence[int]) -> Self:

@@ -29,6 +29,7 @@ class Coordinates:
     columns: np.ndarray | None
     axes: tuple[str, str]  # along the rows and the columns: "X" or "Y" on a map, or else a dimension's name
     is_variable: bool = True  # they are variables of the file, and not derived from a GeoTIFF's tags
+    layers: tuple[float, ...] = ()  # along the array's one further axis, such as time or depth, if it has one
 
     @cached_property
     def _content(self) -> tuple[object, ...]:

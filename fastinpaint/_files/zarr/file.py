@@ -74,9 +74,8 @@ class ZarrFile(ArrayFile):
 
     def join_chunks(self, pixel_bytes: int) -> None:
         planes = self.planes
-        template = as_page(
-            planes, np.empty((0, 0, planes.depth), bounded.sample_dtype(self.array)), self.meaning
-        )
+        no_pixels = np.empty((0, 0, planes.depth), bounded.sample_dtype(self.array))
+        template = as_page(planes, no_pixels, self.meaning)
         if template.model is not Model.GREY or template.alpha is not None:
             return  # colours have rules of their own for gaps
         extents = list(file_shape(self.array))

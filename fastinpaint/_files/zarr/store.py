@@ -213,9 +213,8 @@ def meaning_of(array: Any, channels: int) -> Meaning:
     dtype = bounded.sample_dtype(array)
     meaning = read_meaning(_attributes(array), dtype, channels)
     if _fill_value_marks_gaps(array, bool(meaning.gaps)):
-        gaps = meaning.gaps + gap_values(
-            {"_FillValue": np.array(array.metadata.fill_value).astype(dtype)}, dtype
-        )
+        fill_value = np.array(array.metadata.fill_value).astype(dtype)
+        gaps = meaning.gaps + gap_values({"_FillValue": fill_value}, dtype)
         meaning = replace(meaning, gaps=tuple(dict.fromkeys(gaps)))
     pyramid = _pyramid_above(array)
     if pyramid is not None and "image-label" in _ome_attributes(pyramid):  # the numbers of objects

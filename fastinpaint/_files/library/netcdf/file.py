@@ -12,7 +12,7 @@ from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
-from ...._base.meaning import Meaning, declared_dtype, gap_values, read_meaning
+from ...._base.meaning import Meaning, declared_dtype, gap_values, is_gap, read_meaning
 from ...atomic import scratch_folder
 from ...image_file import Metadata, Size
 from ...page import BOTTOM_UP, Page
@@ -38,6 +38,8 @@ LARGEST_CACHE = 1 << 30
 CACHE_SLOTS = 100_003  # HDF5 wants a prime that is well above the number of chunks in a plane.
 MOST_COMPRESSION = 1000  # Deflate does no better, so an array that claims more was never written.
 PROBE_BYTES = 1 << 22  # Writing this much after a failure shows whether the disk is full.
+SAMPLED_ROWS, SAMPLED_COLUMNS = 16, 1 << 16  # of the first picture, by which a valid range is judged
+MOST_CODES = 16  # More distinct values than this, outside a valid range, are no codes for what is lacking.
 _LIBRARY = threading.RLock()  # The library is not safe in two threads, even on different files.
 
 
@@ -138,6 +140,28 @@ class NetcdfFile(ArrayFile):
         self.lay(planes)
         self.meaning = _meaning(variable, self._dtype, planes.depth)
         self._variable = self._raw_variable(dataset)
+        if self._has_stale_range():
+            self.meaning = replace(self.meaning, lowest=None, highest=None)
+            self.notes.append("its valid range is ignored, as it seems to be that of values that were packed")
+
+    def _has_stale_range(self) -> bool:
+        """Whether its floats have a valid range in integers, which most values in some rows lie outside.
+
+        xarray leaves such a range behind when it saves what it has unpacked.
+        """
+        given = [self._attributes.get(name) for name in ("valid_range", "valid_min", "valid_max")]
+        is_in_integers = any(np.asarray(each).dtype.kind in "iu" for each in given)
+        if self._dtype.kind != "f" or not is_in_integers or not self.meaning.has_range:
+            return False
+        height, _ = self.planes.spatial(self.planes.shape)
+        rows = np.unique(np.linspace(0, height - 1, SAMPLED_ROWS, dtype=int)).tolist()
+        parts = [self.planes.selection(0, slice(row, row + 1), slice(SAMPLED_COLUMNS)) for row in rows]
+        samples = np.concatenate([self._variable[part].ravel() for part in parts])
+        samples = samples[~is_gap(samples, self.meaning.gaps + self.meaning.codes)]
+        # Codes that the range rightly keeps out may be most of the samples too, but are of few values.
+        distinct = np.unique(samples)
+        is_outside = self.meaning.missing(distinct)
+        return bool(is_outside.sum() > max(MOST_CODES, len(distinct) / 2))
 
     def _raw_variable(self, dataset: Any) -> Any:
         """Return the variable in this dataset, set to give and take samples as they are stored."""
