@@ -6,6 +6,8 @@ import numpy as np
 
 from .._base.jit import kernel
 
+LEAST_TILE = 16  # With a shorter side, looking for empty tiles costs about as much as it can save.
+
 
 @kernel
 def _sweep(mask: np.ndarray, chords: np.ndarray, rises: np.ndarray, found: np.ndarray, upward: bool) -> int:
@@ -59,3 +61,27 @@ def near(mask: np.ndarray, distance: float) -> np.ndarray:
         last = _sweep(mask[:rows], chords, rises, found[:rows], upward)
         rows = last + len(chords)  # Pixels further down can add nothing on the way back.
     return found
+
+
+def keep_near(cells: np.ndarray, mask: np.ndarray, distance: float) -> None:
+    """Do `cells &= near(mask, distance)`, but sooner if the mask is true in most places.
+
+    The mask is cut into tiles whose diagonal is within the distance. Only a pixel in a tile with no true one
+    can be too far away, so only the box around those tiles is looked at.
+    """
+    side = min(distance / math.sqrt(2), max(mask.shape))
+    if not side >= LEAST_TILE:
+        cells &= near(mask, distance)
+        return
+    side = int(side)
+    height, width = mask.shape
+    strips = [mask[top : top + side].view(np.uint8).max(axis=0) for top in range(0, height, side)]
+    tiles = np.maximum.reduceat(strips, np.arange(0, width, side), axis=1)
+    if tiles.all():
+        return
+    margin = 2  # So many tiles are wider than the distance.
+    box = tuple(
+        slice(max(empty.min() - margin, 0) * side, (empty.max() + 1 + margin) * side)
+        for empty in np.nonzero(tiles == 0)
+    )
+    cells[box] &= near(mask[box], distance)

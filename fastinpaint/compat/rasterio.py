@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._base.threads import count_workers
-from .._solver.dilation import near
+from .._solver.dilation import keep_near
 from .._solver.nearest import fill_nearest
 from .._solver.region import Region
 from .._solver.run import Run
@@ -91,8 +91,8 @@ def _fill_band(band: NDArray[Any], valid: Mask, options: _FillOptions) -> None:
     """Fill one real band in place. A valid cell with no data is neither read nor written."""
     known = _holds_data(band, valid, options.nodata)
     distance = options.distance or max(band.shape) + 1
-    filled = near(known, distance)
-    np.greater(filled, valid, out=filled)  # near and not valid, with no new array to page in
+    filled = np.logical_not(valid, order="C")
+    keep_near(filled, known, distance)
     if not filled.any():
         return
     workers = count_workers(None)

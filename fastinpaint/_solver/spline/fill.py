@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..rounding import rounded_for
-from .kernels import PAD
-from .level import SplineLevel, inner, padded
+from .kernels import PAD, Grid, States
+from .level import SplineLevel, inner
 from .rim import fit_tension, flatten_cliffs, sample_rim, usual_step
 
 Mask = NDArray[np.bool_]
@@ -27,10 +27,10 @@ def fill_spline(
 
     Every cell that is not known is solved for, wanted or not. By default the tension is fitted.
     """
-    voids = padded(band.shape, bool)
-    np.logical_not(known, out=inner(voids))
     dtype = np.float32 if np.can_cast(band.dtype, np.float32) else np.float64
-    finest = SplineLevel(voids, np.empty(voids.shape, dtype), workers)
+    voids, heights, states = _allocate(band.shape, dtype)
+    np.logical_not(known, out=inner(voids))
+    finest = SplineLevel(voids, heights, states, workers)
     least, greatest, scale = _load(finest, band, band.flat[known.argmax()])
 
     sample = sample_rim(finest)
@@ -49,6 +49,20 @@ def fill_spline(
     rows_above = cells // finest.width - PAD
     unpadded = cells - 2 * PAD * rows_above - PAD * (finest.width + 1)
     np.put(band, unpadded, rounded_for(band.dtype, values))
+
+
+def _allocate(shape: tuple[int, ...], dtype: Any) -> tuple[Mask, Grid, States]:
+    """The padded grids of the finest level: its voids, which are all false, and its unset heights and states.
+
+    They are cut from one block. glibc keeps free memory of up to twice the largest block that it has seen,
+    which then covers a whole fill, so the next band or tile does not have to page its memory in again.
+    """
+    height, width = (size + 2 * PAD for size in shape)
+    planes = np.empty((np.dtype(dtype).itemsize + 2, height, width), np.uint8)
+    heights = planes[:-2].reshape(height, -1).view(dtype)
+    voids, states = planes[-2:]
+    voids.fill(0)
+    return voids.view(bool), heights, states
 
 
 def _load(level: SplineLevel, band: NDArray[Any], any_height: Any) -> tuple[Any, Any, float]:

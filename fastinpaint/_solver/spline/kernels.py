@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import inline, kernel, routine
+from ..simd.words import prefetch
 
 Cells = NDArray[np.intp]  # in order
 Grid = NDArray[np.floating[Any]]
@@ -19,6 +20,8 @@ PAD = 2  # The stencil reaches this far.
 KNOWN, RIM, VOID, OUTSIDE = range(4)  # The states of a cell. A KNOWN one touches no void.
 STRIDE = 64  # Halving passes over this many coarse cells at once, if none of their children is near a void.
 BATCH = 96  # So many cells are swept in three interleaved runs, so that no update waits for the last.
+# The CPU cannot foresee where a thin void goes on, so kernels fetch the cell this many rows further down.
+ROWS_AHEAD = 5
 
 
 class SplineEquation(NamedTuple):
@@ -33,22 +36,27 @@ class SplineEquation(NamedTuple):
 
 
 @kernel
-def classify(voids: States, states: States) -> None:
-    """Set the state of each cell, from a grid that is 1 in the voids and 0 in its padding."""
-    height, width = voids.shape
-    for y in range(height):
-        row = states[y]
-        if not PAD <= y < height - PAD:
-            row[:] = OUTSIDE
-            continue
-        above, own, below = voids[y - 1], voids[y], voids[y + 1]
-        for x in range(width - 2 * PAD):
-            west, at, east = x + PAD - 1, x + PAD, x + PAD + 1
-            beside = above[west] | own[west] | below[west] | above[east] | own[east] | below[east]
-            touches_void = beside | above[at] | own[at] | below[at]
-            row[at] = touches_void + own[at]  # KNOWN, RIM and VOID are 0, 1 and 2
+def classify(voids: States, states: States, width: int) -> None:
+    """Set the state of each cell, from a grid that is 1 in the voids and 0 in its padding. Both are flat."""
+    one, row, size = np.uintp(1), np.uintp(width), len(voids)
+    for cell in range(PAD * width, size - PAD * width):  # as a single loop, this is vectorised
+        at = np.uintp(cell)
+        up, down = at - row, at + row
+        above = voids[up - one] | voids[up] | voids[up + one]
+        beside = voids[at - one] | voids[at] | voids[at + one]
+        below = voids[down - one] | voids[down] | voids[down + one]
+        states[at] = (above | beside | below) + voids[at]  # KNOWN, RIM and VOID are 0, 1 and 2
+    for cell in range(PAD * width):
+        states[cell] = states[size - 1 - cell] = OUTSIDE
+    for first in range(0, size, width):
         for k in range(PAD):
-            row[k] = row[width - 1 - k] = OUTSIDE
+            states[first + k] = states[first + width - 1 - k] = OUTSIDE
+
+
+@inline
+def fetch_below(grid: NDArray[Any], cell: Any, width: int) -> None:
+    """Have the CPU begin to fetch what lies ROWS_AHEAD below this flat index, even if that is outside."""
+    prefetch(grid, np.intp(cell) + ROWS_AHEAD * width)
 
 
 @inline
@@ -103,6 +111,7 @@ def relax(cells: Cells, starts: Cells, equation: SplineEquation, rows: NDArray[n
             for run in range(3):
                 for k in range(first + run, min(first + BATCH, end), 3):
                     at = np.uintp(cells[np.uintp(k)])
+                    fetch_below(equation.u, at, equation.width)
                     equation.u[at] += _residual(equation, at)
         _mirror_rows(equation.u, equation.width, top, bottom)
 
@@ -132,6 +141,7 @@ def interpolate(cells: Cells, fine: Grid, coarse: Grid, adds: bool) -> None:
         y, x = _place(cell, y, fine.shape[1])
         row, next_row = _parents(y)
         column, next_column = _parents(x)
+        fetch_below(fine, cell, fine.shape[1])
         near = coarse[row, column] + quarter * (coarse[row, next_column] - coarse[row, column])
         far = coarse[next_row, column] + quarter * (coarse[next_row, next_column] - coarse[next_row, column])
         value = near + quarter * (far - near)
@@ -146,6 +156,8 @@ def restrict(cells: Cells, equation: SplineEquation, coarse: Grid, scale: float)
         y, x = _place(cell, y, equation.width)
         row, next_row = _parents(y)
         column, next_column = _parents(x)
+        fetch_below(equation.u, cell, equation.width)
+        fetch_below(coarse, row * np.uintp(coarse.shape[1]) + column, coarse.shape[1])
         sixteenth = _residual(equation, np.uintp(cell)) * np.float32(scale / 16)
         coarse[row, column] += three * three * sixteenth
         coarse[row, next_column] += three * sixteenth

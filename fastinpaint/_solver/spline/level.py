@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from ..._base.threads import for_each
 from . import kernels
-from .kernels import PAD, SplineEquation
+from .kernels import PAD, SplineEquation, States
 
 # So many sweeps of successive over-relaxation, by this factor, come before and after each coarse correction.
 SWEEPS, OVERSTEP = 3, 1.6
@@ -48,22 +49,23 @@ def _schedule(height: int, band_rows: int) -> tuple[list[int], list[NDArray[Any]
 class SplineLevel:
     """The voids at one resolution, from their `padded` mask, which is false in its padding.
 
-    Its `values` are heights until the finer level has taken them, and from then on corrections.
+    Its `values` are heights until the finer level has taken them, and from then on corrections. It sets
+    `states`, a grid of bytes of the same shape.
     """
 
-    def __init__(self, voids: NDArray[np.bool_], values: NDArray[Any], workers: int) -> None:
+    def __init__(self, voids: NDArray[np.bool_], values: NDArray[Any], states: States, workers: int) -> None:
         height, self.width = voids.shape
         self.values = values
         self.voids = np.flatnonzero(voids)
         if not self.voids.size:
             return
-        self.states = np.empty(voids.shape, np.uint8)
-        kernels.classify(voids.view(np.uint8), self.states)
+        self.states = states
+        kernels.classify(voids.view(np.uint8).reshape(-1), self.states.reshape(-1), self.width)
 
         self._workers = workers if self.voids.size >= LEAST_SHARED else 1
-        self._starts = self.voids.searchsorted(np.arange(height) * self.width)
+        self._starts = self.voids.searchsorted(np.arange(0, voids.size, self.width))
         edges, self._bands, self._seams = _schedule(height, max(BAND_CELLS // self.width, LEAST_BAND_ROWS))
-        self._band_voids = np.split(self.voids, self._starts[edges[1:-1]])
+        self._band_voids = [self.voids[first:end] for first, end in pairwise(self._starts[edges])]
 
     def set_tension(self, tension: float) -> None:
         self.tension = tension
@@ -87,7 +89,7 @@ class SplineLevel:
         shape = tuple((size + 1) // 2 for size in inner(self.values).shape)
         heights, counts, voids = (padded(shape, dtype) for dtype in (self.values.dtype, np.uint8, bool))
         kernels.halve(self.values, self.states, heights, counts, voids)
-        coarse = SplineLevel(voids, heights, workers)
+        coarse = SplineLevel(voids, heights, np.empty_like(counts), workers)
         if coarse.voids.size:
             kernels.extend_rim(
                 coarse.voids, heights.ravel(), coarse.states.ravel(), counts.ravel(), coarse.width
@@ -110,18 +112,24 @@ class SplineLevel:
 
     def restrict_to(self, coarse: "SplineLevel") -> None:
         """Set the next level up for finding this one's correction, from a start of zero."""
-        source = np.zeros(coarse.values.shape, coarse.values.dtype)
+        # Only these rows are used. The others may lie in pages of memory that have never been touched.
+        first, last = (self.voids[end] // self.width // 2 for end in (0, -1))
+        rows = slice(max(first - PAD, 0), last + 2 * PAD + 1)
+        coarse.values[rows] = 0
+        source = coarse._cleared_source(rows)
+
         scale = DAMPING * 4 * coarse._step / self._step
         for bands in (self._band_voids[::2], self._band_voids[1::2]):  # neighbours add to the same rows
             self._each(bands, lambda cells: kernels.restrict(cells, self._equation, source, scale))
-        # Only these rows are read. The others may lie in pages of memory that have never been touched.
-        first, last = self.voids[[0, -1]] // self.width // 2
-        rows = slice(max(first - PAD, 0), last + 2 * PAD + 1)
-        for lines in (
-            source,
-            source[rows].T,
-        ):  # what fell on the padding belongs to the cells that it mirrors
+        # What fell on the padding belongs to the cells that it mirrors.
+        for lines in (source, source[rows].T):
             lines[PAD] += lines[PAD - 1]
             lines[-PAD - 1] += lines[-PAD]
-        coarse.values[rows] = 0
-        coarse._equation = coarse._equation._replace(source=source.reshape(-1))
+
+    def _cleared_source(self, rows: slice) -> NDArray[Any]:
+        """The right-hand side of the equation, as a grid of zeros. Earlier cycles wrote only to `rows`."""
+        if not self._equation.source.size:
+            self._equation = self._equation._replace(source=np.zeros(self.values.size, self.values.dtype))
+        source = self._equation.source.reshape(self.values.shape)
+        source[rows] = 0  # even if it is new: a page that is read before it is written is faulted in twice
+        return source

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..._base.jit import kernel
-from .kernels import KNOWN, RIM, VOID, Cells, States
+from .kernels import KNOWN, RIM, VOID, Cells, States, fetch_below
 from .level import SplineLevel, inner
 
 LEAST_TENSION = 0.02  # Even the smoothest terrain forgets its slope, which this does within some 7 cells.
@@ -24,16 +24,18 @@ def sample_rim(level: SplineLevel) -> Cells:
     padding = level.states.size - inner(level.states).size
     count = np.count_nonzero(level.states) - padding - level.voids.size
     stride = count // (8 * SAMPLE_CELLS) * 2 + 1  # odd, since lattices are mostly even
-    rows, columns = np.divmod(np.flatnonzero(level.states[::stride] == RIM), level.width)
-    cells = rows * (stride * level.width) + columns
-    return cells[:: len(cells) // SAMPLE_CELLS + 1]
+    top = (level.voids[0] // level.width - 1) // stride * stride
+    bottom = level.voids[-1] // level.width + 2
+    found = np.flatnonzero(level.states[top:bottom:stride] == RIM)
+    rows, columns = np.divmod(found[:: len(found) // SAMPLE_CELLS + 1], level.width)
+    return (top + rows * stride) * level.width + columns
 
 
 def usual_step(level: SplineLevel, cells: Cells) -> float:
     """The median step from these cells of the rim to their neighbours on it, of those that are not 0."""
     heights, states = level.values.reshape(-1), level.states.reshape(-1)
-    ends = np.concatenate([cells + 1, cells + level.width])
-    steps = np.abs(heights[ends] - np.tile(heights[cells], 2))
+    ends = np.array([[1], [level.width]]) + cells
+    steps = np.abs(heights[ends] - heights[cells])
     steps = steps[states[ends] == RIM]
     if not steps.size:  # with nothing to compare a step with, none is a cliff
         return np.inf
@@ -46,6 +48,8 @@ def usual_step(level: SplineLevel, cells: Cells) -> float:
 @kernel
 def _flatten(voids: Cells, heights: NDArray[Any], states: States, width: int, usual: float) -> None:
     for cell in voids:
+        fetch_below(heights, cell, width)
+        fetch_below(states, cell, width)
         for step in (-width, -1, 1, width):
             rim, behind = np.uintp(cell + step), np.uintp(cell + 2 * step)
             drop = abs(heights[behind] - heights[rim])
@@ -86,11 +90,13 @@ def fit_tension(level: SplineLevel, cells: Cells, usual: float) -> float:
     middles = np.tile(cells, 2)
     offsets = np.repeat([1, level.width], len(cells))  # along rows, and then along columns
     before, after = middles - offsets, middles + offsets
-    rises = np.stack([heights[before], heights[after]]).astype(np.float64) - heights[middles]
+    own = heights[middles].astype(np.float64)
+    back, forth = heights[before] - own, heights[after] - own
     is_known = (states[before] < VOID) & (states[after] < VOID)
-    rises = rises[:, is_known & (np.abs(rises).max(axis=0) <= 2 * CLIFF * usual)]
-    if rises.shape[1] < LEAST_SAMPLE or not rises.any():
+    is_usable = is_known & (np.maximum(np.abs(back), np.abs(forth)) <= 2 * CLIFF * usual)
+    rises = np.stack([back[is_usable], forth[is_usable]], axis=1)
+    if len(rises) < LEAST_SAMPLE or not rises.any():
         return USUAL_TENSION
     rises /= np.abs(rises).max()  # so that no square overflows
-    roughness = np.mean(rises.sum(axis=0) ** 2) / np.mean(rises**2)
+    roughness = np.mean((rises[:, 0] + rises[:, 1]) ** 2) / np.mean(rises**2)
     return float(np.interp(roughness, *_roughness_by_tension()))
