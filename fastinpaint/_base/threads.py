@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
-from functools import cache, partial
+from functools import cache
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple, TypeVar
@@ -23,7 +23,7 @@ POLL_SECONDS = 0.1  # on Windows a wait with no timeout does not hear Ctrl-C
 class _Away(NamedTuple):
     """The workers that run errands, as the work that goes on `alongside` them sees them."""
 
-    count: int
+    threads: int
     back: Future[None]  # It is done on their return.
     abandoned: threading.Event  # It is set after an error or Ctrl-C, when nobody waits for the work.
 
@@ -107,7 +107,7 @@ def _start_helpers(work: Callable[[], object], count: int, workers: int) -> list
     away = _away.get()
     if away is None or away.back.done():
         return [_start(work) for _ in range(count)]
-    idle = workers - 1 - away.count
+    idle = workers - 1 - away.threads
     return [_start(work) if number < idle else _start_after(away.back, work) for number in range(count)]
 
 
@@ -190,10 +190,13 @@ def alongside(work: Callable[[], object], errands: Sequence[Callable[[], object]
         work()
         run_errands()
 
-    lead_in_own_context = partial(copy_context().run, lead)
+    def lead_in_own_context() -> None:
+        context.run(lead)
+
+    context = copy_context()
     leading = _start(lead_in_own_context)
     try:
-        for_each(range(away.count), run_errands, away.count)
+        for_each(range(away.threads), run_errands, away.threads)
         away.back.set_result(None)
         if leading is None or leading.cancel():
             lead_in_own_context()
