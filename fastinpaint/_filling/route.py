@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -101,8 +101,7 @@ def _plane_of(mask: object, options: OpenOptions) -> tuple[int, int] | None:
     """
     path = getattr(mask, "source", mask)
     if isinstance(path, Path):
-        # Whoever reads the mask reports what is wrong with it.
-        with suppress(FileProblem), open_input(path, options, mask=True, sized=True) as file:
+        with open_input(path, options, mask=True, sized=True) as file:
             if len(file.sizes) == 1 and file.sizes[0].channels <= MOST_COLOURS:
                 return file.sizes[0].shown
     return None

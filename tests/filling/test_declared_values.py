@@ -418,3 +418,8 @@ def test_a_range_of_integers_that_outlived_the_unpacking_of_a_file_is_set_aside(
     said = run("fill", write("netcdf", samples, {"valid_range": np.int16([900, 5000])}), "-o", "b.nc").stderr
     assert ("valid range" in said) == is_stale
     assert np.abs(stored("b.nc") - truth).max() < 1
+
+
+def test_a_mask_that_cannot_be_read_is_blamed_before_the_axes_that_it_would_settle():
+    np.save("a.npy", np.stack([RAMP] * 70))
+    assert "lost.png" in run("fill", "a.npy", "lost.png", "-o", "b.npy", status=1).stderr
