@@ -34,5 +34,5 @@ class _Commands(click.Group):
 def main() -> None:
     """Fill the holes in images: dust, scratches, text, or gaps in a raster.
 
-    Exit status: 0 done, 1 an input failed, 2 wrong usage.
+    Exit status: 0 done, 1 an input failed, 2 wrong usage, 130 or 143 stopped by a signal.
     """

@@ -176,5 +176,5 @@ class Progress:
             "not tried": self._total - self.counts.total(),
         }
         parts = [f"{number} {fate}" for fate, number in others.items() if number]
-        done = "searched for holes in a dry run" if self._is_dry_run else "filled"
+        done = "checked in a dry run" if self._is_dry_run else "filled"
         return ", ".join([f"{self.counts['filled']} {done}", *parts])

@@ -30,7 +30,7 @@ class Sobolev(Method):
     max_steps : int, default 10000
         Warn and stop after this many steps.
     apart : bool, default False
-        Depart from the paper: give each part of the mask its own step length and stop. Much sooner.
+        Depart from the paper: each part of the mask gets its own step length, and so ends much sooner.
 
     References
     ----------

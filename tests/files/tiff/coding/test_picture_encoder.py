@@ -40,6 +40,8 @@ def test_known_pixels_and_the_codec_survive_in_segments_of_any_shape(
     tmp_path, codec, channels, dtype, layout
 ):
     picture = noise(channels, dtype, (22, 34))
+    if codec == "jpegxl":  # the newest libjxl may refuse floats whose signs differ
+        picture = abs(picture)
     picture[8:16, 16, -1] = 0  # with four channels these are transparent, and their colour must stay too
     path = written(tmp_path / "a.tif", picture, codec, **layout)
     mask = holes(picture.shape[:2])
