@@ -25,6 +25,19 @@ _locks: list[Any] = []  # every fork takes these
 _held: dict[int, list[Any]] = {}  # by thread, the locks that its fork has taken
 
 
+class ProcessLock:
+    """A re-entrant lock that a forked child finds free, for work that the child can simply begin again."""
+
+    def __init__(self) -> None:
+        self._by_process: dict[int, Any] = {}
+
+    def __enter__(self) -> None:
+        self._by_process.setdefault(os.getpid(), _thread.RLock()).acquire()
+
+    def __exit__(self, *error: object) -> None:
+        self._by_process[os.getpid()].release()
+
+
 def hold_while_forking(lock: Any) -> None:
     """Have every fork wait for this re-entrant lock, so that the child finds it free."""
     _locks.append(lock)

@@ -46,7 +46,9 @@ if vars(config)["DISABLE_JIT"]:
         "NUMBA_DISABLE_JIT is set, but fastinpaint's kernels exist only as compiled code: unset it"
     )
 
+# Numba takes these in this order, and the second also by itself, as when it looks up an address.
 hold_while_forking(global_compiler_lock._lock)
+hold_while_forking(binding.ffi.lib._lock._lock)
 
 _listeners: list[Callable[[], object]] = []
 _asked_ahead: set[Hashable] = set()  # a second set of helpers would compile the same kernels again

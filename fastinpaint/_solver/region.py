@@ -1,6 +1,5 @@
 """A mask, with everything that depends on it alone."""
 
-import threading
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar
@@ -8,6 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from .._base.forks import ProcessLock
 from .pyramid.plan import Level, plan_levels
 from .run import NotFinite, Run
 from .stranded import Stranded, find_stranded
@@ -29,7 +29,7 @@ class Region:
             self.ignore = ignore & (mask == 0)
         self.shape = mask.shape
         self._plans: dict[str, Any] = {}
-        self._lock = threading.RLock()
+        self._lock = ProcessLock()
 
     def once(self, name: str, build: Callable[[], T], run: Run) -> T:
         """Return what `build` returns. It is called only once, and kept under `name` for later images."""

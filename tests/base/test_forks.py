@@ -74,6 +74,26 @@ def in_child():
     assert start(program + FORK).wait() == 0
 
 
+@pytest.mark.parametrize("held", ["binding.ffi.lib._lock", "region._lock"], ids=["LLVM", "a plan"])
+def test_a_child_finds_no_lock_that_another_thread_held(start, held):
+    program = f"""
+import numpy as np, toy
+from llvmlite import binding
+from fastinpaint._solver.region import Region
+from fastinpaint._solver.run import Run
+region, holding = Region(np.eye(4)), threading.Event()
+def hold():
+    with {held}:
+        holding.set()
+        time.sleep(0.3)
+threading.Thread(target=hold).start()
+holding.wait()
+def in_child():
+    assert region.once("answer", lambda: toy.twice(4), Run(1)) == 8
+"""
+    assert start(program + FORK).wait() == 0
+
+
 def test_a_child_forked_while_a_thread_loads_the_package_can_use_it(start):
     program = """
 import fastinpaint._base

@@ -1,6 +1,5 @@
 """The whole mask as one grid, and its channels on the paper's scale."""
 
-import threading
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import call
@@ -9,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..._base.forks import ProcessLock
 from ..._base.jit import kernel
 from ..._base.threads import for_each, interruptibly
 from ..descent.multigrid import Cycle, Hierarchy
@@ -81,7 +81,7 @@ class MaskGrid:
         _lay_out(self.store, self.words, np.full(self.words.size, UNSOLVED, np.uint8), cells.size)
         self.holes, self.rows = self.store.counts.tolist()
         self._hierarchy: Hierarchy | None = None
-        self._lock = threading.Lock()
+        self._lock = ProcessLock()
 
     @classmethod
     def of(cls, region: Region, run: Run) -> "MaskGrid":

@@ -49,7 +49,10 @@ def test_known_pixels_and_the_codec_survive_in_segments_of_any_shape(
         expected = old.asarray()
         expected[mask] = expected[-1, -1]
         np.testing.assert_array_equal(new.asarray(), expected)
-        assert new.pages.first.compression == old.pages.first.compression
+        allowed = [old.pages.first.compression]
+        if (codec, dtype) == ("jpegxl", "f4"):  # such a libjxl fails the encoder's trial
+            allowed.append(tifffile.COMPRESSION.ADOBE_DEFLATE)
+        assert new.pages.first.compression in allowed
 
 
 def test_a_codec_that_would_lose_bits_gives_way_to_deflate(tmp_path, monkeypatch):
