@@ -62,3 +62,30 @@ def test_lerc_takes_no_bytes_from_memory_that_was_in_use(outer_codec):
         streams.add(lerc.encode(pixels, outer_codec))
     (stream,) = streams
     np.testing.assert_array_equal(imagecodecs.lerc_decode(stream), pixels)
+
+
+@pytest.mark.parametrize("changed_tile", [(0, 0), (4, 2)])
+def test_jpeg_tiles_that_leave_out_the_standard_tables_stay_readable(tmp_path, changed_tile):
+    """GDAL 3.9 may write Huffman tables only in its first tile, and libtiff keeps the last that it saw."""
+    grey = np.ascontiguousarray(FLAT[:, :384, 0])
+
+    def tiles():
+        for top, left in np.ndindex(8, 12):
+            tile = np.ascontiguousarray(grey[32 * top :, 32 * left :][:32, :32])
+            data = bytes(imagecodecs.jpeg8_encode(tile, 90, optimize=False))
+            yield (
+                data
+                if top == left == 0
+                else data[: data.index(b"\xff\xc4")] + data[data.index(b"\xff\xda") :]
+            )
+
+    path = tmp_path / "a.tif"
+    tifffile.imwrite(path, tiles(), shape=grey.shape, dtype="u1", tile=(32, 32), compression="jpeg")
+    tile = ((changed_tile[0] == Y // 32) & (changed_tile[1] == X // 32))[:, :384]
+    hole = tile & ((X + Y) % 7 < 3)[:, :384]
+    output, pixels = repaint(path, hole)
+    result = gdal_load(output)
+    np.testing.assert_array_equal(result[~tile], gdal_load(path)[~tile])
+    assert np.abs(result[tile] - pixels[tile].astype(int)).mean() < 5
+    with tifffile.TiffFile(output) as file:
+        assert b"\xff\xc4" in output.read_bytes()[file.pages.first.dataoffsets[0] :][:400]

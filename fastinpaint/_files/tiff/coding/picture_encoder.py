@@ -123,12 +123,31 @@ class PictureEncoder:
         is_ycbcr = self._is_ycbcr or parsed.bodies(markers.APP0, b"JFIF")
         inherited = {}
         if parsed.frame.marker != markers.PROGRESSIVE:  # that has further symbols, and so its own tables
-            in_use = huffman.tables_in(stream)
-            inherited = dict(huffman.tables_in(shared).items() & in_use.items())
+            inherited = _tables_to_keep(stream, shared, parsed.bits)
         blocks = coefficients.Coefficients(parsed, inherited=inherited)
         blocks.update(pixels, changed, "YCbCr" if is_ycbcr and pixels.shape[2] == 3 else "plain")
         left_out, _ = markers.split(shared)
-        return markers.join([each for each in blocks.segments() if each not in left_out])
+        segments = [each for each in blocks.segments() if each not in left_out]
+        own_tables = huffman.tables_in(stream).items() - huffman.tables_in(shared).items()
+        restated = dict(sorted(own_tables & inherited.items()))
+        if restated:
+            first_scan = [each.marker for each in segments].index(markers.SOS)
+            segments.insert(first_scan, markers.Segment(markers.DHT, huffman.write_tables(restated)))
+        return markers.join(segments)
+
+
+def _tables_to_keep(stream: bytes, shared: bytes, bits: int) -> dict[int, Any]:
+    """Return the Huffman tables of a segment that must not give way to better ones, by their keys.
+
+    libtiff goes on using the last tables that it has seen, so other segments may count on these. They are
+    the shared ones, and the standard ones, which a segment means if it has none.
+    """
+    from ...jpeg import huffman
+
+    standard = huffman.standard_tables() if bits == 8 else {}
+    in_use = standard | huffman.tables_in(stream)
+    counted_on = huffman.tables_in(shared).items() | standard.items()
+    return dict(in_use.items() & counted_on)
 
 
 def _update_lossless_jpeg(stream: bytes, pixels: np.ndarray, bits: int) -> bytes:
