@@ -1,7 +1,5 @@
 """What a solve returns, and how it says that it fell short."""
 
-import inspect
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .public import public
+from .warn import warn
 
 Callback = Callable[[int, float, float], object]
 """Called as callback(step, energy, max_update), with steps counted from 1."""
@@ -19,14 +18,15 @@ Callback = Callable[[int, float, float], object]
 class ConvergenceWarning(RuntimeWarning):
     """A method ran out of steps before it met its tolerance.
 
-    Examples:
-        >>> import warnings
-        >>> import numpy as np
-        >>> import fastinpaint
-        >>> image = np.random.default_rng(0).random((32, 32))
-        >>> with warnings.catch_warnings(action="ignore", category=fastinpaint.ConvergenceWarning):
-        ...     fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(max_steps=2)).converged
-        False
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> import fastinpaint
+    >>> image = np.random.default_rng(0).random((32, 32))
+    >>> with warnings.catch_warnings(action="ignore", category=fastinpaint.ConvergenceWarning):
+    ...     fastinpaint.solve(image, np.eye(32), method=fastinpaint.Sobolev(max_steps=2)).converged
+    False
     """
 
 
@@ -35,22 +35,29 @@ class ConvergenceWarning(RuntimeWarning):
 class Solution:
     """A filled image and the record of its descent.
 
-    Attributes:
-        image: The result, with the input's shape and dtype.
-        converged: False if the method ran out of steps before it met its tolerance.
-        steps: The number of steps taken.
-        energy: The energy before the first step and after each, summed over channels, in normalised units.
-        max_update: The largest change of any pixel in each step, in normalised units.
-
     Where channels or parts of the mask descend apart, step k stands for the k-th step of each that took as
     many, so `steps` is the most that any took.
 
-    Examples:
-        >>> import numpy as np
-        >>> import fastinpaint
-        >>> solution = fastinpaint.solve(np.arange(64.0).reshape(8, 8), np.eye(8), method="harmonic")
-        >>> solution.image.shape, solution.converged, len(solution.energy) == solution.steps + 1
-        ((8, 8), True, True)
+    Attributes
+    ----------
+    image : ndarray
+        The result, with the input's shape and dtype.
+    converged : bool
+        False if the method ran out of steps before it met its tolerance.
+    steps : int
+        The number of steps taken.
+    energy : ndarray
+        The energy before the first step and after each, summed over channels, in normalised units.
+    max_update : ndarray
+        The largest change of any pixel in each step, in normalised units.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import fastinpaint
+    >>> solution = fastinpaint.solve(np.arange(64.0).reshape(8, 8), np.eye(8), method="harmonic")
+    >>> solution.image.shape, solution.converged, len(solution.energy) == solution.steps + 1
+    ((8, 8), True, True)
     """
 
     image: NDArray[Any] = field(repr=False)
@@ -70,12 +77,8 @@ class Solution:
 
 
 def warn_unconverged(method: object) -> None:
-    """Warn at the first caller outside this package."""
-    level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "fastinpaint":
-        level, frame = level + 1, frame.f_back
-    more = "raise max_steps or tol (for the command, --max-steps or --tol)"
-    remedy = more if hasattr(method, "max_steps") else "try another method"
-    warnings.warn(
-        f"{method} ran out of steps before it converged: {remedy}", ConvergenceWarning, stacklevel=level
-    )
+    """Warn that a method ran out of steps, and say what to do about it."""
+    remedy = "try another method"
+    if hasattr(method, "max_steps"):
+        remedy = "raise max_steps or tol (for the command, --max-steps or --tol)"
+    warn(f"{method} ran out of steps before it converged: {remedy}", ConvergenceWarning)

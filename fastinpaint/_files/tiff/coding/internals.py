@@ -1,6 +1,7 @@
 """All that relies on how tifffile and imagecodecs work inside, and not on what they document.
 
-`tests/files/tiff/test_internals.py` has a test for each assumption, which fails if a new version breaks it.
+`tests/files/tiff/coding/test_internals.py` has a test for each assumption, which fails if a new version
+breaks it.
 """
 
 import logging
