@@ -4,9 +4,9 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 from .._arrays.declared import suited_method
 from .._base.dimensions import MOST_COLOURS
@@ -80,7 +80,10 @@ def open_for_filling(
     """
     started = perf_counter()
     opener = open_image if memory is None else open_input
-    opening = settings.opening.beside_mask(partial(_plane_of, mask, settings.opening))
+    opening = settings.opening
+    mask_source = getattr(mask, "source", mask)  # it may have been read already
+    if isinstance(mask_source, Path):
+        opening = opening.beside_mask(_MaskPlane(mask_source, opening))
     with opener(path, opening) as image:
         target = target or image.format
         if target is not image.format:
@@ -94,17 +97,25 @@ def open_for_filling(
         yield OpenedFile(image, target, settings, memory or UNLIMITED, streamed, perf_counter() - started)
 
 
-def _plane_of(mask: object, options: OpenOptions) -> tuple[int, int] | None:
-    """Return the rows and columns of a mask's file, which may be held already, if it has a single picture.
+@dataclass(frozen=True)
+class _MaskPlane:
+    """Calling it gives the rows and columns of a mask's file, if that has a single picture, or else None.
 
-    A stack's own plane is as much a guess as that of the array it is for, so it gives None.
+    A stack's own plane is as much a guess as that of the array it is for. This goes to a cluster's workers
+    with each raster, so it holds the mask's name, and never its pixels.
     """
-    path = getattr(mask, "source", mask)
-    if isinstance(path, Path):
-        with open_input(path, options, mask=True, sized=True) as file:
+
+    path: Path
+    options: OpenOptions
+
+    def __call__(self) -> tuple[int, int] | None:
+        with open_input(self.path, self.options, mask=True, sized=True) as file:
             if len(file.sizes) == 1 and file.sizes[0].channels <= MOST_COLOURS:
                 return file.sizes[0].shown
-    return None
+        return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _MaskPlane, (self.path.absolute(), self.options)
 
 
 def working_bytes(image: ImageFile) -> int:

@@ -60,8 +60,8 @@ class PageView(NamedTuple):
 
 def _encode(picture: np.ndarray, quality: int) -> Jpeg:
     """With colour at full resolution, since a repair or a mark may be one pixel wide."""
-    file = io.BytesIO()
-    Image.fromarray(picture).save(file, "JPEG", quality=quality, subsampling=0, optimize=True)
+    file = io.BytesIO()  # Pillow's `optimize` is left off, since it fails on pictures that are mostly noise
+    Image.fromarray(picture).save(file, "JPEG", quality=quality, subsampling=0)
     return Jpeg(file.getvalue(), picture.shape[1], picture.shape[0])
 
 

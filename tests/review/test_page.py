@@ -15,7 +15,7 @@ import tifffile
 from PIL import Image, ImageOps
 
 import fastinpaint
-from tests.pictures import gdal_save, run, save, smooth
+from tests.pictures import gdal_save, noise, run, save, smooth
 
 SHAPE = (300, 420)
 COMMAND = "batch", "in", "--color", "ffffff", "-o", "out", "--review", "review.html"
@@ -187,6 +187,13 @@ def test_a_picture_that_a_screen_cannot_show_as_it_is_gets_a_usable_tone(kind):
     assert red[:10].mean() < 45 and red[-10:].mean() > 210 and 90 < red[210] < 170
     if kind == "heights":
         assert np.ptp(entry["after"][0]) > 200
+
+
+def test_a_picture_of_pure_noise_is_shown():
+    save(Path("a.png"), noise(shape=SHAPE))
+    save(Path("m.png"), np.eye(*SHAPE, dtype=bool))
+    run("fill", "a.png", "m.png", "-o", "b.png", "--review", "review.html")
+    assert Articles().entries["a.png"]["after"][0].shape == (256, 256, 3)
 
 
 def test_gaps_are_marked_and_do_not_set_the_tone():

@@ -6,7 +6,7 @@ Each line that must be an error is marked so. A line that is marked in vain is a
 # mypy: warn-unused-ignores
 # pyright: reportUnnecessaryTypeIgnoreComment=true
 
-from typing import assert_type
+from typing import Any, assert_type  # noqa: F401 (a quoted type below names Any)
 
 import numpy as np
 from numpy.typing import NDArray

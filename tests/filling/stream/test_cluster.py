@@ -209,7 +209,8 @@ def test_protection_and_growth_are_the_same_on_a_cluster(client):
     protect = mask_file("keep.png", ROWS < 100)
     options = {"mask": cover[..., 0] > 0.5, "protect": protect, "grow": "auto", "memory": "1.4MB"}
     fi.batch("in", "here", **options)
-    assert all(each.pixels for each in fi.batch("in", "there", scheduler=client.scheduler.address, **options))
+    results = fi.batch("in", "there", scheduler=client.scheduler.address, **options)
+    assert [each.error for each in results] == [None, None] and all(each.pixels for each in results)
     for name in ("a.tif", "b.png"):
         assert Path("there", name).read_bytes() == Path("here", name).read_bytes()
     np.testing.assert_array_equal(tifffile.imread("there/a.tif")[:100], spoiled[:100])
