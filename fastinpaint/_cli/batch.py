@@ -7,6 +7,7 @@ from pathlib import Path
 
 import click
 
+from .._base.text import count
 from .._files.formats import FORMAT_CHOICES, format_named
 from .._filling.settings import FillSettings
 from .help import GroupedCommand
@@ -22,7 +23,7 @@ from .options import (
 )
 from .progress import Progress, show_pass
 from .session import session
-from .terminal import count, say
+from .terminal import say
 
 NAMES_SHOWN = 5
 

@@ -5,12 +5,13 @@ from pathlib import Path
 import click
 from click.core import ParameterSource
 
+from .._base.text import count
 from .._files.atomic import atomic_write, check_writable
 from .._methods import Method, Texture
 from .help import GroupedCommand
 from .options import PATH, method_options, output_format, workers_option
 from .session import session
-from .terminal import count, say
+from .terminal import say
 
 
 @click.command(cls=GroupedCommand, short_help="Damage a photograph, repair it, and show both.")

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from .._base.text import count
 from .._base.threads import count_workers
 from .._files.atomic import check_writable, identity
 from .._files.formats import folder_format, names_a_folder
@@ -24,7 +25,7 @@ from .options import (
 )
 from .progress import show_pass
 from .session import session
-from .terminal import count, plain_errors, say
+from .terminal import plain_errors, say
 
 
 def protect_inputs(output: Path, *inputs: Path | None) -> None:

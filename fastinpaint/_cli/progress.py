@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from .terminal import count, say
+from .._base.text import count
+from .terminal import say
 
 if TYPE_CHECKING:  # --help must not wait for NumPy
     from .._base.solution import Callback

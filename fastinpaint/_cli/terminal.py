@@ -32,12 +32,6 @@ def say(line: str, *, err: bool = True) -> None:
         stream.flush()
 
 
-def count(number: int, noun: str) -> str:
-    """Such as "1 file" or "2,000 files"."""
-    plural = "" if number == 1 else "s"
-    return f"{number:,} {noun}{plural}"
-
-
 def _say_traceback(kind: object, error: BaseException, frames: object) -> None:
     for line in "".join(traceback.format_exception(error)).rstrip("\n").split("\n"):
         say(line)

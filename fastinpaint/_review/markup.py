@@ -10,7 +10,7 @@ from base64 import b64encode
 from collections import Counter
 from dataclasses import asdict
 
-from .._base.text import as_text
+from .._base.text import as_text, count
 from .entries import FAILED, SECTIONS, Entry, Ranked
 from .tone import MARK
 from .views import FileViews, Jpeg, PageView, RepairView
@@ -53,10 +53,6 @@ def _text(words: object) -> str:
     return html.escape(as_text(str(words)).encode("utf-8", "backslashreplace").decode())
 
 
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
 def start(title: str) -> str:
     """The top of the page, up to its summary."""
     return f"""<!doctype html>
@@ -86,7 +82,7 @@ def summary(ranked: list[Ranked], notes: list[str]) -> str:
         for number, name in enumerate(SECTIONS)
         if sizes[name] and len(sizes) > 1
     ]
-    totals = f"<p>{_count(len(ranked), 'file')}, with {_count(pixels, 'pixel')} in holes.</p>"
+    totals = f"<p>{count(len(ranked), 'file')}, with {count(pixels, 'pixel')} in holes.</p>"
     return f"{totals}{''.join(map(paragraph, notes))}<nav>{' '.join(links)}</nav>\n"
 
 
@@ -101,7 +97,7 @@ def heading(entry: Entry, reason: str = "") -> str:
     if entry.error is not None:
         parts.append(paragraph(f"{FAILED}: {entry.error}", "error"))
     elif entry.area:
-        parts.append(paragraph(f"{_count(entry.pixels, 'pixel')} in holes, or {entry.share:.3%}.", "quiet"))
+        parts.append(paragraph(f"{count(entry.pixels, 'pixel')} in holes, or {entry.share:.3%}.", "quiet"))
     if reason:
         parts.append(paragraph(reason))
     parts += [paragraph(f"Warning: {note}") for note in entry.notes]
@@ -140,7 +136,7 @@ def _frame(number: int, repair: RepairView, shape: tuple[int, int]) -> str:
 def _repair(number: int, repair: RepairView) -> str:
     pair = _image(repair.before, "before") + _image(repair.after, "after")
     place = f"x {repair.place.left}, y {repair.place.top}"
-    caption = f"{number}: {_count(repair.pixels, 'pixel')} at {place}"
+    caption = f"{number}: {count(repair.pixels, 'pixel')} at {place}"
     return f'<figure><div class="pair">{pair}</div><figcaption>{caption}</figcaption></figure>'
 
 
